@@ -1,0 +1,64 @@
+"""A zoo of Bayesian changepoint models for PyMC.
+
+Names load on first use, so that ``import cpzoo`` and ``cpzoo --help`` do not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cpzoo.errors import ConvergenceWarning, CpzooWarning, DataWarning, UnsupportedModelError
+
+if TYPE_CHECKING:
+    from cpzoo import data, datasets, distributions, models, samplers
+    from cpzoo.inference.detect import detect
+    from cpzoo.inference.fit import fit
+    from cpzoo.inference.simulate import simulate
+    from cpzoo.results.criteria import pmcc, rmse
+    from cpzoo.results.plots import plot
+    from cpzoo.results.summarize import summarize
+    from cpzoo.results.summary import Summary
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "CpzooWarning",
+    "DataWarning",
+    "Summary",
+    "UnsupportedModelError",
+    "data",
+    "datasets",
+    "detect",
+    "distributions",
+    "fit",
+    "models",
+    "plot",
+    "pmcc",
+    "rmse",
+    "samplers",
+    "simulate",
+    "summarize",
+]
+
+_HOMES = {
+    "Summary": "results.summary",
+    "detect": "inference.detect",
+    "fit": "inference.fit",
+    "plot": "results.plots",
+    "pmcc": "results.criteria",
+    "rmse": "results.criteria",
+    "simulate": "inference.simulate",
+    "summarize": "results.summarize",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"cpzoo.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"cpzoo.{name}")
+    raise AttributeError(f"module 'cpzoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from cpzoo.cli import main
+
+main(prog_name="cpzoo")

@@ -1,0 +1,50 @@
+"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.util import get_random_generator
+
+PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+#: What `pm.sample` returns: a DataTree in PyMC 6, an InferenceData in PyMC 5.
+Result = Any
+
+# PyMC 6 compiles with Numba, which calls back into Python for our random draws. That is intended.
+warnings.filterwarnings("ignore", "Numba will use object mode to run cpzoo_")
+
+
+def make_result(groups: dict[str, xr.Dataset]) -> Result:
+    if PYMC_6:
+        return xr.DataTree.from_dict(groups)
+    from arviz import InferenceData
+
+    return InferenceData(**groups)
+
+
+def groups_of(result: Result) -> dict[str, xr.Dataset]:
+    """The groups of a result by name; none, if it is something else."""
+    if isinstance(result, xr.DataTree):
+        return {name: node.to_dataset() for name, node in result.children.items()}
+    if type(result).__name__ == "InferenceData":
+        return {name: result[name] for name in result.groups()}
+    return {}
+
+
+class ChainHooks:
+    """Routes both versions' ways of handing a chain its generator to `start_chain`."""
+
+    rng: np.random.Generator
+
+    def set_rng(self, rng: Any) -> None:
+        self.rng = get_random_generator(rng, copy=False)
+        self.start_chain()
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        self.set_rng(rng)
+
+    def start_chain(self) -> None:
+        raise NotImplementedError

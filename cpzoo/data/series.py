@@ -1,0 +1,118 @@
+"""Turn whatever a user passes as a series into a checked pandas Series of floats."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.labels import check_labels, is_positional, label_text, place
+
+#: Above this, a float no longer holds every whole number.
+LARGEST_COUNT = 2.0**53
+
+
+def to_pandas(values: Any, name: str) -> pd.Series | pd.DataFrame:
+    """Wrap a list, array or xarray in pandas, keeping labels and masks."""
+    if hasattr(values, "to_pandas"):
+        values = values.to_pandas()
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    if isinstance(values, pd.Categorical):
+        return pd.Series(values)
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must be a list, array or pandas object with one row per time; "
+            f"got {type(values).__name__} with {array.ndim} dimensions."
+        )
+    return (pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)).infer_objects()
+
+
+def one_column(values: Any, name: str) -> pd.Series:
+    """The values as a labelled Series, of whatever type they are."""
+    series = to_pandas(values, name)
+    if isinstance(series, pd.DataFrame):
+        if series.shape[1] != 1:
+            raise ValueError(
+                f"{name} has {series.shape[1]} columns; pass one of them, "
+                f"such as {name}[{series.columns[0]!r}]."
+                if series.shape[1]
+                else f"{name} is empty."
+            )
+        series = series.iloc[:, 0]
+    check_labels(series.index, name)
+    return series
+
+
+def refuse(series: pd.Series, bad: Any, name: str, mend: str) -> None:
+    """Raise an error that points at the first bad value, if there is one."""
+    bad = np.asarray(bad)
+    if bad.any():
+        position = int(np.argmax(bad))
+        value = series.iloc[position]
+        shown = repr(value) if isinstance(value, str) else label_text(value)
+        others = f" and at {bad.sum() - 1} more" if bad.sum() > 1 else ""
+        raise ValueError(f"{name} is {shown} at {place(series.index, position)}{others}: {mend}.")
+
+
+def as_numbers(values: Any, name: str = "y") -> pd.Series:
+    """Finite floats, with NaN for the missing ones."""
+    series = one_column(values, name)
+    if series.dtype.kind in "Mmc":
+        raise ValueError(f"{name} holds {series.dtype} values; it must hold real numbers.")
+    plain = series if series.dtype.kind in "biuf" else series.astype(object)
+    numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    refuse(series, np.isnan(numbers) & series.notna(), name, "use numbers, and NaN if missing")
+    refuse(series, np.isinf(numbers), name, "infinite values are not allowed; use NaN if missing")
+    return pd.Series(numbers, index=series.index, name=series.name)
+
+
+def as_counts(values: Any, name: str = "y", largest: float = LARGEST_COUNT) -> pd.Series:
+    """Whole, non-negative numbers as floats, with NaN for the missing ones."""
+    counts = as_numbers(values, name)
+    refuse(counts, counts < 0, name, "counts cannot be negative; use NaN if missing")
+    refuse(
+        counts,
+        counts % 1 > 0,
+        name,
+        "counts must be whole numbers, not fractional; for rates, pass the counts and an exposure",
+    )
+    refuse(counts, counts > largest, name, f"this model takes counts up to {largest:.0e}")
+    return counts
+
+
+def require_observations(y: pd.Series, fewest: int) -> None:
+    """Refuse a series with too few observed values."""
+    if y.count() < fewest:
+        raise ValueError(
+            f"y is too short: it has {y.count()} observed values (of {len(y)}), "
+            f"and this model needs at least {fewest}."
+        )
+
+
+def align(values: Any, index: pd.Index, name: str) -> Any:
+    """Give a pandas object the labels of y, provided that its rows are those of y."""
+    if len(values) != len(index):
+        raise ValueError(
+            f"{name} has length {len(values)} but y has length {len(index)}; "
+            "give one row for each value of y, missing ones included."
+        )
+    if not (is_positional(values.index) or is_positional(index) or values.index.equals(index)):
+        position = int(np.argmax(values.index.astype(object) != index.astype(object)))
+        raise ValueError(
+            f"{name} and y have different labels: {label_text(values.index[position])} against "
+            f"{place(index, position)}. Align them with .reindex(y.index), or pass an array."
+        )
+    return values.set_axis(index)
+
+
+def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
+    """A positive multiplier of the rate at each time. It may be unknown where y is missing."""
+    if exposure is None or np.ndim(exposure) == 0:
+        exposure = np.full(len(y), 1.0 if exposure is None else exposure)
+    values = as_numbers(align(to_pandas(exposure, "exposure"), y.index, "exposure"), "exposure")
+    refuse(values, values.isna() & y.notna(), "exposure", "it is needed wherever y is observed")
+    refuse(values, values <= 0, "exposure", "it must be positive; without exposure, use NaN in both")
+    return values.fillna(values.median())

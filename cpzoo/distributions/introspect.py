@@ -1,0 +1,93 @@
+"""Reading numbers and parents off a PyMC graph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random import basic
+from pytensor.tensor.random.op import RandomVariable
+
+#: Runs a graph through NumPy with no compiler: the quickest way to evaluate it a few times.
+INTERPRETED = Mode(linker="py", optimizer=None)
+
+
+def is_random(variable: Any) -> bool:
+    """Whether the variable is the draw of a distribution."""
+    op = getattr(getattr(variable, "owner", None), "op", None)
+    return isinstance(variable, TensorVariable) and isinstance(
+        op, RandomVariable | SymbolicRandomVariable
+    )
+
+
+def parameters(rv: TensorVariable) -> list[TensorVariable]:
+    return list(rv.owner.op.dist_params(rv.owner))
+
+
+def parents(model: pm.Model, graphs: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """The model's random variables that the graphs depend on directly."""
+    reached = set(ancestors(graphs, blockers=model.basic_RVs))
+    return [rv for rv in model.basic_RVs if rv in reached]
+
+
+def evaluate(graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
+    """The present values of the graphs, or None if any is random."""
+    if any(map(is_random, ancestors(graphs))):
+        return None
+    return pytensor.function([], list(graphs), mode=INTERPRETED)()
+
+
+def _fixed_parameters(rv: TensorVariable, kind: type) -> list[np.ndarray] | None:
+    """The parameters, in the variable's own shape, if it is of that kind and they are known."""
+    if not isinstance(rv.owner.op, kind):
+        return None
+    size = rv.owner.op.size_param(rv.owner)
+    values = evaluate(parameters(rv) + ([size] if isinstance(size, TensorVariable) else []))
+    if values is None:
+        return None
+    if isinstance(size, TensorVariable):
+        return [np.broadcast_to(value, values[-1]).astype(float) for value in values[:-1]]
+    return [value.astype(float) for value in np.broadcast_arrays(*values)]
+
+
+def as_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
+    """The mean and precision of a Normal."""
+    values = _fixed_parameters(rv, basic.NormalRV)
+    return None if values is None else (values[0], values[1] ** -2)
+
+
+def as_bounded_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
+    """The mean, precision and bounds of a TruncatedNormal; a Uniform has precision 0."""
+    if values := _fixed_parameters(rv, basic.UniformRV):
+        return 0 * values[0], 0 * values[0], *values
+    values = _fixed_parameters(rv, pm.TruncatedNormal.rv_type)
+    return None if values is None else (values[0], values[1] ** -2, *values[2:])
+
+
+def as_gamma(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
+    """The shape and rate of a Gamma or an Exponential."""
+    if values := _fixed_parameters(rv, basic.ExponentialRV):
+        return np.ones_like(values[0]), 1 / values[0]
+    values = _fixed_parameters(rv, basic.GammaRV)
+    return None if values is None else (values[0], 1 / values[1])
+
+
+def as_beta(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
+    values = _fixed_parameters(rv, basic.BetaRV)
+    return None if values is None else tuple(values)
+
+
+def transform_bounds(rv: TensorVariable, transform: Any) -> tuple[Any, Any] | None:
+    """The fixed interval that a transform maps onto, or None for any other kind of transform."""
+    known = {None: (-np.inf, np.inf), "log": (0.0, np.inf), "logodds": (0.0, 1.0)}
+    name = getattr(transform, "name", None)
+    if name != "interval":
+        return known.get(name)
+    ends = transform.get_a_and_b(rv.owner.inputs)[:2]
+    values = evaluate([pytensor.tensor.as_tensor(end) for end in ends])
+    return None if values is None else (values[0].astype(float), values[1].astype(float))

@@ -1,0 +1,1 @@
+"""From a model or a series to a posterior."""

@@ -1,0 +1,110 @@
+"""Sampling a model with the fastest sampler that is right for it."""
+
+import logging
+import os
+from numbers import Integral
+from typing import Any
+
+import pymc as pm
+from pymc.util import get_random_generator
+
+from cpzoo._compat import Result
+from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
+from cpzoo.inference.compiled import Run
+from cpzoo.inference.progress import progress_bar
+from cpzoo.inference.stepwise import sample_stepwise
+from cpzoo.models._family import FAMILIES
+from cpzoo.samplers.plan import check_request, family_name
+from cpzoo.samplers.program import Program
+
+_log = logging.getLogger("cpzoo")
+
+
+def fit(
+    model: pm.Model | None = None,
+    method: str = "auto",
+    *,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    cores: int | None = None,
+    thin: int | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> Result:
+    """Draw from a model's posterior.
+
+    A zoo model runs as compiled chains. One that was altered, or that you declared yourself, runs
+    through `pm.sample` with the steps of `cpzoo.samplers.steps`. Ctrl-C keeps the draws so far.
+
+    Parameters
+    ----------
+    model : pm.Model
+    method : "auto" or "paper"
+        The fastest correct sampler, or the published algorithm.
+    draws : int, optional
+        Draws per chain. By default the run goes on until the chains agree and the probability of
+        a change has a Monte Carlo error of 0.01, or warns that it could not get there.
+    tune : int, optional
+        Warm-up sweeps per chain.
+    chains : int, optional
+        4 by default.
+    cores : int, optional
+        Chains to run at once. It does not affect the draws.
+    thin : int, optional
+        Sweeps per stored draw.
+    random_seed, progressbar
+        As in `pm.sample`.
+
+    Returns
+    -------
+    DataTree, or InferenceData with PyMC 5
+        If the latent paths of all draws would exceed 400 MB, they are left out of ``posterior``,
+        and the group ``thinned_posterior`` holds every variable at evenly spaced draws.
+    """
+    model = check_request(model, method)
+    counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "thin": thin}
+    for name, value in counts.items():
+        least = 0 if name == "tune" else 1
+        if value is not None and not (isinstance(value, Integral) and value >= least):
+            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    if model.named_vars.get("changepoints") not in model.free_RVs + model.deterministics:
+        raise UnsupportedModelError(
+            'cz.fit needs a model with a random variable named "changepoints". For any other, '
+            "call pm.sample(step=cz.samplers.steps(model))."
+        )
+    chains = chains or 4
+    cores = min(chains, cores or os.cpu_count() or 1)
+    if program := _program(model, method):
+        with progress_bar(progressbar) as bar:
+            run = Run(program, get_random_generator(random_seed).spawn(chains), bar)
+            result, diagnosis = run.sample(draws, tune, thin, cores, method)
+    else:
+        result, diagnosis = sample_stepwise(
+            model,
+            method,
+            draws,
+            thin or 1,
+            tune=1000 if tune is None else tune,
+            chains=chains,
+            cores=cores,
+            random_seed=random_seed,
+            progressbar=progressbar,
+        )
+    if diagnosis.warnings:
+        warn(" ".join(diagnosis.warnings), ConvergenceWarning)
+    return result
+
+
+def _program(model: pm.Model, method: str) -> Program | None:
+    """The compiled sampler of a zoo model that is still the one it was derived for."""
+    family = FAMILIES.get(family_name(model) or "")
+    if family is None:
+        return None
+    try:
+        program = family.program(model, method)
+        program.confirm()
+    except UnsupportedModelError as reason:
+        _log.info("Using step methods instead of the compiled sampler: %s.", reason)
+        return None
+    return program

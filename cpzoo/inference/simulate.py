@@ -1,0 +1,114 @@
+"""Drawing data from a model at chosen parameter values."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+from pytensor.tensor import TensorVariable
+
+from cpzoo import models
+from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random, parents
+
+
+def simulate(
+    model: pm.Model | Callable[..., pm.Model] | str,
+    parameters: dict[str, Any] | None = None,
+    *,
+    n: int | None = None,
+    random_seed: Any = None,
+    return_parameters: bool = False,
+    **values: Any,
+) -> Any:
+    """Draw a series from a model. Variables that you do not fix are drawn from their priors.
+
+    Parameters
+    ----------
+    model : pm.Model, or one of `cpzoo.models` or its name
+        A model supplies the length, the labels, the covariates, the exposure and the gaps.
+        Otherwise give ``n``, and any of the function's arguments, such as ``covariates``.
+    parameters : dict, optional
+        Values by variable name; the same as passing them as keywords. ``changepoints`` lists
+        positions. Any other value is broadcast, so a scalar holds for every regime.
+    return_parameters : bool
+        Also return the value of every variable, the latent ones included.
+
+    Examples
+    --------
+    >>> simulate("latent_poisson", n=200, changepoints=[80], beta=[[1], [2]], alpha=0.5, tau=20)
+    """
+    values = {**(parameters or {}), **values}
+    if not isinstance(model, pm.Model):
+        model = _build(model, n, values)
+    elif n is not None:
+        raise ValueError("n goes with a model's name; a pm.Model already has a length.")
+    variables = model.free_RVs + model.deterministics
+    known = [variable.name for variable in variables]
+    if unknown := set(values) - set(known):
+        raise ValueError(f"The model has no variable {unknown.pop()!r}; it has {known}.")
+    fixed = {model[name]: _constant(model, name, value) for name, value in values.items()}
+    for variable in list(fixed):
+        fixed |= _shared_part(model, variable, fixed[variable])
+    graphs = clone_replace([model.observed_RVs[0], *variables], fixed, rebuild_strict=False)
+    data, *drawn = pm.draw(graphs, random_seed=random_seed, mode=INTERPRETED)
+    y = _labelled(model, data)
+    return (y, dict(zip(known, drawn, strict=True))) if return_parameters else y
+
+
+def _build(builder: Any, n: int | None, values: dict[str, Any]) -> pm.Model:
+    """The model of a placeholder series. Its arguments are taken out of ``values``."""
+    if isinstance(builder, str) and builder in models.__all__:
+        builder = getattr(models, builder)
+    if not callable(builder):
+        raise ValueError(f"model must be a pm.Model or one of {models.__all__}; got {builder!r}.")
+    if n is None:
+        raise ValueError("Give n, the length of the series to simulate.")
+    names = set(inspect.signature(builder).parameters) - {"changepoints"}
+    arguments = {name: values.pop(name) for name in names & set(values)}
+    if "changepoints" in values:
+        arguments["changepoints"] = int(np.sum(np.asarray(values["changepoints"]) != n))
+    return builder(np.arange(n) % 2, **arguments)
+
+
+def _constant(model: pm.Model, name: str, value: Any) -> TensorVariable:
+    variable, value = model[name], np.asarray(value, dtype=float)
+    dims = model.named_vars_to_dims.get(name)
+    shape = evaluate([pt.stack([model.dim_lengths[d] for d in dims])]) if dims else None
+    size = tuple(map(int, shape[0])) if shape else value.shape * bool(variable.ndim)
+    if name == "changepoints" and dims == ("slot",):
+        n = len(model.coords["time"])
+        value = np.append(value, np.full(max(size[0] - value.size, 0), n))
+    if value.ndim == 1 and len(size) == 2 and size[1] == 1:
+        value = value[:, None]  # a lone coefficient, listed by regime
+    try:
+        constant = pt.as_tensor(np.broadcast_to(value, size).astype(variable.dtype))
+    except ValueError:
+        raise ValueError(f"{name} must have shape {size}, for {dims}; got {value.shape}.") from None
+    if is_random(variable) and not parents(model, variable.owner.inputs):
+        with np.errstate(all="ignore"):
+            density = pm.logp(variable, constant).sum().eval(mode=INTERPRETED)
+        if not density > -np.inf or np.any(constant.data != value):
+            raise ValueError(f"{name} = {value.tolist()} is a value that the model does not allow.")
+    return constant
+
+
+def _shared_part(model: pm.Model, variable: TensorVariable, value: TensorVariable) -> dict:
+    """The likelihood uses a shared scalar itself, and not its per-regime copy."""
+    shared = model.named_vars.get(f"{variable.name}_shared")
+    if shared is None or shared.ndim or variable.ndim != 1:
+        return {}
+    if np.ptp(value.data):
+        raise ValueError(f"{variable.name} does not vary in this model; give it one value.")
+    return {shared: _constant(model, shared.name, value.data[0])}
+
+
+def _labelled(model: pm.Model, data: np.ndarray) -> pd.Series:
+    """The draw under the model's time labels, with NaN at the times that it does not observe."""
+    observed = model.observed_RVs[0]
+    dims = model.named_vars_to_dims.get(observed.name, [None])
+    y = pd.Series(data, model.coords.get(dims[0]), name=observed.name)
+    return y.reindex(pd.Index(model.coords["time"])) if dims[0] == "observed_time" else y

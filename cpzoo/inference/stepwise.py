@@ -1,0 +1,72 @@
+"""Fitting through `pm.sample`, for models that no compiled program covers."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from cpzoo._compat import Result, groups_of, make_result
+from cpzoo.errors import ConvergenceWarning, warn
+from cpzoo.inference.compiled import FIRST_DRAWS
+from cpzoo.inference.store import is_path, path_stride, thinned_group
+from cpzoo.results.diagnostics import Diagnosis, diagnose
+from cpzoo.results.posterior import THINNED, Posterior
+from cpzoo.samplers import steps
+
+
+def sample_stepwise(
+    model: pm.Model, method: str, draws: int | None, thin: int, **options: Any
+) -> tuple[Result, Diagnosis]:
+    """With ``draws=None``, run again at four times the length until it settles, twice at most."""
+    chosen = steps(model, method)
+    for length in [draws] if draws else [FIRST_DRAWS, 4 * FIRST_DRAWS, 16 * FIRST_DRAWS]:
+        result = _sample(model, length * thin, thin, step=chosen, **options)
+        posterior = Posterior(result)
+        diagnosis = diagnose(posterior)
+        if posterior.number.shape != (options["chains"], length):
+            chains, kept = posterior.number.shape
+            warn(f"Interrupted: keeping {kept} draws of {chains} chains.", ConvergenceWarning)
+            break
+        if diagnosis.settled:
+            break
+    return result, diagnosis
+
+
+def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) -> Result:
+    # PyMC holds the warm-up too, and copies its trace twice on the way out.
+    stride = path_stride(model, 2 * options["chains"] * (sweeps + tune))
+    variables = [variable.name for variable in model.free_RVs + model.deterministics]
+    paths = {
+        rv.name: model.rvs_to_values[rv].name
+        for rv in model.free_RVs
+        if stride > 1 and is_path(model, rv.name) and model.rvs_to_transforms[rv] is None
+    }
+    kept: dict[tuple[str, int], list] = defaultdict(list)
+
+    def keep_paths(trace: Any, draw: Any) -> None:
+        if not draw.tuning and (draw.draw_idx - tune) % (stride * thin) == 0:
+            for name, key in paths.items():
+                kept[name, draw.chain].append(np.array(draw.point[key]))
+
+    result = pm.sample(
+        sweeps,
+        tune=tune,
+        model=model,
+        var_names=[name for name in variables if name not in paths] if paths else None,
+        callback=keep_paths if paths else None,
+        compute_convergence_checks=False,  # ours leave out the regimes that are switched off
+        **options,
+    )
+    groups = groups_of(result)
+    for name in ("posterior", "sample_stats"):
+        group = groups[name].isel(draw=slice(None, None, thin))
+        groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
+    if paths:
+        thinned = groups["posterior"].isel(draw=slice(None, None, stride))
+        values = {rv.name: thinned[rv.name].to_numpy() for rv in model.free_RVs if rv.name in thinned}
+        for name in paths:
+            chains = [kept[name, chain][: thinned.sizes["draw"]] for chain in thinned["chain"].data]
+            values[name] = np.array(chains)
+        groups[THINNED] = thinned_group(model, values, stride)
+    return make_result(groups)

@@ -1,0 +1,72 @@
+"""Random draws that NumPy's generator lacks, and the Metropolis decision."""
+
+import math
+
+import numpy as np
+
+from cpzoo.kernels.jit import Floats, Rng, kernel
+
+
+@kernel
+def accept(rng: Rng, log_ratio: float) -> bool:
+    """The Metropolis-Hastings decision. A ratio of NaN is a rejection."""
+    return log_ratio >= 0 or -rng.standard_exponential() < log_ratio
+
+
+@kernel
+def below(rng: Rng, limit: int) -> int:
+    """A uniform integer from 0 to limit - 1."""
+    return int(rng.random() * limit)
+
+
+@kernel
+def from_cumulative(rng: Rng, cumulative: Floats) -> int:
+    """An index, given the running total of the weights."""
+    target = rng.random() * cumulative[-1]
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cumulative[middle] > target:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel
+def categorical(rng: Rng, log_weights: Floats) -> int:
+    """An index, with probability proportional to exp(log_weights)."""
+    top = -np.inf
+    for value in log_weights:
+        top = value if value > top else top
+    cumulative = np.empty(len(log_weights))
+    total = 0.0
+    for i in range(len(log_weights)):
+        if log_weights[i] > top - 50:  # anything smaller is lost in rounding
+            total += math.exp(log_weights[i] - top)
+        cumulative[i] = total
+    return from_cumulative(rng, cumulative)
+
+
+@kernel
+def truncated_normal(rng: Rng, mean: float, precision: float, lower: float, upper: float) -> float:
+    """A Normal draw within finite bounds, by rejection (Robert 1995). Precision 0 is uniform."""
+    if precision == 0:
+        return lower + (upper - lower) * rng.random()
+    scale = (1.0 if mean < upper else -1.0) / math.sqrt(precision)  # mirrors the far-left case
+    ends = (lower - mean) / scale, (upper - mean) / scale
+    near, far = min(ends), max(ends)
+    peak = max(near, 0.0)
+    rate = (peak + math.sqrt(peak**2 + 4)) / 2
+    while True:
+        if (far - near) * rate < 2:
+            z = near + (far - near) * rng.random()
+            log_ratio = (peak**2 - z**2) / 2
+        elif near > 0:
+            z = near + rng.standard_exponential() / rate
+            log_ratio = -((z - rate) ** 2) / 2
+        else:
+            z = rng.standard_normal()
+            log_ratio = 0.0
+        if near < z < far and accept(rng, log_ratio):
+            return mean + scale * z

@@ -1,0 +1,1 @@
+"""Samplers for Poisson counts whose log rate is a regression plus a switching AR(1)."""

@@ -1,0 +1,91 @@
+"""The moment-matched split and merge of a regime's parameters (Green 1995).
+
+A split turns one row of parameters into two whose length-weighted mean is the old row and whose
+difference is an auxiliary draw, the gap. A merge undoes it. The map's Jacobian is 1.
+"""
+
+import math
+
+import numpy as np
+
+from cpzoo.kernels import changepoints as cps
+from cpzoo.kernels.draws import below
+from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
+
+
+@kernel
+def left_share(changepoints: Ints, slot: int, n: int) -> float:
+    start, stop = cps.reach(changepoints, slot, n)
+    return (changepoints[slot] - start) / (stop - start)
+
+
+@kernel
+def split(values: Floats, regime: int, share: float, gap: Floats) -> Floats:
+    """Make two rows of one. Later rows move down, and the last, an unused one, drops out."""
+    result = values.copy()
+    for j in range(values.shape[1]):
+        for row in range(regime + 2, len(values)):
+            result[row, j] = values[row - 1, j]
+        result[regime, j] = values[regime, j] + (1 - share) * gap[j]
+        result[regime + 1, j] = values[regime, j] - share * gap[j]
+    return result
+
+
+@kernel
+def merge(values: Floats, regime: int, share: float) -> tuple[Floats, Floats]:
+    """Make one row of two, and return their gap too. Later rows move up."""
+    result = values.copy()
+    gap = np.empty(values.shape[1])
+    for j in range(values.shape[1]):
+        gap[j] = values[regime, j] - values[regime + 1, j]
+        result[regime, j] = values[regime + 1, j] + share * gap[j]
+        for row in range(regime + 1, len(values) - 1):
+            result[row, j] = values[row + 1, j]
+    return result, gap
+
+
+@kernel
+def propose_switch(
+    rng: Rng, prior: cps.Placement, changepoints: Ints, values: Floats, scales: Floats
+) -> tuple[Ints, Floats, float]:
+    """Utazi's switch: a change at a uniform position with Normal gaps, or the reverse.
+
+    ``values`` has a row per regime. A column whose scale is 0 is shared by all regimes.
+    Returns the proposal and its log Hastings ratio.
+    """
+    n = prior.n
+    changes = cps.count(changepoints, n)
+    if rng.random() < cps.birth_probability(prior, changes):
+        proposal, slot = cps.insert(changepoints, 1 + below(rng, n - 1))
+        if cps.log_prior(prior, proposal) == -np.inf:
+            return changepoints, values, -np.inf
+        gap = np.empty(len(scales))
+        for j in range(len(gap)):
+            gap[j] = scales[j] * rng.standard_normal()
+        moved = split(values, slot, left_share(proposal, slot, n), gap)
+        return proposal, moved, _log_birth_ratio(prior, changes, gap, scales)
+    slot = below(rng, changes)
+    moved, gap = merge(values, slot, left_share(changepoints, slot, n))
+    log_ratio = -_log_birth_ratio(prior, changes - 1, gap, scales)
+    return cps.remove(changepoints, slot, n), moved, log_ratio
+
+
+@kernel
+def _log_birth_ratio(prior: cps.Placement, changes: int, gap: Floats, scales: Floats) -> float:
+    log_ratio = cps.log_birth_odds(prior, changes) + math.log((prior.n - 1) / (changes + 1))
+    for j in range(len(gap)):
+        if scales[j] > 0:
+            log_ratio += (gap[j] / scales[j]) ** 2 / 2 + math.log(scales[j] * math.sqrt(2 * math.pi))
+    return log_ratio
+
+
+@kernel
+def tune_scales(scales: Floats, seen: Floats, values: Floats, changes: int) -> None:
+    """Move each scale toward the root mean square of the gaps seen so far. Warm-up only."""
+    for regime in range(changes):
+        seen[0] += 1
+        rate = 2 / (seen[0] + 10)
+        for j in range(len(scales)):
+            if scales[j] > 0:
+                gap = values[regime, j] - values[regime + 1, j]
+                scales[j] = math.sqrt((1 - rate) * scales[j] ** 2 + rate * gap**2)

@@ -1,0 +1,52 @@
+"""The parts that every model declares the same way: coordinates, changepoints, observations."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from cpzoo.distributions.changepoints import Changepoints
+
+
+def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:
+    """An empty model with the dimensions of a series that has up to ``len(number) - 1`` changes."""
+    return pm.Model(
+        coords={
+            "time": y.index,
+            "regime": range(len(number)),
+            "slot": range(max(len(number) - 1, 1)),
+            **coords,
+        }
+    )
+
+
+def length() -> TensorVariable:
+    """The length of the series, which follows `pm.set_data`."""
+    return pm.modelcontext(None).dim_lengths["time"]
+
+
+def declare_changepoints(number: np.ndarray, min_segment: int, penalty: float = 0) -> TensorVariable:
+    """``number`` weighs 0, 1, ... changes, and each change costs a factor ``n ** -penalty`` more."""
+    pm.modelcontext(None).add_coord("changes", range(len(number)))
+    weights = pm.Data("number_prior", number, dims="changes", shape=number.shape)
+    if penalty:
+        weights = weights * length() ** (-penalty * (np.arange(len(number)) - np.argmax(number > 0)))
+    changepoints = Changepoints(
+        "changepoints", length(), number=weights, min_segment=min_segment, dims="slot"
+    )
+    pm.Deterministic("n_changepoints", (changepoints < length()).sum())
+    return changepoints
+
+
+def observe(distribution: Any, y: pd.Series, data_name: str, **parameters: Any) -> None:
+    """Declare the likelihood ``y``, given its parameters at every time. Missing times drop out."""
+    dimension, seen = "time", y.notna().to_numpy()
+    if not seen.all():
+        dimension = "observed_time"
+        pm.modelcontext(None).add_coord(dimension, y.index[seen])
+        where = pm.Data("observed", np.flatnonzero(seen), dims=dimension)
+        parameters = {name: value[where] for name, value in parameters.items()}
+    values = pm.Data(data_name, y.to_numpy()[seen], dims=dimension)
+    distribution("y", **parameters, observed=values, dims=dimension)

@@ -1,0 +1,57 @@
+"""What the rest of the library needs to know about each model, filed under its name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from cpzoo.samplers.plan import PLANNERS, Planner
+from cpzoo.samplers.program import Program
+
+#: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
+Draws = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    #: Completes "Model: ...", for a reader who does not know the name.
+    title: str
+    #: The compiled sampler of a model for a method, and the step methods.
+    program: Callable[[pm.Model, str], Program]
+    steps: Planner
+    #: The mean and variance of the observation at each time, for each draw.
+    moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
+
+    def __post_init__(self) -> None:
+        FAMILIES[self.name] = self
+        PLANNERS[self.name] = self.steps
+
+    def sign(self, model: pm.Model) -> pm.Model:
+        """Mark a model as this family's, in a way that survives `pm.do` and reaches its results."""
+        with model:
+            model.add_coord("family", [self.name])
+            pm.Data("cpzoo", np.ones(1), dims="family")
+        for rv in model.free_RVs:
+            rv.tag.cpzoo = True
+        return model
+
+
+FAMILIES: dict[str, Family] = {}
+
+
+def family_of(constant_data: xr.Dataset) -> Family | None:
+    """The family whose model produced a result, if it was one of the zoo's."""
+    if "family" not in constant_data.coords:
+        return None
+    return FAMILIES.get(str(constant_data["family"].item()))
+
+
+def over_time(values: np.ndarray, changepoints: np.ndarray, n: int) -> np.ndarray:
+    """Spread draws of a per-regime scalar, (draw, regime), over time: (draw, time)."""
+    regime = np.zeros((len(values), n), dtype=np.int16)
+    for position in changepoints.T:
+        regime += np.arange(n) >= position[:, None]
+    return np.take_along_axis(values, regime, axis=1)

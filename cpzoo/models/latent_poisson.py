@@ -1,0 +1,129 @@
+"""Poisson counts whose log rate is a regression plus a latent AR(1), either of which may change.
+
+Utazi, "Bayesian single changepoint estimation in a parameter-driven model". The latent process
+takes up overdispersion and serial correlation, which would otherwise be mistaken for changes.
+"""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from cpzoo.data.covariates import design_matrix
+from cpzoo.data.labels import warn_if_uneven
+from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.distributions import SwitchingAR1, by_regime
+from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.errors import UnsupportedModelError
+from cpzoo.models._declare import declare_changepoints, length, new_model, observe
+from cpzoo.models._family import Draws, Family, over_time
+from cpzoo.models._priors import (
+    declare_coefficients,
+    declare_parameter,
+    merge_priors,
+    restrict,
+    what_varies,
+)
+from cpzoo.models._scaled_priors import CountScale
+from cpzoo.samplers import RegimeRandomWalk
+from cpzoo.samplers.compiled_sweep import CompiledSweep
+from cpzoo.samplers.guided_sweep import GuidedSweep
+from cpzoo.samplers.latent_layout import LARGEST_COUNT
+from cpzoo.samplers.latent_program import LatentProgram
+from cpzoo.samplers.plan import general_steps
+
+
+def latent_poisson(
+    y: Any,
+    covariates: Any = None,
+    *,
+    exposure: Any = None,
+    changepoints: int | tuple[int, int] = (0, 1),
+    min_segment: int = 1,
+    vary: str | Iterable[str] | None = None,
+    penalty: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """Serially correlated, overdispersed counts with covariates.
+
+    Parameters
+    ----------
+    y : series
+        Counts at evenly spaced times. NaN marks a missing one.
+    covariates : DataFrame or array, optional
+        Without the intercept, which is added as the first coefficient.
+    exposure : series or float, optional
+        A positive multiplier of the rate.
+    changepoints : int or (int, int)
+        Exactly so many changes, or a number uniform from the fewest to the most.
+    min_segment : int
+        Fewest times in a regime.
+    vary : str or list of str, optional
+        What may change: any of "beta", "alpha", "tau", "intercept" and the covariates' names.
+        By default, everything.
+    penalty : None or "bic"
+        The paper's extra prior factor ``n ** (-d / 2)`` per change, where d counts the parameters
+        that vary and the location.
+    priors : dict, optional
+        PyMC distributions for "beta", "alpha" and "tau". A Normal, a TruncatedNormal or Uniform,
+        and a Gamma keep the compiled sampler. A prior is truncated to its parameter's range.
+    """
+    y = as_counts(y, largest=LARGEST_COUNT)
+    require_observations(y, 4)
+    weights, design = as_exposure(exposure, y), design_matrix(covariates, y)
+    number = uniform_number(changepoints)
+    check_room(len(y), number, min_segment)
+    columns, varies = what_varies(vary, list(design), ["alpha", "tau"])
+    if penalty not in (None, "bic"):
+        raise ValueError(f'penalty must be None or "bic"; got {penalty!r}.')
+    dimension = (columns.sum() + sum(varies.values()) + 1) * (penalty == "bic")
+    scale = CountScale(y, weights, design)
+    defaults = {
+        "beta": scale.coefficients(),
+        # Near a unit root the path can imitate any change, so that corner gets less weight.
+        "alpha": pm.TruncatedNormal.dist(0, 0.5, lower=-1, upper=1),
+        "tau": scale.precision(),
+    }
+    priors = merge_priors(defaults, priors)
+    warn_if_uneven(y.index)
+
+    with new_model(y, number, coefficient=list(design)) as model:
+        n = length()
+        z = pm.Data("design", design.to_numpy(), dims=("time", "coefficient"))
+        offset = pm.Data("exposure", weights.to_numpy(), dims="time")
+
+        m = declare_changepoints(number, min_segment, penalty=dimension / 2)
+        beta = declare_coefficients("beta", priors["beta"], columns)
+        alpha = declare_parameter("alpha", restrict(priors["alpha"], -1, 1), varies["alpha"])
+        tau = declare_parameter("tau", restrict(priors["tau"], 0), varies["tau"])
+
+        latent = SwitchingAR1("latent", alpha, tau, m, n, dims="time")
+        log_rate = (z * by_regime(beta, m, n)).sum(axis=-1) + latent
+        observe(pm.Poisson, y, "counts", mu=offset * pm.math.exp(log_rate))
+    return FAMILY.sign(model)
+
+
+def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+    if method == "paper":
+        return general_steps(model, method, for_nuts)
+    with suppress(UnsupportedModelError):
+        return [CompiledSweep(program=LatentProgram, model=model)]
+    guided = GuidedSweep(model=model)
+    # The guide knows nothing of what was altered; a tuned walk finds that scale for itself.
+    walked = [value for value in guided.vars if value.name not in ("changepoints", "latent")]
+    return [guided, RegimeRandomWalk(walked, model=model)]
+
+
+def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    log_rate = draws["latent"] + np.log(draws["exposure"])
+    for j, column in enumerate(draws["design"].T):
+        log_rate += column * over_time(draws["beta"][..., j], draws["changepoints"], len(column))
+    mean = np.exp(log_rate, out=log_rate)
+    return mean, mean
+
+
+FAMILY = Family(
+    "latent_poisson", "Poisson counts with a latent AR(1) process", LatentProgram, _steps, _moments
+)

@@ -1,0 +1,1 @@
+"""Summaries, plots and criteria. This package reads posteriors and never samples them."""

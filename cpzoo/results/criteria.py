@@ -1,0 +1,42 @@
+"""The measures of fit that Utazi compares models by. Smaller is better."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpzoo._compat import Result
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import Summary
+
+
+class PMCC(NamedTuple):
+    """The criterion, and its two parts."""
+
+    total: float
+    fit: float
+    penalty: float
+
+
+def _replicates(result: Result | Summary) -> tuple[np.ndarray, np.ndarray]:
+    """The error of each observed value's replicate mean, and that replicate's variance."""
+    posterior = Posterior(result.idata if isinstance(result, Summary) else result)
+    mean, variance = posterior.moments()
+    errors = posterior.y.to_numpy() - mean.mean(axis=0)
+    seen = ~np.isnan(errors)
+    return errors[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
+
+
+def rmse(result: Result | Summary) -> float:
+    """Root mean square difference between the observations and their fitted means."""
+    return float(np.sqrt(np.mean(_replicates(result)[0] ** 2)))
+
+
+def pmcc(result: Result | Summary) -> PMCC:
+    """The predictive model choice criterion of Gelfand and Ghosh (1998).
+
+    It adds the squared errors of the replicates' means to their variances. Both are exact given
+    each draw, so no replicate is simulated.
+    """
+    errors, variances = _replicates(result)
+    fit, penalty = float(np.sum(errors**2)), float(variances.sum())
+    return PMCC(fit + penalty, fit, penalty)

@@ -1,0 +1,89 @@
+"""Convergence checks for a posterior whose dimension varies.
+
+A regime that is switched off follows its prior and mixes perfectly, which would hide a stuck
+chain. So the checks look at what always exists: the number of changes, their positions, and the
+parameters of the first and last regimes in use.
+"""
+
+from dataclasses import dataclass
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from cpzoo.results.posterior import Posterior
+
+#: Monte Carlo error that `fit` aims for on the probability of each number of changes.
+TARGET_ERROR = 0.01
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+_FEWEST_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    #: The largest Monte Carlo standard error of the probability of a number of changes.
+    number_error: float
+    warnings: list[str]
+
+    @property
+    def settled(self) -> bool:
+        return not self.warnings and self.number_error <= TARGET_ERROR
+
+
+def _dataset(quantities: dict[str, np.ndarray]) -> xr.Dataset:
+    """The quantities that vary, as floats. A lone chain is compared with itself, half to half."""
+    varying = {name: values for name, values in quantities.items() if values.min() != values.max()}
+    if not varying:
+        return xr.Dataset()
+    stack = np.stack(list(varying.values()), axis=-1).astype(float)
+    if len(stack) == 1:
+        stack = np.stack(np.split(stack[0, stack.shape[1] % 2 :], 2))
+    return xr.Dataset({"q": (("chain", "draw", "name"), stack)}, {"name": list(varying)})
+
+
+def _largest_error(events: dict[str, np.ndarray]) -> float:
+    """The largest Monte Carlo standard error among the probabilities of some events."""
+    data = _dataset(events)
+    if not data:
+        return 0.0
+    return float((data["q"].std(("chain", "draw")) / az.ess(data, method="mean")["q"] ** 0.5).max())
+
+
+def _parameter_warnings(posterior: Posterior) -> list[str]:
+    quantities = {}
+    for name, values in posterior.parameters().items():
+        if values.ndim == 2:
+            quantities[name] = values
+            continue
+        last = np.minimum(posterior.number, values.shape[-1] - 1)[..., None]
+        quantities[f"{name} in the first regime"] = values[..., 0]
+        quantities[f"{name} in the last regime"] = np.take_along_axis(values, last, -1)[..., 0]
+    data, found = _dataset(quantities), []
+    if not data:
+        return found
+    r_hat = az.rhat(data)["q"].to_series().fillna(np.inf)
+    ess = az.ess(data)["q"].to_series().fillna(0)
+    if r_hat.max() > LARGEST_R_HAT:
+        found.append(f"The chains disagree on {r_hat.idxmax()} (R-hat {r_hat.max():.3f}).")
+    if ess.min() < SMALLEST_ESS:
+        found.append(f"There are only {ess.min():.0f} effective draws of {ess.idxmin()}.")
+    return found
+
+
+def diagnose(posterior: Posterior) -> Diagnosis:
+    number, positions = posterior.number, posterior.changepoints
+    if number.shape[1] < _FEWEST_DRAWS:
+        return Diagnosis(np.nan, [f"{number.shape[1]} draws are too few to check convergence."])
+    below = {
+        f"{slot}: {edge}": positions[..., slot] <= edge
+        for slot in range(positions.shape[-1])
+        for edge in np.quantile(positions[..., slot], [0.1, 0.5, 0.9], method="lower")
+    }
+    with np.errstate(all="ignore"):
+        number_error = _largest_error({str(k): number == k for k in np.unique(number)})
+        position_error, found = _largest_error(below), _parameter_warnings(posterior)
+    if not number_error <= 1.5 * TARGET_ERROR:
+        found.insert(0, f"The probability of a change has a Monte Carlo error of {number_error:.3f}.")
+    elif not position_error <= 0.5 / SMALLEST_ESS**0.5:
+        found.insert(0, f"The change's position mixes poorly (Monte Carlo error {position_error:.3f}).")
+    return Diagnosis(number_error, [f"{problem} Run more draws." for problem in found])

@@ -1,0 +1,116 @@
+"""One view of a result, whichever sampler and PyMC version made it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpzoo._compat import Result, groups_of
+from cpzoo.models._family import Draws, family_of
+
+#: The group that holds every variable at fewer draws, when paths are too large to keep them all.
+THINNED = "thinned_posterior"
+#: Calculations over (draw, time) use no more draws than make this many values.
+_MOST_VALUES = 20_000_000
+
+
+def flatten(variable: xr.DataArray) -> np.ndarray:
+    """The values with chains and draws as one leading axis."""
+    values = variable.transpose("chain", "draw", ...).to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+class Posterior:
+    def __init__(self, idata: Result) -> None:
+        self.idata, self._groups = idata, groups_of(idata)
+        if "changepoints" not in self._groups.get("posterior", ()):
+            raise ValueError(
+                "Expected the result of cz.fit or pm.sample, with a variable named "
+                f"'changepoints' in its posterior; got {type(idata).__name__} without one."
+            )
+        self.draws = self._groups["posterior"]
+        self.constants = self._groups.get("constant_data", xr.Dataset())
+        self.stats = self._groups.get("sample_stats", xr.Dataset())
+        self.family = family_of(self.constants)
+
+    @cached_property
+    def y(self) -> pd.Series:
+        """The data under their own labels, with NaN where missing."""
+        observed = self._groups.get("observed_data", xr.Dataset())
+        name = "y" if "y" in observed else next(iter(observed), None)
+        y = None if name is None else observed[name].to_pandas()
+        for group in (self.constants, self.draws, observed):
+            if "time" in group.coords:
+                labels = group["time"].to_index().infer_objects().rename(None)
+                if y is not None and len(y) == len(labels):
+                    return y.set_axis(labels)
+                known = y is not None and y.index.name == "observed_time"
+                return y.reindex(labels) if known else pd.Series(np.nan, labels)
+        if y is None or str(name).endswith("_observed"):
+            raise ValueError('The length of the series is unknown: give the model a "time" dimension.')
+        return y
+
+    @cached_property
+    def changepoints(self) -> np.ndarray:
+        """(chain, draw, slot), with n in the unused slots."""
+        values = self.draws["changepoints"].transpose("chain", "draw", ...).to_numpy()
+        return values.reshape(*values.shape[:2], -1)
+
+    @cached_property
+    def number(self) -> np.ndarray:
+        """(chain, draw): the number of changes."""
+        return (self.changepoints < len(self.y)).sum(axis=-1)
+
+    @property
+    def most(self) -> int:
+        return self.draws.sizes.get("regime", self.changepoints.shape[-1] + 1) - 1
+
+    @property
+    def fewest(self) -> int:
+        """The fewest changes that the prior allows, as far as the result records it."""
+        prior = self.constants.get("number_prior")
+        return 0 if prior is None else int(np.argmax(prior.to_numpy() > 0))
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Each scalar parameter by name: (chain, draw, regime), or (chain, draw) if it has none."""
+        found = {}
+        for name, variable in self.draws.items():
+            part = str(name).rpartition("_")
+            if (
+                variable.dtype.kind != "f"
+                or (part[2] in ("varying", "shared") and part[0] in self.draws)
+                or len(self.y) in [size for d, size in variable.sizes.items() if _is_time(d)]
+            ):
+                continue
+            others = [d for d in variable.dims if d not in ("chain", "draw", "regime")]
+            values = variable.transpose(*others, "chain", "draw", ...).to_numpy()
+            for index in np.ndindex(*(variable.sizes[d] for d in others)):
+                labels = [str(variable[d].to_numpy()[i]) for d, i in zip(others, index, strict=True)]
+                found[f"{name}[{', '.join(labels)}]" if labels else str(name)] = values[index]
+        return found
+
+    def sample(self) -> Draws:
+        """Evenly spaced draws of every variable, paths included, beside the model's data."""
+        source = self._groups.get(THINNED, self.draws)
+        stride = -(-source.sizes["chain"] * source.sizes["draw"] * len(self.y) // _MOST_VALUES)
+        source = source.isel(draw=slice(None, None, stride))
+        draws = {str(name): flatten(variable) for name, variable in source.items()}
+        # A variable fixed by pm.do is among the constants, and has no axis of draws there.
+        for name, variable in self.constants.items():
+            values = variable.to_numpy()
+            if {"regime", "slot"} & set(variable.dims):
+                values = np.broadcast_to(values, (len(draws["changepoints"]), *values.shape))
+            draws[str(name)] = values
+        return draws
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each observation given each draw, (draw, time)."""
+        if self.family is None:
+            raise ValueError("Fitted values are known only for results of the zoo's own models.")
+        return self.family.moments(self.sample())
+
+
+def _is_time(dimension: Any) -> bool:
+    return "time" in dimension or "_dim_" in dimension

@@ -1,0 +1,98 @@
+"""From a posterior over changepoints, sampled or exact, to the changes that are reported."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
+
+
+def reported_number(number: pd.Series) -> int:
+    """No change unless one is more likely than not, and then the most probable number."""
+    return 0 if number.iloc[0] > 0.5 else int(number.iloc[1:].idxmax())
+
+
+def cap_warnings(number: pd.Series) -> list[str]:
+    """Warn if the data seem to want more changes than the model allows."""
+    cap, mass = len(number) - 1, number.iloc[-1]
+    # A cap of 1 asks only whether anything changed.
+    if cap < 2 or number.attrs.get("fixed") or mass < max(0.1, 1 / len(number)):
+        return []
+    return [
+        f"The cap of {cap} changes holds probability {mass:.2f}, so there may be more. "
+        f"Raise it with changepoints=(0, {2 * cap})."
+    ]
+
+
+def best_positions(marginals: np.ndarray) -> list[int]:
+    """Increasing positions that maximize the product of each change's own probability.
+
+    ``marginals[j, m]`` is the probability that change j is at m.
+    """
+    with np.errstate(divide="ignore"):
+        scores = np.log(marginals)
+    for slot in range(1, len(scores)):
+        scores[slot, 1:] += np.maximum.accumulate(scores[slot - 1])[:-1]
+    positions: list[int] = []
+    for row in scores[::-1]:
+        positions.insert(0, int(np.argmax(row[: positions[0]] if positions else row)))
+    return positions
+
+
+def shortest_interval(probabilities: np.ndarray, around: int, level: float) -> tuple[int, int]:
+    """The shortest run of positions that includes the given one and holds that much probability."""
+    total = np.append(0, np.cumsum(probabilities) / probabilities.sum())
+    starts = np.arange(around + 1)
+    stops = np.maximum(np.searchsorted(total, total[starts] + level - 1e-12), around + 1)
+    starts, stops = starts[stops < len(total)], stops[stops < len(total)]
+    best = np.lexsort((total[starts] - total[stops], stops - starts))[0]
+    return int(starts[best]), int(stops[best] - 1)
+
+
+def change_table(
+    labels: pd.Index,
+    positions: list[int],
+    marginals: np.ndarray,
+    any_between: Callable[[int, int], float],
+    level: float,
+) -> pd.DataFrame:
+    """A row per change. ``any_between(a, b)`` is the probability of a change from a to b."""
+    intervals = [shortest_interval(*pair, level) for pair in zip(marginals, positions, strict=True)]
+    m = np.array(positions, dtype=int)
+    lower, upper = np.array(intervals, dtype=int).reshape(-1, 2).T
+    return pd.DataFrame(
+        {
+            "m": m,
+            "last_before": labels[m - 1],
+            "first_after": labels[m],
+            "m_lower": lower,
+            "m_upper": upper,
+            "earliest": labels[lower],
+            "latest": labels[upper],
+            "probability": np.array([any_between(*interval) for interval in intervals], dtype=float),
+        }
+    )
+
+
+def estimate_table(rows: list[tuple]) -> pd.DataFrame:
+    columns = ["regime", "parameter", "mean", "sd", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+
+def segment_table(y: pd.Series, positions: list[int], estimates: pd.DataFrame) -> pd.DataFrame:
+    starts, stops = np.array([0, *positions]), np.array([*positions, len(y)])
+    table = pd.DataFrame(
+        {
+            "start": y.index[starts],
+            "end": y.index[stops - 1],
+            "n": stops - starts,
+            "data_mean": [y.iloc[a:b].mean() for a, b in zip(starts, stops, strict=True)],
+        }
+    ).rename_axis("regime")
+    for parameter, rows in estimates["mean"].groupby("parameter", sort=False):
+        table[parameter] = rows.droplevel("parameter")
+    return table

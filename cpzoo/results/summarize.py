@@ -1,0 +1,70 @@
+"""Summarizing draws."""
+
+import numpy as np
+import pandas as pd
+
+from cpzoo._compat import Result
+from cpzoo.results import report
+from cpzoo.results.diagnostics import diagnose
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import Summary
+
+
+def summarize(idata: Result, *, level: float = 0.95) -> Summary:
+    """Say whether the series changed, when, and how sure that is.
+
+    The changes and regimes reported are those of the most probable number of changes, and their
+    estimates use only the draws that have that number. So no switched-off regime enters them.
+
+    Parameters
+    ----------
+    idata : result of `cpzoo.fit` or `pm.sample`
+    level : float
+        Probability of the credible intervals.
+    """
+    report.check_level(level)
+    if isinstance(idata, Summary):
+        return idata if level == idata.level else summarize(idata.idata, level=level)
+    posterior = Posterior(idata)
+    y, n = posterior.y, len(posterior.y)
+    draws = posterior.changepoints.reshape(posterior.number.size, -1)
+    tally = np.bincount(posterior.number.ravel(), minlength=posterior.most + 1)
+    number = pd.Series(tally / len(draws), name="probability").rename_axis("changes")
+    number.attrs["fixed"] = posterior.fewest == posterior.most
+    location = np.bincount(draws.ravel(), minlength=n + 1)[1:n] / len(draws)
+
+    changes = report.reported_number(number)
+    chosen = posterior.number == changes
+    marginals = np.zeros((changes, n))
+    for slot in range(changes):
+        marginals[slot] = np.bincount(posterior.changepoints[chosen][:, slot], minlength=n)
+    positions = report.best_positions(marginals)
+
+    def any_between(low: int, high: int) -> float:
+        return float(((draws >= low) & (draws <= high)).any(axis=1).mean())
+
+    estimates = _estimates(posterior, chosen, changes, level)
+    return Summary(
+        p_change=float(tally[1:].sum() / len(draws)),
+        number=number,
+        location=pd.Series(location, y.index[1:], name="probability"),
+        changepoints=report.change_table(y.index, positions, marginals, any_between, level),
+        segments=report.segment_table(y, positions, estimates),
+        estimates=estimates,
+        y=y,
+        level=level,
+        title=f"{posterior.family.name}, {posterior.family.title}" if posterior.family else "",
+        log_evidence=posterior.draws.attrs.get("log_evidence"),
+        warnings=diagnose(posterior).warnings + report.cap_warnings(number),
+        idata=idata,
+    )
+
+
+def _estimates(posterior: Posterior, chosen: np.ndarray, changes: int, level: float) -> pd.DataFrame:
+    rows, parameters = [], posterior.parameters()
+    for regime in range(changes + 1):
+        for name, values in parameters.items():
+            draws = values[chosen][:, regime] if values.ndim == 3 else values[chosen]
+            interval = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+            rows.append((regime, name, draws.mean(), draws.std(), *interval))
+    return report.estimate_table(rows)

@@ -1,0 +1,21 @@
+"""PyMC step methods for changepoint models. `steps` picks them for a model."""
+
+from cpzoo.samplers.ar1_gibbs import AR1Gibbs
+from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
+from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
+from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
+from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
+from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
+from cpzoo.samplers.plan import steps
+from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
+
+__all__ = [
+    "AR1Gibbs",
+    "ChangepointGibbs",
+    "ChangepointMetropolis",
+    "LatentAR1Metropolis",
+    "LatentBlockMetropolis",
+    "MomentMatchedSwitch",
+    "RegimeRandomWalk",
+    "steps",
+]

@@ -1,0 +1,55 @@
+"""A model's log density split by the site of the latent path that each term depends on."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from cpzoo.distributions.introspect import parents
+from cpzoo.samplers._step import Point, PointFunction
+
+_NO_SITE, _SEVERAL = -1, -2
+
+
+class SiteTerms:
+    """The terms that involve the path, besides its own prior: as a rule, one per observation.
+
+    If each depends on one site, all of a sweep's proposals can be judged with one evaluation of
+    the model. Which site that is gets found by probing, and every use checks it again.
+    """
+
+    def __init__(self, model: pm.Model, path: TensorVariable) -> None:
+        self._key = model.rvs_to_values[path].name
+        users = [rv for rv in model.basic_RVs if path in parents(model, rv.owner.inputs)]
+        users += [term for term in model.potentials if path in parents(model, [term])]
+        terms = [term.ravel() for term in model.logp(users, sum=False)] if users else []
+        self._terms = PointFunction(model, pt.concatenate([pt.zeros(1), *terms]))
+
+    def __call__(self, point: Point, path: np.ndarray) -> np.ndarray:
+        return self._terms({**point, self._key: path})
+
+    def probe(self, point: Point, rng: np.random.Generator) -> None:
+        """Find each term's site one binary digit at a time, by nudging half of the sites."""
+        path = point[self._key]
+        base, sites = self(point, path), np.arange(len(path))
+        self._owner = np.zeros(len(base), dtype=int)
+        tangled = np.zeros(len(base), dtype=bool)
+        for digit in range(len(path).bit_length()):
+            nudge, half = rng.normal(0, 0.1, len(path)), (sites >> digit) & 1
+            high, low = (self(point, path + nudge * chosen) != base for chosen in (half, 1 - half))
+            self._owner += high.astype(int) << digit
+            tangled |= high & low
+        self._owner[~(high | low)] = _NO_SITE
+        self._owner[tangled | (self._owner >= len(path))] = _SEVERAL
+        self.separable = not np.any(self._owner == _SEVERAL)
+
+    def by_site(self, terms: np.ndarray, n: int) -> np.ndarray:
+        """Totals of the terms that belong to one site."""
+        owned = self._owner >= 0
+        return np.bincount(self._owner[owned], terms[owned], n)
+
+    def confirm(self, old: np.ndarray, new: np.ndarray, mixed: np.ndarray, took: np.ndarray) -> bool:
+        """Check the terms of a path that took some sites from a proposal. Failure is for good."""
+        expected = np.where((self._owner >= 0) & took[np.maximum(self._owner, 0)], new, old)
+        self.separable = bool(np.allclose(mixed, expected, rtol=1e-12, atol=0))
+        return self.separable

@@ -1,0 +1,110 @@
+"""What all of our step methods share: set-up, and acceptance against the model's own density."""
+
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pymc as pm
+from pymc.pytensorf import compile as compile_graph
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.util import get_random_generator
+from pytensor.tensor import TensorVariable
+
+from cpzoo._compat import ChainHooks
+from cpzoo.errors import UnsupportedModelError
+
+Point = dict[str, np.ndarray]
+Stats = list[dict[str, Any]]
+
+
+class PointFunction:
+    """A compiled graph of a model's value variables, called with a point."""
+
+    def __init__(self, model: pm.Model, outputs: Any, **options: Any) -> None:
+        self._names = [value.name for value in model.value_vars]
+        self._function = compile_graph(
+            model.value_vars, outputs, on_unused_input="ignore", **options
+        )
+        self._function.trust_input = True
+
+    def __call__(self, point: Point) -> Any:
+        return self._function(*[np.asarray(point[name]) for name in self._names])
+
+
+_compiled: WeakKeyDictionary = WeakKeyDictionary()
+
+
+def model_density(model: pm.Model) -> PointFunction:
+    """The model's log density, compiled once for all the steps on it."""
+    factors = [id(factor) for factor in (*model.basic_RVs, *model.potentials)]
+    if _compiled.get(model, [None])[0] != factors:
+        _compiled[model] = factors, PointFunction(model, model.logp())
+    return _compiled[model][1]
+
+
+def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:
+    """The free random variables meant by one or more names, variables or value variables."""
+    found = []
+    for item in variables if isinstance(variables, list | tuple) else [variables]:
+        rv = model.named_vars.get(item) if isinstance(item, str) else item
+        rv = model.values_to_rvs.get(rv, rv)
+        if rv not in model.free_RVs:
+            raise UnsupportedModelError(
+                f"{item} is not a free variable of this model; those are "
+                f"{', '.join(rv.name for rv in model.free_RVs)}."
+            )
+        found.append(rv)
+    return found
+
+
+def only_variable(model: pm.Model, variables: Any, kind: Any, what: str) -> TensorVariable:
+    """The one free variable of a kind, among those given or else in the whole model."""
+    among = model.free_RVs if variables is None else free_variables(model, variables)
+    found = [rv for rv in among if isinstance(rv.owner.op, kind)]
+    if len(found) != 1:
+        raise UnsupportedModelError(
+            f"This step needs exactly one {what} variable, and found {len(found)} among "
+            f"{', '.join(rv.name for rv in among)}. Pass it as the first argument."
+        )
+    return found[0]
+
+
+def rates(*names: str) -> dict[str, tuple[type, list]]:
+    """Declare acceptance statistics, which are NaN in a draw that did not try the move."""
+    return {f"accept_{name}": (float, []) for name in names}
+
+
+class Step(ChainHooks, BlockedStep):
+    """Subclasses reset their tuning, and reread the model's data, in `start_chain`."""
+
+    _state_class = StepMethodState
+
+    def _claim(self, model: pm.Model, variables: Sequence[TensorVariable], rng: Any) -> None:
+        """Finish construction: tell PyMC that these variables are taken care of."""
+        self.model = model
+        self.vars = [model.rvs_to_values[rv] for rv in variables]
+        self.rng = get_random_generator(rng)
+        self.start_chain()
+
+    def start_chain(self) -> None:
+        self.tune = True
+
+
+class MetropolisStep(Step):
+    """A step that is right for any model, since it accepts against that model's log density."""
+
+    def _claim(self, model: pm.Model, variables: Sequence[TensorVariable], rng: Any) -> None:
+        self.log_density = model_density(model)
+        super()._claim(model, variables, rng)
+
+    def _accepts(self, log_ratio: float) -> bool:
+        return bool(-self.rng.standard_exponential() < log_ratio < np.inf)
+
+    def _decide(self, point: Point, proposal: Point, log_hastings: float) -> tuple[Point, float]:
+        """The point after a Metropolis-Hastings decision, and 1 if it moved."""
+        if log_hastings > -np.inf:
+            gain = float(self.log_density(proposal)) - float(self.log_density(point))
+            if self._accepts(gain + log_hastings):
+                return proposal, 1.0
+        return point, 0.0

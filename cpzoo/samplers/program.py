@@ -1,0 +1,108 @@
+"""Compiled samplers, which work on arrays and never evaluate the model's own density.
+
+That makes them fast, and right only for the model that they were derived for. So none is used
+until `Program.confirm` has found that the model at hand is that one.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.logprob.basic import conditional_logp
+from pymc.pytensorf import compile as compile_graph
+from pytensor.scalar import Cast
+
+from cpzoo.distributions.introspect import INTERPRETED, evaluate
+from cpzoo.errors import UnsupportedModelError
+
+#: Natural values of the free variables, by name.
+Values = dict[str, np.ndarray]
+
+
+class Chain(ABC):
+    @abstractmethod
+    def advance(self, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
+        """Run on, and return the draws and their statistics, each with the draws first."""
+
+    @abstractmethod
+    def move_to(self, values: Values) -> None:
+        """Continue from these values, which another step has drawn."""
+
+
+class Program(ABC):
+    """A compiled sampler, bound to the data and priors that a model holds now."""
+
+    #: The free variables that it draws, and the moves whose acceptance it reports.
+    names: tuple[str, ...]
+    moves: tuple[str, ...] = ()
+    #: Rough seconds per sweep. It sizes batches and the sampling budget, reproducibly.
+    cost: float
+    #: Default warm-up, and sweeps per stored draw when the length of the run is left to `fit`.
+    tune, thin = 500, 1
+
+    def __init__(self, model: pm.Model) -> None:
+        self.model = model
+
+    @abstractmethod
+    def chain(self, rng: np.random.Generator, start: Values | None = None) -> Chain:
+        """A new chain, by default from a random point."""
+
+    @abstractmethod
+    def random_point(self, rng: np.random.Generator) -> Values:
+        """Plausible values at which to compare densities."""
+
+    @abstractmethod
+    def log_density(self, values: Values) -> float:
+        """The joint density that the sampler leaves invariant, up to a constant."""
+
+    def confirm(self) -> None:
+        """Raise `UnsupportedModelError` unless the model has the same variables and density."""
+        model = self.model
+        extra = [rv.name for rv in model.free_RVs if rv.name not in self.names]
+        extra += [factor.name for factor in (*model.potentials, *model.observed_RVs[1:])]
+        if extra:
+            raise UnsupportedModelError(f"the model has more in it: {', '.join(extra)}")
+        inputs = {model[name]: model[name].type() for name in self.names}
+        observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+        terms = conditional_logp(inputs | observed).values()
+        density = compile_graph(list(inputs.values()), [t.sum() for t in terms], mode=INTERPRETED)
+        rng = np.random.default_rng(0)
+        points = [self.random_point(rng) for _ in range(8)]
+        with np.errstate(all="ignore"):
+            theirs = np.array([sum(density(*(p[name] for name in self.names))) for p in points])
+        gaps = theirs - [self.log_density(point) for point in points]
+        # Large counts make each term a small difference of large numbers.
+        rounding = 1e-13 * np.abs(observed_values(model)).sum() + 1e-10 * np.abs(theirs).max()
+        if not np.ptp(gaps) < 1e-6 + rounding:
+            raise UnsupportedModelError("its log density is not that of the zoo's model")
+
+
+def observed_values(model: pm.Model) -> np.ndarray:
+    """The observations as they were given, before PyMC's cast to integers."""
+    if not model.observed_RVs:
+        raise UnsupportedModelError("the model has no observations")
+    value = model.rvs_to_values[model.observed_RVs[0]]
+    if value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
+        value = value.owner.inputs[0]
+    return np.asarray(data_value(value), dtype=float)
+
+
+def data_value(graph: Any) -> np.ndarray:
+    values = evaluate([graph])
+    if values is None:
+        raise UnsupportedModelError(f"{graph.name} is random, where data were expected")
+    return values[0]
+
+
+def named(model: pm.Model, name: str, free: bool = False) -> Any:
+    """A variable that a program needs, or a refusal that names it."""
+    if name not in model.named_vars or (free and model[name] not in model.free_RVs):
+        raise UnsupportedModelError(f"the model has no {'free ' * free}variable named {name}")
+    return model[name]
+
+
+def acceptance(moves: tuple[str, ...], accepted: np.ndarray, tried: np.ndarray) -> Values:
+    """Per-draw acceptance rates, NaN where a move was not tried."""
+    rate = accepted / np.where(tried > 0, tried, np.nan)
+    return {f"accept_{move}": rate[..., i] for i, move in enumerate(moves)}

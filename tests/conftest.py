@@ -1,0 +1,36 @@
+import os
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import cpzoo as cz
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def coal():
+    return cz.datasets.load("coal")["disasters"]
+
+
+@pytest.fixture(scope="session")
+def external():
+    """Loads a data set that does not ship with cpzoo, or skips the test."""
+    if not os.environ.get("CPZOO_DATA"):
+        pytest.skip("CPZOO_DATA is not set")
+    return cz.datasets.load
+
+
+@pytest.fixture(scope="session")
+def short():
+    """Counts that leave it open whether there was a change, with one missing."""
+    return np.array([4, 6, 3, 7, 5, np.nan, 4, 1, 2, 0, 1, 3, 0, 1])
+
+
+@pytest.fixture(scope="session")
+def coal_fit(coal):
+    return cz.fit(cz.models.latent_poisson(coal), random_seed=1)
