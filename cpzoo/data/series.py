@@ -114,5 +114,7 @@ def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
         exposure = np.full(len(y), 1.0 if exposure is None else exposure)
     values = as_numbers(align(to_pandas(exposure, "exposure"), y.index, "exposure"), "exposure")
     refuse(values, values.isna() & y.notna(), "exposure", "it is needed wherever y is observed")
-    refuse(values, values <= 0, "exposure", "it must be positive; without exposure, use NaN in both")
+    refuse(
+        values, values <= 0, "exposure", "it must be positive; without exposure, use NaN in both"
+    )
     return values.fillna(values.median())

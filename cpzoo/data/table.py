@@ -24,7 +24,9 @@ def read_table(path: Path, time: str | None = None) -> pd.DataFrame:
     elif labels.dtype.kind not in "iuf":
         dates = pd.to_datetime(labels, format="ISO8601", errors="coerce")
         if (bad := dates.isna() & labels.notna()).any():
-            raise ValueError(f"Column {time!r} has {labels[bad].iloc[0]!r}; write dates as 2024-01-31.")
+            raise ValueError(
+                f"Column {time!r} has {labels[bad].iloc[0]!r}; write dates as 2024-01-31."
+            )
         labels = dates
     return table.set_axis(pd.Index(labels))
 

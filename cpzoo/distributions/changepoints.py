@@ -98,7 +98,9 @@ class Changepoints(pm.Discrete):
         most = pt.max(pt.arange(number.shape[-1]) * (number > 0), axis=-1)
         slots = pt.arange(1, pt.maximum(number.shape[-1], 2))
         point = pt.minimum(slots * n[..., None] // (most[..., None] + 1), n[..., None])
-        return point if rv_size_is_none(size) else pt.full(pt.concatenate([size, slots.shape]), point)
+        return (
+            point if rv_size_is_none(size) else pt.full(pt.concatenate([size, slots.shape]), point)
+        )
 
     def logp(value: Any, n: Any, number: Any, min_segment: Any) -> TensorVariable:
         end, shortest = n[..., None], min_segment[..., None]
@@ -110,7 +112,9 @@ class Changepoints(pm.Discrete):
         chosen = pt.eq(pt.arange(number.shape[-1]), changes[..., None])
         weight = (number * chosen).sum(axis=-1) / number.sum(axis=-1)
         spare = pt.maximum(n - (changes + 1) * min_segment, 0)
-        placements = pt.gammaln(spare + changes + 1) - pt.gammaln(spare + 1) - pt.gammaln(changes + 1)
+        placements = (
+            pt.gammaln(spare + changes + 1) - pt.gammaln(spare + 1) - pt.gammaln(changes + 1)
+        )
         return pt.where(valid, pt.log(weight) - placements, -np.inf)
 
 

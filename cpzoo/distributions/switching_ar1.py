@@ -55,7 +55,9 @@ class SwitchingAR1(pm.Continuous):
 
     @classmethod
     def dist(cls, alpha: Any, tau: Any, changepoints: Any, n: Any, **kwargs: Any) -> TensorVariable:
-        alpha, tau = (pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in (alpha, tau))
+        alpha, tau = (
+            pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in (alpha, tau)
+        )
         changepoints = pt.atleast_1d(pt.as_tensor(changepoints).astype("int64"))
         return super().dist([alpha, tau, changepoints, pt.as_tensor(n).astype("int64")], **kwargs)
 

@@ -10,8 +10,7 @@ from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
-from cpzoo.inference.compiled import Run
-from cpzoo.inference.progress import progress_bar
+from cpzoo.inference.compiled import sample_compiled
 from cpzoo.inference.stepwise import sample_stepwise
 from cpzoo.models._family import FAMILIES
 from cpzoo.samplers.plan import check_request, family_name
@@ -76,9 +75,10 @@ def fit(
     chains = chains or 4
     cores = min(chains, cores or os.cpu_count() or 1)
     if program := _program(model, method):
-        with progress_bar(progressbar) as bar:
-            run = Run(program, get_random_generator(random_seed).spawn(chains), bar)
-            result, diagnosis = run.sample(draws, tune, thin, cores, method)
+        rngs = get_random_generator(random_seed).spawn(chains)
+        result, diagnosis = sample_compiled(
+            program, rngs, cores, progressbar, draws=draws, tune=tune, thin=thin, method=method
+        )
     else:
         result, diagnosis = sample_stepwise(
             model,

@@ -64,7 +64,9 @@ def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) 
         groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
     if paths:
         thinned = groups["posterior"].isel(draw=slice(None, None, stride))
-        values = {rv.name: thinned[rv.name].to_numpy() for rv in model.free_RVs if rv.name in thinned}
+        values = {
+            rv.name: thinned[rv.name].to_numpy() for rv in model.free_RVs if rv.name in thinned
+        }
         for name in paths:
             chains = [kept[name, chain][: thinned.sizes["draw"]] for chain in thinned["chain"].data]
             values[name] = np.array(chains)

@@ -69,7 +69,9 @@ class Store:
         values = {name: a[:, : -(-length // self._every(name))] for name, a in self.values.items()}
         groups = {}
         if self.stride > 1:
-            thinned = {n: a if is_path(model, n) else a[:, :: self.stride] for n, a in values.items()}
+            thinned = {
+                n: a if is_path(model, n) else a[:, :: self.stride] for n, a in values.items()
+            }
             groups[THINNED] = thinned_group(model, thinned, self.stride)
             values = {name: a for name, a in values.items() if not is_path(model, name)}
         attrs = {"inference_library": "cpzoo", "inference_library_version": __version__, **attrs}
@@ -107,13 +109,19 @@ def _completed(model: pm.Model, values: Values, paths: bool) -> Values:
     )
     sample_shape = values["changepoints"].shape[:2]
     derived = {
-        variable.name: np.broadcast_to(draws, sample_shape + draws.shape[draws.ndim - variable.ndim :])
-        for variable, draws in zip(wanted, function(*(values[rv.name] for rv in inputs)), strict=True)
+        variable.name: np.broadcast_to(
+            draws, sample_shape + draws.shape[draws.ndim - variable.ndim :]
+        )
+        for variable, draws in zip(
+            wanted, function(*(values[rv.name] for rv in inputs)), strict=True
+        )
     }
     return values | {name: draws.copy() for name, draws in derived.items()}
 
 
-def _dataset(model: pm.Model, arrays: Values, attrs: Any = None, sampled: bool = True) -> xr.Dataset:
+def _dataset(
+    model: pm.Model, arrays: Values, attrs: Any = None, sampled: bool = True
+) -> xr.Dataset:
     coords, dims = coords_and_dims_for_inferencedata(model)
     leading, variables = ["chain", "draw"] * sampled, {}
     for name, array in arrays.items():

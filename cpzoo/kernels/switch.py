@@ -75,7 +75,9 @@ def _log_birth_ratio(prior: cps.Placement, changes: int, gap: Floats, scales: Fl
     log_ratio = cps.log_birth_odds(prior, changes) + math.log((prior.n - 1) / (changes + 1))
     for j in range(len(gap)):
         if scales[j] > 0:
-            log_ratio += (gap[j] / scales[j]) ** 2 / 2 + math.log(scales[j] * math.sqrt(2 * math.pi))
+            log_ratio += (gap[j] / scales[j]) ** 2 / 2 + math.log(
+                scales[j] * math.sqrt(2 * math.pi)
+            )
     return log_ratio
 
 

@@ -27,12 +27,16 @@ def length() -> TensorVariable:
     return pm.modelcontext(None).dim_lengths["time"]
 
 
-def declare_changepoints(number: np.ndarray, min_segment: int, penalty: float = 0) -> TensorVariable:
+def declare_changepoints(
+    number: np.ndarray, min_segment: int, penalty: float = 0
+) -> TensorVariable:
     """``number`` weighs 0, 1, ... changes, and each change costs a factor ``n ** -penalty`` more."""
     pm.modelcontext(None).add_coord("changes", range(len(number)))
     weights = pm.Data("number_prior", number, dims="changes", shape=number.shape)
     if penalty:
-        weights = weights * length() ** (-penalty * (np.arange(len(number)) - np.argmax(number > 0)))
+        weights = weights * length() ** (
+            -penalty * (np.arange(len(number)) - np.argmax(number > 0))
+        )
     changepoints = Changepoints(
         "changepoints", length(), number=weights, min_segment=min_segment, dims="slot"
     )

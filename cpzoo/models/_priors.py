@@ -71,7 +71,9 @@ def _check_shape(name: str, prior: TensorVariable, shape: tuple[int, ...]) -> No
     own = tuple(map(int, pm.pytensorf.constant_fold(list(prior.shape)))) if prior.ndim else ()
     trailing = shape[len(shape) - len(own) :]
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own, trailing, strict=True)):
-        raise ValueError(f"The prior of {name} has shape {own}, which does not broadcast to {shape}.")
+        raise ValueError(
+            f"The prior of {name} has shape {own}, which does not broadcast to {shape}."
+        )
 
 
 def _columns(prior: TensorVariable, chosen: np.ndarray) -> TensorVariable:
@@ -110,7 +112,9 @@ def declare_coefficients(name: str, prior: TensorVariable, varies: np.ndarray) -
     for kind, chosen, leading in (("varying", varies, dims[:1]), ("shared", ~varies, ())):
         if chosen.any():
             model.add_coord(f"{kind}_coefficient", labels[chosen].tolist())
-            part = declare(f"{name}_{kind}", _columns(prior, chosen), (*leading, f"{kind}_coefficient"))
+            part = declare(
+                f"{name}_{kind}", _columns(prior, chosen), (*leading, f"{kind}_coefficient")
+            )
             matrix = matrix[:, np.flatnonzero(chosen)].set(part)
     return pm.Deterministic(name, matrix, dims=dims)
 

@@ -83,7 +83,11 @@ def diagnose(posterior: Posterior) -> Diagnosis:
         number_error = _largest_error({str(k): number == k for k in np.unique(number)})
         position_error, found = _largest_error(below), _parameter_warnings(posterior)
     if not number_error <= 1.5 * TARGET_ERROR:
-        found.insert(0, f"The probability of a change has a Monte Carlo error of {number_error:.3f}.")
+        found.insert(
+            0, f"The probability of a change has a Monte Carlo error of {number_error:.3f}."
+        )
     elif not position_error <= 0.5 / SMALLEST_ESS**0.5:
-        found.insert(0, f"The change's position mixes poorly (Monte Carlo error {position_error:.3f}).")
-    return Diagnosis(number_error, [f"{problem} Run more draws." for problem in found])
+        found.insert(
+            0, f"The change's position mixes poorly (Monte Carlo error {position_error:.3f})."
+        )
+    return Diagnosis(number_error, [" ".join([*found, "Run more draws."])] if found else [])

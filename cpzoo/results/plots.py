@@ -31,7 +31,9 @@ def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):
         return labels.tz_localize(None).to_numpy()
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=labels.dtype.kind != "f", steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=labels.dtype.kind != "f", steps=[1, 2, 5, 10])
+    )
     if is_ordered(labels) and labels.dtype.kind != "m":
         return labels.to_numpy()
     names = dict(enumerate(map(label_text, labels)))
@@ -70,12 +72,18 @@ class Panels:
         ax.plot(x, summary.y, ".", color=DATA, markersize=size, label="data")
         if summary.title:
             centre, lower, upper = self._band
-            ax.plot(x, centre, color=FIT, linewidth=1.2, label=f"fitted mean, {summary.level:.0%} band")
+            ax.plot(
+                x, centre, color=FIT, linewidth=1.2, label=f"fitted mean, {summary.level:.0%} band"
+            )
             ax.fill_between(x, lower, upper, color=FIT, alpha=0.2, linewidth=0)
         for row, change in enumerate(summary.changepoints.itertuples()):
             label = None if row else f"change, {summary.level:.0%} interval"
-            ax.axvline(x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2, color=CHANGE, label=label)
-            ax.axvspan(x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0)
+            ax.axvline(
+                x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2, color=CHANGE, label=label
+            )
+            ax.axvspan(
+                x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
+            )
         ax.set(title="Data and fit", ylabel=summary.y.name or "y")
         ax.legend(frameon=False, fontsize="small")
 
@@ -117,7 +125,9 @@ class Panels:
         ax.legend(frameon=False, fontsize="small")
 
 
-def plot(result: Result | Summary, kind: str | Sequence[str] = "overview", *, ax: Any = None) -> Figure:
+def plot(
+    result: Result | Summary, kind: str | Sequence[str] = "overview", *, ax: Any = None
+) -> Figure:
     """Draw a result.
 
     Parameters

@@ -49,7 +49,9 @@ class Posterior:
                 known = y is not None and y.index.name == "observed_time"
                 return y.reindex(labels) if known else pd.Series(np.nan, labels)
         if y is None or str(name).endswith("_observed"):
-            raise ValueError('The length of the series is unknown: give the model a "time" dimension.')
+            raise ValueError(
+                'The length of the series is unknown: give the model a "time" dimension.'
+            )
         return y
 
     @cached_property
@@ -87,7 +89,9 @@ class Posterior:
             others = [d for d in variable.dims if d not in ("chain", "draw", "regime")]
             values = variable.transpose(*others, "chain", "draw", ...).to_numpy()
             for index in np.ndindex(*(variable.sizes[d] for d in others)):
-                labels = [str(variable[d].to_numpy()[i]) for d, i in zip(others, index, strict=True)]
+                labels = [
+                    str(variable[d].to_numpy()[i]) for d, i in zip(others, index, strict=True)
+                ]
                 found[f"{name}[{', '.join(labels)}]" if labels else str(name)] = values[index]
         return found
 

@@ -73,7 +73,9 @@ def change_table(
             "m_upper": upper,
             "earliest": labels[lower],
             "latest": labels[upper],
-            "probability": np.array([any_between(*interval) for interval in intervals], dtype=float),
+            "probability": np.array(
+                [any_between(*interval) for interval in intervals], dtype=float
+            ),
         }
     )
 

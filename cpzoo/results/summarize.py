@@ -60,7 +60,9 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     )
 
 
-def _estimates(posterior: Posterior, chosen: np.ndarray, changes: int, level: float) -> pd.DataFrame:
+def _estimates(
+    posterior: Posterior, chosen: np.ndarray, changes: int, level: float
+) -> pd.DataFrame:
     rows, parameters = [], posterior.parameters()
     for regime in range(changes + 1):
         for name, values in parameters.items():

@@ -113,7 +113,9 @@ class Summary:
         return "\n\n".join(filter(None, [head, self._table().to_string(), foot]))
 
     def _repr_html_(self) -> str:
-        head, foot = ("<br>".join(map(escape, lines)) for lines in (self.sentences(), self._footer()))
+        head, foot = (
+            "<br>".join(map(escape, lines)) for lines in (self.sentences(), self._footer())
+        )
         return f"<div><p>{head}</p>{self._table().to_html()}<p>{foot}</p></div>"
 
     def to_dict(self) -> dict[str, Any]:

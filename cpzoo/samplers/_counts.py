@@ -21,6 +21,8 @@ def read_counts(model: pm.Model, largest: float = LARGEST_COUNT) -> tuple[np.nda
     counts = np.full(n, np.nan)
     counts[where] = as_counts(seen, "counts", largest)
     if np.isnan(counts[where]).any():
-        raise ValueError("counts cannot be set to NaN; build a new model to change what is missing.")
+        raise ValueError(
+            "counts cannot be set to NaN; build a new model to change what is missing."
+        )
     exposure = as_exposure(exposure, pd.Series(counts)).to_numpy()
     return np.nan_to_num(counts), np.where(np.isnan(counts), 0.0, exposure)

@@ -48,7 +48,9 @@ class SiteTerms:
         owned = self._owner >= 0
         return np.bincount(self._owner[owned], terms[owned], n)
 
-    def confirm(self, old: np.ndarray, new: np.ndarray, mixed: np.ndarray, took: np.ndarray) -> bool:
+    def confirm(
+        self, old: np.ndarray, new: np.ndarray, mixed: np.ndarray, took: np.ndarray
+    ) -> bool:
         """Check the terms of a path that took some sites from a proposal. Failure is for good."""
         expected = np.where((self._owner >= 0) & took[np.maximum(self._owner, 0)], new, old)
         self.separable = bool(np.allclose(mixed, expected, rtol=1e-12, atol=0))

@@ -37,9 +37,11 @@ class CompiledSweep(Step):
     def step(self, point: Point) -> tuple[Point, Stats]:
         values = {name: scale.read(point) for name, scale in self._scales.items()}
         if self._chain is None:
-            self._chain = self._program(self.model).chain(self.rng, values)
+            [self._chain] = self._program(self.model).chains([self.rng], values)
         else:
             self._chain.move_to(values)
         draws, stats = self._chain.advance(1, 1, self.tune)
-        drawn = {scale.key: scale.unconstrain(draws[name][0]) for name, scale in self._scales.items()}
+        drawn = {
+            scale.key: scale.unconstrain(draws[name][0]) for name, scale in self._scales.items()
+        }
         return {**point, **drawn}, [{name: rate[0] for name, rate in stats.items()}]

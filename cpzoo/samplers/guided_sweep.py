@@ -9,6 +9,7 @@ from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.latent import carried, density, sweep
 from cpzoo.kernels.latent.density import State
 from cpzoo.kernels.latent.gaussian import whiten
+from cpzoo.kernels.latent.scouts import survey
 from cpzoo.kernels.latent.tuning import Tuning, adapt, settle
 from cpzoo.samplers._regimes import UnusedRegimes, regime_variables
 from cpzoo.samplers._scale import Scale
@@ -58,7 +59,7 @@ class GuidedSweep(MetropolisStep):
     def _start(self, point: Point) -> tuple[Point, Tuning]:
         self._layout = Layout(self.model)
         problem, given = self._layout.problem, self._read(point)
-        settled, tuning = settle(problem, given)
+        settled, tuning = settle(problem, given, survey(self.rng, problem)[0])
         # If the model rules those coefficients out, the path alone takes the rate to its mode.
         path = density.log_rate(problem.design, settled)
         path -= density.regression(problem.design, given.changepoints, given.beta)
@@ -75,16 +76,20 @@ class GuidedSweep(MetropolisStep):
         accepted, tried = np.zeros((2, len(sweep.NAMES)))
         now, noise = float(self.log_density(point)), None
         for move in sweep.schedule(problem):
-            if not sweep.applies(move, tuning, state, self.tune):
+            if not sweep.applies(move, state):
                 continue
             if move >= sweep.BLOCKS:
                 # A move that is reversible for the zoo's density has its ratio as Hastings term.
                 new, rate = sweep.update(move, self.rng, problem, tuning, state)
-                log_hastings = density.log_density(problem, state) - density.log_density(problem, new)
+                log_hastings = density.log_density(problem, state) - density.log_density(
+                    problem, new
+                )
                 moved = None
             else:
                 noise, rate = noise or whiten(problem, tuning.sites, state), 1.0
-                new, moved, log_hastings = carried.propose(move, self.rng, problem, tuning, state, noise)
+                new, moved, log_hastings = carried.propose(
+                    move, self.rng, problem, tuning, state, noise
+                )
             tried[move] += 1
             if rate > 0 and log_hastings > -np.inf:
                 proposal, term = self._propose(point, state, new)

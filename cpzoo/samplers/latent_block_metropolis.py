@@ -33,7 +33,9 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
         mode, n, h = self._origin, len(self._origin), 1e-2
         band = ar1.precision(*self._process.read(point), n)
         for _ in range(30):
-            down, here, up = (self._terms.by_site(self._terms(point, mode + d), n) for d in (-h, 0, h))
+            down, here, up = (
+                self._terms.by_site(self._terms(point, mode + d), n) for d in (-h, 0, h)
+            )
             with np.errstate(invalid="ignore"):
                 slope, curvature = (up - down) / (2 * h), (2 * here - up - down) / h**2
             smooth = np.isfinite(curvature)

@@ -11,6 +11,7 @@ from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.ar1 import ALPHA, TAU
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.trace import Trace
+from cpzoo.kernels.record import by_reference
 from cpzoo.samplers._ar1 import conjugate_priors
 from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers._locations import Locations
@@ -56,7 +57,7 @@ class Layout:
         self.exact &= conjugate
         constants = np.column_stack([np.log(precision / (2 * np.pi)) / 2, *_constants(ar_prior)])
         counted = (np.arange(self._regimes)[:, None] == 0) | np.append(beta_varies, ar_varies)
-        self.problem = Problem(
+        problem = Problem(
             counts,
             exposure,
             np.log(np.where(counts > 0, counts, 1) / np.where(counts > 0, exposure, 1)),
@@ -70,6 +71,7 @@ class Layout:
             self._ar_guide(ar_prior, conjugate),
             (constants * counted).sum(axis=1),
         )
+        self.problem = by_reference(problem)
 
     def _find_coefficients(self) -> dict[str, list[int]]:
         """The columns of beta that each free variable holds."""
@@ -77,7 +79,9 @@ class Layout:
         parts = [name for name in ("beta_varying", "beta_shared") if name in model.named_vars]
         labels = list(model.coords["coefficient"])
         return {
-            name: [labels.index(label) for label in model.coords[model.named_vars_to_dims[name][-1]]]
+            name: [
+                labels.index(label) for label in model.coords[model.named_vars_to_dims[name][-1]]
+            ]
             for name in parts or ["beta"]
         }
 
@@ -104,7 +108,9 @@ class Layout:
             alpha = stats.truncnorm.ppf(levels[:, None], *ends, prior["mean"], sd)
             tau = stats.gamma.ppf(levels[:, None], prior["shape"]) / prior["rate"]
         else:
-            alpha, tau = (np.quantile(self._prior_draws(n), levels, axis=0) for n in self._ar.values())
+            alpha, tau = (
+                np.quantile(self._prior_draws(n), levels, axis=0) for n in self._ar.values()
+            )
         guide = np.empty((self._regimes, 2, 2))
         # However diffuse a prior is, proposals stay where floating point can follow them.
         unconstrained = np.arctanh(np.clip(alpha, -0.9999, 0.9999)), np.log(np.maximum(tau, 1e-4))

@@ -75,7 +75,9 @@ class MomentMatchedSwitch(MetropolisStep):
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         prior, now = self._locations.prior, self._locations.read(point)
-        values = np.hstack([scale.read(point).reshape(prior.most + 1, -1) for scale in self._scales])
+        values = np.hstack(
+            [scale.read(point).reshape(prior.most + 1, -1) for scale in self._scales]
+        )
         old = count(now, prior.n)
         if self.tune:
             tune_scales(self.gap_scales, self._seen, values, old)
@@ -85,7 +87,9 @@ class MomentMatchedSwitch(MetropolisStep):
         for scale, part in zip(self._scales, np.hsplit(values, self._edges[:-1]), strict=True):
             proposal = scale.write(proposal, part)
             # The map's Jacobian is 1 on the natural scale, where the density must then be taken.
-            log_hastings += scale.log_jacobian(point, old + 1) - scale.log_jacobian(proposal, new + 1)
+            log_hastings += scale.log_jacobian(point, old + 1) - scale.log_jacobian(
+                proposal, new + 1
+            )
         proposal, term = self._unused.complete(point, proposal, old, new)
         point, accepted = self._decide(point, proposal, log_hastings + term)
         return point, [{"accept_switch": accepted}]

@@ -5,6 +5,7 @@ until `Program.confirm` has found that the model at hand is that one.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,13 @@ class Program(ABC):
         self.model = model
 
     @abstractmethod
-    def chain(self, rng: np.random.Generator, start: Values | None = None) -> Chain:
-        """A new chain, by default from a random point."""
+    def chains(
+        self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
+    ) -> list[Chain]:
+        """A chain for each generator, by default from dispersed points.
+
+        ``each`` works like `map`, and may spread any preparation over several cores.
+        """
 
     @abstractmethod
     def random_point(self, rng: np.random.Generator) -> Values:

@@ -24,7 +24,8 @@ def test_the_grid_gives_the_known_values_for_coal(coal_exact):
     assert coal_exact.p_change == pytest.approx(0.96, abs=0.005)
     assert np.argmax(coal_exact.location) + 1 == 41
     assert coal_exact.location.max() == pytest.approx(0.18, abs=0.005)
-    assert coal_exact.means["beta"] == pytest.approx((1.02, -0.22), abs=0.005)
+    # A grid with 1.6 times the nodes in the path and in alpha gives the same four decimals.
+    assert coal_exact.means["beta"] == pytest.approx((1.0256, -0.2162), abs=5e-5)
 
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.slow)])
@@ -34,7 +35,15 @@ def test_coal(coal, coal_exact, method):
 
 
 @pytest.mark.parametrize("method", RUNS)
-@pytest.mark.parametrize("shared", [(), ("alpha", "tau"), ("beta", "alpha"), ("beta", "tau")])
+@pytest.mark.parametrize(
+    "shared",
+    [
+        (),
+        ("beta", "alpha"),
+        pytest.param(("alpha", "tau"), marks=pytest.mark.slow),
+        pytest.param(("beta", "tau"), marks=pytest.mark.slow),
+    ],
+)
 def test_short_series_with_exposure_and_a_gap(short, method, shared):
     exposure = np.linspace(0.8, 1.4, len(short))
     vary = [name for name in ("beta", "alpha", "tau") if name not in shared]

@@ -98,8 +98,12 @@ def assert_matches(idata, exact, precision=0.03):
     assert_mean(changed, exact.p_change, "P(change)", rounding=1e-3, precision=precision)
     cumulative = np.cumsum(exact.location)
     for edge in np.unique(np.searchsorted(cumulative, [0.1, 0.3, 0.5, 0.7, 0.9])):
-        assert_mean(m <= edge + 1, cumulative[edge], f"m <= {edge + 1}", changed, 1e-3, 2 * precision)
+        assert_mean(
+            m <= edge + 1, cumulative[edge], f"m <= {edge + 1}", changed, 1e-3, 2 * precision
+        )
     for name, means in exact.means.items():
         draws = posterior[name].to_numpy().reshape(*m.shape, 2)
         for regime, mean in enumerate(means):
-            assert_mean(draws[..., regime], mean, f"{name}[{regime}]", changed, 2e-3 * (1 + abs(mean)))
+            assert_mean(
+                draws[..., regime], mean, f"{name}[{regime}]", changed, 2e-3 * (1 + abs(mean))
+            )

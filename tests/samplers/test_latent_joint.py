@@ -8,7 +8,9 @@ from pymc.step_methods.compound import CompoundStep
 import cpzoo as cz
 from cpzoo.kernels import switch
 from cpzoo.kernels.latent import carried, paper, sweep
+from cpzoo.kernels.latent.atlas import join, make_atlas
 from cpzoo.kernels.latent.density import State
+from cpzoo.kernels.latent.gaussian import Sites
 from cpzoo.kernels.latent.trace import empty_trace
 from cpzoo.kernels.latent.tuning import tuning_around
 from cpzoo.samplers._scale import Scale
@@ -93,7 +95,12 @@ class Joint:
 
     def compiled(self, sampler, run=None):
         problem = self.layout.problem
-        moves, start = sampler.schedule(problem), self.draw_prior(np.random.default_rng(0))
+        moves = sampler.schedule(problem)
+        start, *landmarks = map(self.draw_prior, np.random.default_rng(0).spawn(9))
+        atlas = join(
+            make_atlas(problem, Sites(np.full(N, weight), np.ones(N)), landmarks[i::2])
+            for i, weight in enumerate([1.5, 3.0])
+        )
 
         def transition(rng, state, counts):
             given = problem._replace(counts=counts)
@@ -101,7 +108,7 @@ class Joint:
             if sampler is paper:
                 tuning = paper.start_tuning(given, start)
             else:
-                tuning = tuning_around(given, np.log(counts + 1))
+                tuning = tuning_around(given, np.log(counts + 1), atlas)
             trace = empty_trace(state, 1, len(sampler.NAMES))
             thin = 5 if sampler is paper else 1
             return (run or sampler.run)(rng, given, tuning, moves, state, False, thin, trace)
@@ -131,6 +138,7 @@ def test_compiled_chains(sampler, shared):
     assert joint.z(joint.compiled(sampler), 15_000) < Z_LIMIT
 
 
+@pytest.mark.slow
 def test_the_papers_step_methods():
     joint = Joint()
     assert joint.z(joint.stepwise(cz.samplers.steps(joint.model, "paper")), 8000) < Z_LIMIT

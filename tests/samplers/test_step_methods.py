@@ -17,6 +17,8 @@ from cpzoo.samplers import (
     RegimeRandomWalk,
     steps,
 )
+from cpzoo.samplers.compiled_sweep import CompiledSweep
+from cpzoo.samplers.latent_program import LatentProgram
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import assert_mean
 
@@ -48,7 +50,12 @@ def test_plain_sample_picks_the_compiled_sweep(model, exact):
     assert cz.summarize(idata).y.isna().sum() == 1
 
 
-def test_the_papers_moves_with_nuts_in_spawned_processes_with_the_bar_on(model, exact):
+@pytest.mark.slow
+def test_the_papers_moves_compose_with_nuts(model, exact):
+    assert_matches(sample(model, steps(model, "paper", nuts=["beta"]), 8000), exact, precision=0.04)
+
+
+def test_the_papers_moves_with_nuts_in_spawned_processes_with_the_bar_on(model):
     chosen = steps(model, "paper", nuts=["beta"])
     assert kinds(chosen) == [
         "ChangepointMetropolis",
@@ -57,8 +64,7 @@ def test_the_papers_moves_with_nuts_in_spawned_processes_with_the_bar_on(model, 
         "MomentMatchedSwitch",
         "NUTS",
     ]
-    idata = sample(model, chosen, 8000, cores=2, mp_ctx="spawn", progressbar=True)
-    assert_matches(idata, exact, precision=0.04)
+    idata = sample(model, chosen, 200, tune=100, cores=2, mp_ctx="spawn", progressbar=True)
     for move in ("changepoint", "latent", "alpha", "switch"):
         assert 0 < idata.sample_stats[f"accept_{move}"].mean() < 1
     assert idata.sample_stats["accept_tau"].mean() == 1
@@ -84,7 +90,9 @@ def test_the_switch_tunes_in_warm_up_only(model):
 
 
 def test_an_added_potential_and_another_prior_family(short):
-    model = cz.models.latent_poisson(short, priors=paper_priors() | {"tau": pm.LogNormal.dist(1.5, 0.4)})
+    model = cz.models.latent_poisson(
+        short, priors=paper_priors() | {"tau": pm.LogNormal.dist(1.5, 0.4)}
+    )
     with model:
         m = model["changepoints"][0]
         tilt = pm.math.switch(m < len(short), -0.3 * m, 0) - 2 * (model["alpha"] ** 2).sum()
@@ -114,16 +122,13 @@ def test_set_data_reaches_fit_and_steps_made_earlier(model, short):
     assert_matches(sample(model, chosen), expected)
 
 
-def test_an_intervention_that_keeps_every_name_is_noticed(model):
+def test_an_alteration_that_keeps_every_name_is_noticed(model):
     """Only the comparison of densities can tell this model from the original."""
-    assert kinds(steps(pm.do(model, {"exposure": np.full(14, 2.0)}))) == ["CompiledSweep"]
     altered = pm.do(model, {"exposure": np.full(14, 2.0)})
-    node = altered["y"].owner
-    node.inputs[2] = node.inputs[2] ** 1.01
+    assert kinds(steps(altered)) == ["CompiledSweep"]
+    altered["y"].owner.inputs[2] **= 1.01
     with pytest.raises(cz.UnsupportedModelError, match="log density"):
-        cz.samplers.compiled_sweep.CompiledSweep(
-            program=cz.samplers.latent_program.LatentProgram, model=altered
-        )
+        CompiledSweep(program=LatentProgram, model=altered)
 
 
 @pytest.mark.slow

@@ -43,14 +43,14 @@ def _information(alpha: float, tau: float, weight: float) -> Matrix:
 
 @kernel
 def _covariance(
-    problem: Problem, weight: Floats, changepoints: Ints, regime: int, row: Floats, shared: float
+    problem: Problem, weight: Floats, changepoints: Ints, regime: int, row: Floats
 ) -> Matrix:
-    """A regime's rough posterior covariance. ``shared`` observations inform what does not vary."""
+    """A regime's rough posterior covariance. The whole series informs what does not vary."""
     start, stop = span(changepoints, regime, len(weight))
     mean_weight = dot(weight[start:stop], problem.design[0, start:stop]) / (stop - start)
     own, cross, other = _information(math.tanh(row[ALPHA]), math.exp(row[TAU]), mean_weight)
-    for_alpha = stop - start if problem.ar_varies[ALPHA] else shared
-    for_tau = stop - start if problem.ar_varies[TAU] else shared
+    for_alpha = stop - start if problem.ar_varies[ALPHA] else len(weight)
+    for_tau = stop - start if problem.ar_varies[TAU] else len(weight)
     own = own * for_alpha + problem.ar_guide[regime, ALPHA, 1]
     other = other * for_tau + problem.ar_guide[regime, TAU, 1]
     cross *= min(for_alpha, for_tau)
@@ -67,24 +67,38 @@ def _root(covariance: Matrix, moving: Flags, inflation: float) -> Matrix:
 
 
 @kernel
-def _draw_step(rng: Rng, root: Matrix, moving: Flags) -> Floats:
-    first, second = rng.standard_t(4.0), rng.standard_t(4.0)
+def spread(
+    problem: Problem, weight: Floats, changepoints: Ints, regime: int, row: Floats, inflation: float
+) -> Matrix:
+    """The Cholesky factor of a regime's rough posterior covariance, inflated."""
+    return _root(_covariance(problem, weight, changepoints, regime, row), _BOTH.copy(), inflation)
+
+
+@kernel
+def draw_step(rng: Rng, root: Matrix, moving: Flags) -> Floats:
+    first, second = moving[ALPHA] * rng.standard_t(4.0), rng.standard_t(4.0)
     step = np.empty(2)
-    step[ALPHA] = moving[ALPHA] * root[0] * first
+    step[ALPHA] = root[0] * first
     step[TAU] = moving[TAU] * (root[1] * first + root[2] * second)
     return step
 
 
 @kernel
-def _log_step_density(alpha_step: float, tau_step: float, root: Matrix, moving: Flags) -> float:
-    first = alpha_step / root[0]
-    second = (tau_step - root[1] * first) / root[2]
-    total = 0.0
-    if moving[ALPHA]:
-        total += math.log(0.375 / root[0]) - 2.5 * math.log1p(first**2 / 4)
-    if moving[TAU]:
-        total += math.log(0.375 / root[2]) - 2.5 * math.log1p(second**2 / 4)
-    return total
+def step_density(alpha_step: float, tau_step: float, root: Matrix, moving: Flags) -> float:
+    first = alpha_step / root[0] if moving[ALPHA] else 0.0
+    second = (tau_step - root[1] * first) / root[2] if moving[TAU] else 0.0
+    tails = (1 + first**2 / 4) * (1 + second**2 / 4)
+    peak = (0.375 / root[0] if moving[ALPHA] else 1.0) * (0.375 / root[2] if moving[TAU] else 1.0)
+    return peak / (tails**2 * math.sqrt(tails))
+
+
+@kernel
+def apply_step(free: Floats, regime: int, step: Floats, varies: Flags) -> None:
+    """Add the step to a regime's row, and to every row of a column that is shared."""
+    for row in range(len(free)):
+        for column in range(2):
+            if row == regime or not varies[column]:
+                free[row, column] += step[column]
 
 
 @kernel
@@ -122,22 +136,13 @@ def propose_walk(
     rng: Rng, problem: Problem, weight: Floats, changepoints: Ints, free: Floats
 ) -> tuple[Floats, float]:
     """A random-walk step of one regime's alpha and tau, and its log Hastings ratio."""
-    n, both = len(weight), _BOTH.copy()
-    regime = below(rng, count(changepoints, n) + 1)
-    there = _covariance(problem, weight, changepoints, regime, free[regime], float(n))
-    outward = _root(there, both, _WALK_VARIANCE)
-    step = _draw_step(rng, outward, both)
-    proposal = free.copy()
-    for row in range(len(free)):
-        for column in range(2):
-            if row == regime or not problem.ar_varies[column]:
-                proposal[row, column] += step[column]
-    back = _covariance(problem, weight, changepoints, regime, proposal[regime], float(n))
-    homeward = _root(back, both, _WALK_VARIANCE)
-    return proposal, (
-        _log_step_density(-step[ALPHA], -step[TAU], homeward, both)
-        - _log_step_density(step[ALPHA], step[TAU], outward, both)
-    )
+    both, regime = _BOTH.copy(), below(rng, count(changepoints, len(weight)) + 1)
+    outward = spread(problem, weight, changepoints, regime, free[regime], _WALK_VARIANCE)
+    step, proposal = draw_step(rng, outward, both), free.copy()
+    apply_step(proposal, regime, step, problem.ar_varies)
+    homeward = spread(problem, weight, changepoints, regime, proposal[regime], _WALK_VARIANCE)
+    back = step_density(-step[ALPHA], -step[TAU], homeward, both)
+    return proposal, math.log(back / step_density(step[ALPHA], step[TAU], outward, both))
 
 
 @kernel
@@ -147,7 +152,7 @@ def _gap_law(
     """The centre and root covariance of the gap at a change, given the merged parameters."""
     alpha_gap, tau_gap, own, cross, other = 0.0, 0.0, 0.0, 0.0, 0.0
     for regime in range(slot, slot + 2):
-        side = _covariance(problem, weight, changepoints, regime, row, float(len(weight)))
+        side = _covariance(problem, weight, changepoints, regime, row)
         own, cross, other = own + side[0], cross + side[1], other + side[2]
         # A short side knows little, so it is drawn toward its prior.
         guide, sign = problem.ar_guide[regime], 1 if regime == slot else -1
@@ -164,8 +169,8 @@ def propose_split(
 ) -> tuple[Floats, float]:
     """Parameters for both sides of the new change in ``slot``, and the log Hastings ratio."""
     alpha_gap, tau_gap, root = _gap_law(problem, weight, changepoints, slot, free[slot])
-    gap = _draw_step(rng, root, problem.ar_varies)
-    log_ratio = -_log_step_density(gap[ALPHA], gap[TAU], root, problem.ar_varies)
+    gap = draw_step(rng, root, problem.ar_varies)
+    log_ratio = -math.log(step_density(gap[ALPHA], gap[TAU], root, problem.ar_varies))
     gap[ALPHA] += alpha_gap
     gap[TAU] += tau_gap
     share = switch.left_share(changepoints, slot, len(weight))
@@ -179,6 +184,5 @@ def propose_merge(
     """The reverse of `propose_split`; ``changepoints`` still holds the change."""
     merged, gap = switch.merge(free, slot, switch.left_share(changepoints, slot, len(weight)))
     alpha_gap, tau_gap, root = _gap_law(problem, weight, changepoints, slot, merged[slot])
-    return merged, _log_step_density(
-        gap[ALPHA] - alpha_gap, gap[TAU] - tau_gap, root, problem.ar_varies
-    )
+    density = step_density(gap[ALPHA] - alpha_gap, gap[TAU] - tau_gap, root, problem.ar_varies)
+    return merged, math.log(density)

@@ -14,12 +14,11 @@ from cpzoo.kernels.draws import below, from_cumulative
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
 from cpzoo.kernels.latent import ar_proposals
 from cpzoo.kernels.latent.density import Problem, State
-from cpzoo.kernels.latent.gaussian import Noise, colour, factorize
+from cpzoo.kernels.latent.gaussian import Noise, carry
 from cpzoo.kernels.latent.tuning import Tuning
-from cpzoo.kernels.linalg import dot
 
 NAMES = ("beta_redraw", "ar_walk", "shift", "jump", "switch")
-REDRAW, WALK, SHIFT, JUMP, SWITCH = range(5)
+REDRAW, WALK, SHIFT, JUMP, SWITCH = range(len(NAMES))
 
 
 @kernel
@@ -68,11 +67,6 @@ def _shift(rng: Rng, prior: cps.Placement, changepoints: Ints) -> tuple[Ints, fl
 
 
 @kernel
-def _log_standard_normal(noise: Floats) -> float:
-    return -(dot(noise, noise) + len(noise) * math.log(2 * math.pi)) / 2
-
-
-@kernel
 def propose(
     move: int, rng: Rng, problem: Problem, tuning: Tuning, state: State, noise: Noise
 ) -> tuple[State, Noise, float]:
@@ -101,21 +95,12 @@ def propose(
             changepoints, free, term = _birth(rng, problem, tuning, changepoints, free)
             log_ratio += term
         ar = ar_proposals.constrain(free)
-        log_ratio += ar_proposals.log_jacobian(problem.ar_varies, ar, changes + born - dies)
+        log_ratio += ar_proposals.log_jacobian(
+            problem.ar_varies, ar, cps.count(changepoints, prior.n)
+        )
         log_ratio -= ar_proposals.log_jacobian(problem.ar_varies, state.ar, changes)
     if not log_ratio > -np.inf:
         return state, noise, -np.inf
-
-    factor = factorize(problem, tuning.sites, changepoints, ar)
-    beta_noise = noise.beta
-    if move != WALK and move != SHIFT:
-        beta_noise = np.empty(len(factor.centre))
-        for d in range(len(beta_noise)):
-            beta_noise[d] = rng.standard_normal()
-        log_ratio += _log_standard_normal(noise.beta) - _log_standard_normal(beta_noise)
-    beta, path = colour(problem, factor, beta_noise, noise.latent)
-    return (
-        State(changepoints, beta, ar, path),
-        Noise(beta_noise, noise.latent, factor.log_det),
-        log_ratio + noise.log_det - factor.log_det,
-    )
+    redraw = move != WALK and move != SHIFT
+    proposal, moved, term = carry(rng, problem, tuning.sites, changepoints, ar, noise, redraw)
+    return proposal, moved, log_ratio + term

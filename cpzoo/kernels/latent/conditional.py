@@ -120,7 +120,9 @@ def draw_location(
             - _step_density(right[t + 1], right[t], *after)
         )
         if not hold_rate:
-            gain += poisson_gain(counts[t], exposure[t], fit_right[t] + right[t], fit_left[t] + left[t])
+            gain += poisson_gain(
+                counts[t], exposure[t], fit_right[t] + right[t], fit_left[t] + left[t]
+            )
         if t >= now:
             log_weights[t + 1 - low] = log_weights[t - low] + gain
         else:

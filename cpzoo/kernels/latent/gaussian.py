@@ -16,7 +16,7 @@ import numpy as np
 
 from cpzoo.kernels import ar1
 from cpzoo.kernels.changepoints import count, span
-from cpzoo.kernels.jit import Flags, Floats, Ints, kernel
+from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.linalg import add_multiple, cholesky, dot, solve_lower, solve_upper, weighted_dot
 
@@ -172,3 +172,35 @@ def colour(
         following = factor.scale[t] * (path[t] + latent_noise[t]) - factor.link[t + 1] * following
         path[t] = following
     return beta, path
+
+
+@kernel
+def _log_standard_normal(noise: Floats) -> float:
+    return -(dot(noise, noise) + len(noise) * math.log(2 * math.pi)) / 2
+
+
+@kernel
+def carry(
+    rng: Rng,
+    problem: Problem,
+    sites: Sites,
+    changepoints: Ints,
+    ar: Floats,
+    noise: Noise,
+    redraw: bool,
+) -> tuple[State, Noise, float]:
+    """The state that the same noise makes under other changepoints, alpha and tau.
+
+    With ``redraw`` the coefficients' noise is drawn anew, as it must be if their number changes.
+    Also returns that state's noise, and the Hastings terms of the map.
+    """
+    factor = factorize(problem, sites, changepoints, ar)
+    beta_noise, log_ratio = noise.beta, noise.log_det - factor.log_det
+    if redraw:
+        beta_noise = np.empty(len(factor.centre))
+        for d in range(len(beta_noise)):
+            beta_noise[d] = rng.standard_normal()
+        log_ratio += _log_standard_normal(noise.beta) - _log_standard_normal(beta_noise)
+    beta, path = colour(problem, factor, beta_noise, noise.latent)
+    moved = Noise(beta_noise, noise.latent, factor.log_det)
+    return State(changepoints, beta, ar, path), moved, log_ratio

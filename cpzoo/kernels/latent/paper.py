@@ -11,6 +11,7 @@ from cpzoo.kernels.latent import conditional, path
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.gaussian import Sites
 from cpzoo.kernels.latent.trace import Trace, record
+from cpzoo.kernels.record import by_reference
 
 NAMES = ("alpha", "tau", "beta", "changepoint", "latent", "switch")
 ALPHA, TAU, BETA, LOCATION, LATENT, SWITCH = range(len(NAMES))
@@ -26,7 +27,7 @@ def start_tuning(problem: Problem, state: State) -> Tuning:
     scales = np.append(problem.beta_precision[0] ** -0.5, [1, state.ar[0, TAU]]) / 2
     varies = np.append(problem.beta_varies, problem.ar_varies)
     zeros = np.zeros(len(state.latent))
-    return Tuning(scales * varies, np.zeros(1), Sites(zeros, zeros))
+    return by_reference(Tuning(scales * varies, np.zeros(1), Sites(zeros, zeros)))
 
 
 def schedule(problem: Problem) -> Ints:

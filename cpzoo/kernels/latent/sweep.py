@@ -7,30 +7,38 @@ import numpy as np
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import accept, below
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
-from cpzoo.kernels.latent import carried, conditional, path
+from cpzoo.kernels.latent import atlas, carried, conditional, path
 from cpzoo.kernels.latent.carried import JUMP, REDRAW, SHIFT, SWITCH, WALK
 from cpzoo.kernels.latent.density import Problem, State, log_density
 from cpzoo.kernels.latent.gaussian import whiten
 from cpzoo.kernels.latent.trace import Trace, record
-from cpzoo.kernels.latent.tuning import HELD_SWEEPS, Tuning, adapt
+from cpzoo.kernels.latent.tuning import Tuning, adapt
 
-NAMES = (*carried.NAMES, "latent", "latent_walk", "alpha", "tau", "beta", "scan", "rate_scan")
-BLOCKS, SITES, ALPHA, TAU, BETA, SCAN, RATE_SCAN = range(len(carried.NAMES), len(NAMES))
+NAMES = (
+    *carried.NAMES,
+    "latent",
+    "latent_walk",
+    "alpha",
+    "tau",
+    "beta",
+    "scan",
+    "rate_scan",
+    "leap",
+)
+BLOCKS, SITES, ALPHA, TAU, BETA, SCAN, RATE_SCAN, LEAP = range(len(carried.NAMES), len(NAMES))
 
 
 def schedule(problem: Problem) -> Ints:
     """The moves of a sweep. The carried ones come last, so that they share one whitening."""
     prior = problem.placement
     moves = [BLOCKS, SITES, BETA] + [ALPHA, TAU] * (prior.most + 1)
-    moves += [SCAN, RATE_SCAN] * prior.most + [REDRAW, WALK, WALK]
+    moves += [SCAN, RATE_SCAN] * prior.most + [LEAP, REDRAW, WALK, WALK]
     switch = [SWITCH] if prior.fewest < prior.most else []
     return np.array(moves + [*switch, JUMP, WALK, SHIFT, *switch, JUMP, WALK] * prior.most)
 
 
 @kernel
-def applies(move: int, tuning: Tuning, state: State, warm_up: bool) -> bool:
-    if move == SWITCH:
-        return not warm_up or tuning.sweeps[0] >= HELD_SWEEPS
+def applies(move: int, state: State) -> bool:
     needs_change = move in (SHIFT, JUMP, SCAN, RATE_SCAN)
     return not needs_change or state.changepoints[0] < len(state.latent)
 
@@ -39,13 +47,16 @@ def applies(move: int, tuning: Tuning, state: State, warm_up: bool) -> bool:
 def update(
     move: int, rng: Rng, problem: Problem, tuning: Tuning, state: State
 ) -> tuple[State, float]:
-    """One of the moves that are not carried. Each is reversible, and does its own accepting."""
+    """One of the moves that share no whitening. Each is reversible, and does its own accepting."""
     changes = count(state.changepoints, len(state.latent))
     if move == BLOCKS:
         length = int(math.exp(tuning.log_block[0]) + 0.5)
         return path.update_blocks(rng, problem, tuning.sites, state, length)
     if move == SITES:
         return path.walk_sites(rng, problem, tuning.sites, state)
+    if move == LEAP:
+        proposal, log_hastings = atlas.propose_leap(rng, problem, tuning.atlas, state)
+        return conditional.metropolis(rng, problem, state, proposal, log_hastings)
     if move == BETA:
         return conditional.walk_beta(rng, problem, state, below(rng, changes + 1))
     if move in (ALPHA, TAU):
@@ -65,14 +76,16 @@ def sweep(
     tried: Floats,
 ) -> State:
     for move in moves:
-        if move >= BLOCKS and applies(move, tuning, state, warm_up):
+        if move >= BLOCKS and applies(move, state):
             state, rate = update(move, rng, problem, tuning, state)
             accepted[move] += rate
             tried[move] += 1
     noise, density = whiten(problem, tuning.sites, state), log_density(problem, state)
     for move in moves:
-        if move < BLOCKS and applies(move, tuning, state, warm_up):
-            proposal, moved, log_hastings = carried.propose(move, rng, problem, tuning, state, noise)
+        if move < BLOCKS and applies(move, state):
+            proposal, moved, log_hastings = carried.propose(
+                move, rng, problem, tuning, state, noise
+            )
             proposed = log_density(problem, proposal) if log_hastings > -np.inf else -np.inf
             tried[move] += 1
             if accept(rng, proposed - density + log_hastings):

@@ -7,15 +7,18 @@ import numpy as np
 
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.jit import Floats, kernel
+from cpzoo.kernels.latent.atlas import Atlas, make_atlas
 from cpzoo.kernels.latent.density import Problem, State, log_rate
 from cpzoo.kernels.latent.gaussian import Sites, colour, factorize
+from cpzoo.kernels.record import by_reference
 
-#: Warm-up keeps the starting number of changes this long, so that they find their places.
-HELD_SWEEPS = 100
+#: After so many sweeps, the sites forget the way in from the starting point.
+_APPROACH = 50
 
 
 class Tuning(NamedTuple):
     sites: Sites
+    atlas: Atlas
     centre: Floats  # running mean of each log rate
     visits: Floats  # how often each position held a change
     births: Floats  # running total of the weights with which positions are proposed
@@ -23,23 +26,25 @@ class Tuning(NamedTuple):
     sweeps: Floats  # one value: warm-up sweeps so far
 
 
-def tuning_around(problem: Problem, rate: Floats) -> Tuning:
+def tuning_around(problem: Problem, rate: Floats, atlas: Atlas | None = None) -> Tuning:
     """A fresh tuning, whose sites are Taylor expansions around the given log rates."""
     n = len(rate)
     weight = problem.exposure * np.exp(np.where(problem.exposure > 0, rate, 0))
     sites = Sites(weight, problem.counts + weight * (rate - 1))
-    tuning = Tuning(sites, rate.copy(), np.zeros(n), np.zeros(n), np.log([16.0]), np.zeros(1))
+    atlas = atlas or make_atlas(problem, sites, [])
+    visits = np.bincount(atlas.changepoints.ravel(), minlength=n)[:n].astype(float)
+    tuning = Tuning(sites, atlas, rate.copy(), visits, np.zeros(n), np.log([16.0]), np.zeros(1))
     _weigh_births(tuning.visits, tuning.births)
-    return tuning
+    return by_reference(tuning)
 
 
-def settle(problem: Problem, state: State) -> tuple[State, Tuning]:
+def settle(problem: Problem, state: State, atlas: Atlas | None = None) -> tuple[State, Tuning]:
     """Move beta and the path to their mode by Newton's method, and tune to that point."""
     seen = problem.exposure > 0
     # Starting above the mode avoids the overshoot of Newton's method on an exponential.
     rate = np.log((problem.counts + 0.5) / np.where(seen, problem.exposure, 1))
     for _ in range(50):
-        tuning = tuning_around(problem, rate)
+        tuning = tuning_around(problem, rate, atlas)
         factor = factorize(problem, tuning.sites, state.changepoints, state.ar)
         beta, path = colour(problem, factor, np.zeros(len(factor.centre)), np.zeros(len(rate)))
         state = state._replace(beta=beta, latent=path)
@@ -65,7 +70,8 @@ def _weigh_births(visits: Floats, births: Floats) -> None:
 def adapt(problem: Problem, tuning: Tuning, state: State, block_acceptance: float) -> None:
     """Learn from one more warm-up sweep, slowly forgetting the early ones."""
     tuning.sweeps[0] += 1
-    gain = 3 / (tuning.sweeps[0] + 5)
+    age = tuning.sweeps[0] - (_APPROACH if tuning.sweeps[0] > _APPROACH else 0)
+    gain = 2 / (age + 1)
     rate = log_rate(problem.design, state)
     weight, shift = tuning.sites
     n = len(rate)

@@ -1,0 +1,64 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from cpzoo.cli import main
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["detect", *map(str, arguments)])
+
+
+def test_coal_changed_around_1891():
+    result = run("--dataset", "coal", "--seed", 1)
+    assert result.exit_code == 0
+    assert "between 1891 and 1892" in result.stdout
+
+
+def test_a_csv_file_to_json_and_a_figure(tmp_path):
+    rows = [f"2024-01-{day:02},{40 + day % 3 if day < 13 else 5},{day % 2}" for day in range(1, 25)]
+    (tmp_path / "y.csv").write_text("\n".join(["date,cases,odd", *rows]))
+    result = run(
+        tmp_path / "y.csv",
+        "--covariates",
+        "odd",
+        "--json",
+        "--seed",
+        1,
+        "--plot",
+        tmp_path / "y.png",
+    )
+    [change] = json.loads(result.stdout)["changepoints"]
+    assert (change["m"], change["first_after"]) == (12, "2024-01-13")
+    assert (tmp_path / "y.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "cause"),
+    [
+        ("y\n1\n-2\n3\n4\n", ["--model", "latent_poisson"], "negative"),
+        ("a,b\n1,2\n", [], "--column"),
+        ("a,b\n1,2\n", ["--column", "c"], "'c'"),
+        ("y\n1\n2\n3\n4\n", ["--model", "magic"], "magic"),
+        ("y\n1\n2\n3\n4\n", ["--seed", "x"], "--seed"),
+        (None, [], "No such file"),
+    ],
+)
+def test_bad_input_gives_one_line_and_status_2(tmp_path, text, flags, cause):
+    if text is not None:
+        (tmp_path / "y.csv").write_text(text)
+    result = run(tmp_path / "y.csv", *flags)
+    assert (result.exit_code, result.stdout) == (2, "")
+    [line] = result.stderr.splitlines()
+    assert cause in line
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "cpzoo", "detect", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--dataset" in result.stdout
+    assert "pymc" not in result.stderr
+    assert "pandas" not in result.stderr
