@@ -1,5 +1,8 @@
 import os
 
+# The tests run one to a core already. This must be set before NumPy loads.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import matplotlib
 import numpy as np
 import pytest

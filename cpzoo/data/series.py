@@ -20,7 +20,7 @@ def to_pandas(values: Any, name: str) -> pd.Series | pd.DataFrame:
     if isinstance(values, pd.Categorical):
         return pd.Series(values)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
     if array.ndim not in (1, 2):
         raise ValueError(

@@ -94,7 +94,7 @@ class Changepoints(pm.Discrete):
         return super().dist([n, number, shortest], **kwargs)
 
     def support_point(rv: Any, size: Any, n: Any, number: Any, min_segment: Any) -> TensorVariable:
-        # The most changes allowed, evenly spaced: a sampler drops one more easily than it finds one.
+        # The most changes allowed, evenly spaced: one is easier to drop than to find.
         most = pt.max(pt.arange(number.shape[-1]) * (number > 0), axis=-1)
         slots = pt.arange(1, pt.maximum(number.shape[-1], 2))
         point = pt.minimum(slots * n[..., None] // (most[..., None] + 1), n[..., None])

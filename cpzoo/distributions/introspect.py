@@ -42,7 +42,7 @@ def evaluate(graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
     return pytensor.function([], list(graphs), mode=INTERPRETED)()
 
 
-def _fixed_parameters(rv: TensorVariable, kind: type) -> list[np.ndarray] | None:
+def _fixed_parameters(rv: TensorVariable, kind: Any) -> list[np.ndarray] | None:
     """The parameters, in the variable's own shape, if it is of that kind and they are known."""
     if not isinstance(rv.owner.op, kind):
         return None

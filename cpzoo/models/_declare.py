@@ -30,7 +30,7 @@ def length() -> TensorVariable:
 def declare_changepoints(
     number: np.ndarray, min_segment: int, penalty: float = 0
 ) -> TensorVariable:
-    """``number`` weighs 0, 1, ... changes, and each change costs a factor ``n ** -penalty`` more."""
+    """``number`` weighs 0, 1, ... changes, and each costs a further factor ``n ** -penalty``."""
     pm.modelcontext(None).add_coord("changes", range(len(number)))
     weights = pm.Data("number_prior", number, dims="changes", shape=number.shape)
     if penalty:

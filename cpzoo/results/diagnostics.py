@@ -58,9 +58,10 @@ def _parameter_warnings(posterior: Posterior) -> list[str]:
         last = np.minimum(posterior.number, values.shape[-1] - 1)[..., None]
         quantities[f"{name} in the first regime"] = values[..., 0]
         quantities[f"{name} in the last regime"] = np.take_along_axis(values, last, -1)[..., 0]
-    data, found = _dataset(quantities), []
+    data = _dataset(quantities)
     if not data:
-        return found
+        return []
+    found = []
     r_hat = az.rhat(data)["q"].to_series().fillna(np.inf)
     ess = az.ess(data)["q"].to_series().fillna(0)
     if r_hat.max() > LARGEST_R_HAT:

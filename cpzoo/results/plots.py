@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -157,4 +157,4 @@ def plot(
         draw: Callable[[Axes], None] = getattr(panels, name)
         draw(panel)
         panel.spines[["top", "right"]].set_visible(False)
-    return panel.figure
+    return cast(Figure, panel.figure)

@@ -46,8 +46,9 @@ class Posterior:
                 labels = group["time"].to_index().infer_objects().rename(None)
                 if y is not None and len(y) == len(labels):
                     return y.set_axis(labels)
-                known = y is not None and y.index.name == "observed_time"
-                return y.reindex(labels) if known else pd.Series(np.nan, labels)
+                if y is not None and y.index.name == "observed_time":
+                    return y.reindex(labels)
+                return pd.Series(np.nan, labels)
         if y is None or str(name).endswith("_observed"):
             raise ValueError(
                 'The length of the series is unknown: give the model a "time" dimension.'

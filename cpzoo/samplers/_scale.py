@@ -1,5 +1,7 @@
 """Between a variable's natural values and the unconstrained ones that PyMC's points hold."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
@@ -22,7 +24,8 @@ class Scale:
         even = bounds is not None and all(len(np.unique(np.isinf(end))) == 1 for end in bounds)
         if not even and strict:
             raise UnsupportedModelError(f"{rv.name} has a transform that this step cannot undo.")
-        self._lower, self._upper = bounds if bounds and even else (-np.inf, np.inf)
+        ends: Any = bounds if even else (-np.inf, np.inf)
+        self._lower, self._upper = ends
         self._floor, self._ceiling = np.isfinite(self._lower).all(), np.isfinite(self._upper).all()
 
     def read(self, point: Point) -> np.ndarray:

@@ -29,7 +29,7 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
         return {**point, self._process.key: self._laplace(point)[0]} if self.tune else point
 
     def _laplace(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Newton's method. It starts from a stored path, so the proposal ignores the present one."""
+        """Newton's method, from a stored path: the proposal must ignore the present one."""
         mode, n, h = self._origin, len(self._origin), 1e-2
         band = ar1.precision(*self._process.read(point), n)
         for _ in range(30):

@@ -26,8 +26,9 @@ def test_the_seed_alone_decides_the_draws(model):
     assert not np.array_equal(one["latent"][0], one["latent"][1])
 
 
-def test_by_default_it_runs_until_the_error_is_small(model):
-    idata = cz.fit(model, random_seed=1, chains=2)
+def test_by_default_it_runs_until_the_error_is_small():
+    # P(change) is near one half, where even 2,000 independent draws leave an error above 0.01.
+    idata = cz.fit(cz.models.latent_poisson(np.zeros(8)), random_seed=1, chains=2)
     assert idata.posterior.sizes["draw"] > 1000
     assert diagnose(Posterior(idata)).number_error <= 0.01
 

@@ -107,7 +107,7 @@ def log_prior(problem: Problem, state: State) -> float:
     if total == -np.inf:
         return total
     regimes = cps.count(state.changepoints, len(state.latent)) + 1
-    total += log_regime_priors(problem, state, np.int64(0), regimes)
+    total += log_regime_priors(problem, state, 0, regimes)
     return total + ar1.log_density(state.latent, state.changepoints, state.ar)
 
 

@@ -19,8 +19,8 @@ class Trace(NamedTuple):
 
 
 def empty_trace(state: State, draws: int, moves: int) -> Trace:
-    changepoints, beta, ar, latent = (np.empty((draws, *part.shape), part.dtype) for part in state)
-    return Trace(changepoints, beta, ar, latent, np.zeros((draws, moves)), np.zeros((draws, moves)))
+    parts: list = [np.empty((draws, *part.shape), part.dtype) for part in state]
+    return Trace._make([*parts, np.zeros((draws, moves)), np.zeros((draws, moves))])
 
 
 @kernel
