@@ -16,6 +16,8 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+import cpzoo as cz
+
 warnings.simplefilter("ignore")
 logging.getLogger("pymc").setLevel(logging.CRITICAL)
 
@@ -40,6 +42,13 @@ def sample(model: pm.Model, step: Any, draws: int, tune: int = 1000) -> tuple[An
     pm.sample(5, tune=5, chains=1, **options)
     idata = pm.sample(draws, tune=tune, chains=4, **options)
     return idata.posterior, idata.posterior.attrs["sampling_time"]
+
+
+def fit(model: pm.Model, method: str = "auto", **length: int) -> tuple[Any, float]:
+    """The whole call is timed: its checks, warm-up and diagnostics too."""
+    cz.fit(model, method, draws=5, tune=5, **ONE_CORE)
+    idata, seconds = timed(lambda: cz.fit(model, method, **length, **ONE_CORE))
+    return idata.posterior, seconds
 
 
 def speed_table(runs: dict[str, tuple[Any, float]], names: Iterable[str], peer: str) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 import pymc as pm
 
 import cpzoo as cz
-from benchmarks.common import ONE_CORE, sample, speed_table, timed
+from benchmarks.common import fit, sample, speed_table, timed
 
 NAMES = ("changepoints", "beta", "alpha", "tau")
 JAGS_MODEL = """model {
@@ -46,13 +46,6 @@ def jags(y: pd.Series, covariates: pd.DataFrame, draws: int) -> tuple[dict, floa
         chains = [np.loadtxt(folder / f"CODAchain{k}.txt")[:, 1] for k in range(1, 5)]
     values = np.reshape(chains, (4, len(nodes), draws)).swapaxes(1, 2)
     return {name: values[..., np.array(nodes) == name] for name in NAMES}, seconds
-
-
-def fit(model: pm.Model, method: str, **length: int) -> tuple[object, float]:
-    """The whole call is timed: its checks, warm-up and diagnostics too."""
-    cz.fit(model, method, draws=5, tune=5, **ONE_CORE)
-    idata, seconds = timed(lambda: cz.fit(model, method, **length, **ONE_CORE))
-    return idata.posterior, seconds
 
 
 def main() -> None:

@@ -10,11 +10,15 @@ from cpzoo.errors import ConvergenceWarning, CpzooWarning, DataWarning, Unsuppor
 
 if TYPE_CHECKING:
     from cpzoo import data, datasets, distributions, models, samplers
+    from cpzoo.inference.chib import chib_evidence
     from cpzoo.inference.detect import detect
+    from cpzoo.inference.exact import exact, fraction_sensitivity
     from cpzoo.inference.fit import fit
     from cpzoo.inference.simulate import simulate
     from cpzoo.results.criteria import pmcc, rmse
+    from cpzoo.results.exact_summary import ExactSummary
     from cpzoo.results.plots import plot
+    from cpzoo.results.regimes import regime_probabilities
     from cpzoo.results.summarize import summarize
     from cpzoo.results.summary import Summary
 
@@ -24,16 +28,21 @@ __all__ = [
     "ConvergenceWarning",
     "CpzooWarning",
     "DataWarning",
+    "ExactSummary",
     "Summary",
     "UnsupportedModelError",
+    "chib_evidence",
     "data",
     "datasets",
     "detect",
     "distributions",
+    "exact",
     "fit",
+    "fraction_sensitivity",
     "models",
     "plot",
     "pmcc",
+    "regime_probabilities",
     "rmse",
     "samplers",
     "simulate",
@@ -41,6 +50,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ExactSummary": "results.exact_summary",
+    "regime_probabilities": "results.regimes",
+    "chib_evidence": "inference.chib",
+    "fraction_sensitivity": "inference.exact",
+    "exact": "inference.exact",
     "Summary": "results.summary",
     "detect": "inference.detect",
     "fit": "inference.fit",

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 
 import cpzoo as cz
 
@@ -37,3 +38,9 @@ def short():
 @pytest.fixture(scope="session")
 def coal_fit(coal):
     return cz.fit(cz.models.latent_poisson(coal), random_seed=1)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")

@@ -118,3 +118,10 @@ def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
         values, values <= 0, "exposure", "it must be positive; without exposure, use NaN in both"
     )
     return values.fillna(values.median())
+
+
+def spread_out(seen: np.ndarray, where: Any, times: pd.Index, paths: pd.Index | None = None) -> Any:
+    """The Series, or table of paths, that has these values at those flat positions (None: all)."""
+    values = np.full((len(times), 1 if paths is None else len(paths)), np.nan)
+    values.ravel()[slice(None) if where is None else np.asarray(where)] = seen.ravel()
+    return pd.Series(values[:, 0], times) if paths is None else pd.DataFrame(values, times, paths)

@@ -11,10 +11,12 @@ from pymc.util import get_random_generator
 from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.inference.compiled import sample_compiled
+from cpzoo.inference.independent import sample_independent
 from cpzoo.inference.stepwise import sample_stepwise
-from cpzoo.models._family import FAMILIES
-from cpzoo.samplers.plan import check_request, family_name
+from cpzoo.samplers.conjugate import ConjugateProgram
+from cpzoo.samplers.plan import check_request
 from cpzoo.samplers.program import Program
+from cpzoo.samplers.recipes import recipe_for
 
 _log = logging.getLogger("cpzoo")
 
@@ -33,7 +35,8 @@ def fit(
 ) -> Result:
     """Draw from a model's posterior.
 
-    A zoo model runs as compiled chains. One that was altered, or that you declared yourself, runs
+    A conjugate model gives independent draws, and any other of the zoo's runs as compiled chains.
+    One that was altered, or that you declared yourself, runs
     through `pm.sample` with the steps of `cpzoo.samplers.steps`. Ctrl-C keeps the draws so far.
 
     Parameters
@@ -74,7 +77,10 @@ def fit(
         )
     chains = chains or 4
     cores = min(chains, cores or os.cpu_count() or 1)
-    if program := _program(model, method):
+    program = _program(model, method)
+    if isinstance(program, ConjugateProgram):
+        return sample_independent(program, chains, draws, random_seed, progressbar)
+    if program:
         rngs = get_random_generator(random_seed).spawn(chains)
         result, diagnosis = sample_compiled(
             program, rngs, cores, progressbar, draws=draws, tune=tune, thin=thin, method=method
@@ -98,11 +104,8 @@ def fit(
 
 def _program(model: pm.Model, method: str) -> Program | None:
     """The compiled sampler of a zoo model that is still the one it was derived for."""
-    family = FAMILIES.get(family_name(model) or "")
-    if family is None:
-        return None
     try:
-        program = family.program(model, method)
+        program = recipe_for(model).program(model, method=method)
         program.confirm()
     except UnsupportedModelError as reason:
         _log.info("Using step methods instead of the compiled sampler: %s.", reason)

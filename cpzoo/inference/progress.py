@@ -1,7 +1,13 @@
 """A progress bar on standard error."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from cpzoo.kernels.segmentation import Segmentation
 
 
 def progress_bar(show: bool) -> Progress:
@@ -15,3 +21,17 @@ def progress_bar(show: bool) -> Progress:
     )
     visible = bool(show) and (console.is_terminal or console.is_jupyter)
     return Progress(*columns, console=console, transient=True, disable=not visible)
+
+
+@contextmanager
+def reporting(segmentations: list[Segmentation], show: bool) -> Iterator[None]:
+    """Show the progress of a pass of each recursion, if they will take a while."""
+    with progress_bar(show and segmentations[0].n > 5000) as bar:
+        task = bar.add_task("Summing over all placements", total=len(segmentations))
+        for segmentation in segmentations:
+            segmentation.report = partial(bar.advance, task)
+        try:
+            yield
+        finally:
+            for segmentation in segmentations:
+                segmentation.report = None

@@ -12,14 +12,15 @@ from pytensor.graph.replace import clone_replace
 from pytensor.tensor import TensorVariable
 
 from cpzoo import models
-from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random, parents
+from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
+from cpzoo.samplers.program import observed_series
 
 
 def simulate(
     model: pm.Model | Callable[..., pm.Model] | str,
     parameters: dict[str, Any] | None = None,
     *,
-    n: int | None = None,
+    n: int | tuple[int, int] | None = None,
     random_seed: Any = None,
     return_parameters: bool = False,
     **values: Any,
@@ -30,7 +31,8 @@ def simulate(
     ----------
     model : pm.Model, or one of `cpzoo.models` or its name
         A model supplies the length, the labels, the covariates, the exposure and the gaps.
-        Otherwise give ``n``, and any of the function's arguments, such as ``covariates``.
+        Otherwise give ``n``, which is (times, paths) for the multipath model, and any of the
+        function's arguments, such as ``covariates``.
     parameters : dict, optional
         Values by variable name; the same as passing them as keywords. ``changepoints`` lists
         positions. Any other value is broadcast, so a scalar holds for every regime.
@@ -59,7 +61,7 @@ def simulate(
     return (y, dict(zip(known, drawn, strict=True))) if return_parameters else y
 
 
-def _build(builder: Any, n: int | None, values: dict[str, Any]) -> pm.Model:
+def _build(builder: Any, n: Any, values: dict[str, Any]) -> pm.Model:
     """The model of a placeholder series. Its arguments are taken out of ``values``."""
     if isinstance(builder, str) and builder in models.__all__:
         builder = getattr(models, builder)
@@ -67,11 +69,11 @@ def _build(builder: Any, n: int | None, values: dict[str, Any]) -> pm.Model:
         raise ValueError(f"model must be a pm.Model or one of {models.__all__}; got {builder!r}.")
     if n is None:
         raise ValueError("Give n, the length of the series to simulate.")
-    names = set(inspect.signature(builder).parameters) - {"changepoints"}
-    arguments = {name: values.pop(name) for name in names & set(values)}
-    if "changepoints" in values:
+    names = set(inspect.signature(builder).parameters)
+    arguments = {name: values.pop(name) for name in names & set(values) - {"changepoints"}}
+    if "changepoints" in names & set(values):
         arguments["changepoints"] = int(np.sum(np.asarray(values["changepoints"]) != n))
-    return builder(np.arange(n) % 2, **arguments)
+    return builder(np.indices(np.atleast_1d(n))[0] % 2, **arguments)
 
 
 def _constant(model: pm.Model, name: str, value: Any) -> TensorVariable:
@@ -88,9 +90,10 @@ def _constant(model: pm.Model, name: str, value: Any) -> TensorVariable:
         constant = pt.as_tensor(np.broadcast_to(value, size).astype(variable.dtype))
     except ValueError:
         raise ValueError(f"{name} must have shape {size}, for {dims}; got {value.shape}.") from None
-    if is_random(variable) and not parents(model, variable.owner.inputs):
+    if is_random(variable):
+        # Its parents do not decide what it may be, so any draw of them will do.
         with np.errstate(all="ignore"):
-            density = pm.logp(variable, constant).sum().eval(mode=INTERPRETED)
+            density = pm.draw(pm.logp(variable, constant).sum(), random_seed=0, mode=INTERPRETED)
         if not density > -np.inf or np.any(constant.data != value):
             raise ValueError(f"{name} = {value.tolist()} is a value that the model does not allow.")
     return constant
@@ -106,9 +109,9 @@ def _shared_part(model: pm.Model, variable: TensorVariable, value: TensorVariabl
     return {shared: _constant(model, shared.name, value.data[0])}
 
 
-def _labelled(model: pm.Model, data: np.ndarray) -> pd.Series:
+def _labelled(model: pm.Model, data: np.ndarray) -> Any:
     """The draw under the model's time labels, with NaN at the times that it does not observe."""
-    observed = model.observed_RVs[0]
-    dims = model.named_vars_to_dims.get(observed.name, [None])
-    y = pd.Series(data, model.coords.get(dims[0]), name=observed.name)
-    return y.reindex(pd.Index(model.coords["time"])) if dims[0] == "observed_time" else y
+    if "family" not in model.coords:
+        return pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)
+    y = observed_series(model, data)
+    return y if y.isna().any(axis=None) else y.astype(data.dtype)

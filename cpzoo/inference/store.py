@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants, find_observations
 from pytensor.graph.replace import vectorize_graph
+from pytensor.tensor import TensorVariable
 
 from cpzoo import __version__
 from cpzoo._compat import Result, make_result
@@ -54,7 +55,7 @@ class Store:
                         arrays[name] = np.empty(shape, draws.dtype)
                     kept, at = draws[-self.length % every :: every], -(-self.length // every)
                     arrays[name][chain, at : at + len(kept)] = kept
-        self.length += len(batches[0][0]["changepoints"])
+        self.length += len(next(iter(batches[0][0].values())))
 
     def halve(self) -> None:
         """Drop every other draw, to make room."""
@@ -100,23 +101,26 @@ def _completed(model: pm.Model, values: Values, paths: bool) -> Values:
         if all(rv.name in values for rv in parents(model, [variable]))
         and (paths or not is_path(model, variable.name))
     ]
+    return values | {variable.name: _derive(model, variable, values) for variable in wanted}
+
+
+def _derive(model: pm.Model, variable: TensorVariable, values: Values) -> np.ndarray:
+    sample_shape = next(iter(values.values())).shape[:2]
     inputs = {
         rv: pt.tensor(dtype=rv.dtype, shape=(None, None, *rv.type.shape))
-        for rv in parents(model, wanted)
+        for rv in parents(model, [variable])
     }
-    function = pytensor.function(
-        list(inputs.values()), vectorize_graph(wanted, inputs), mode=INTERPRETED
-    )
-    sample_shape = values["changepoints"].shape[:2]
-    derived = {
-        variable.name: np.broadcast_to(
-            draws, sample_shape + draws.shape[draws.ndim - variable.ndim :]
-        )
-        for variable, draws in zip(
-            wanted, function(*(values[rv.name] for rv in inputs)), strict=True
-        )
-    }
-    return values | {name: draws.copy() for name, draws in derived.items()}
+    draws = [values[rv.name] for rv in inputs]
+    try:
+        graph = vectorize_graph(variable, inputs)
+    except NotImplementedError:  # PyTensor cannot batch every operation: go draw by draw
+        function = pytensor.function(list(inputs), variable, mode=INTERPRETED)
+        rows = [function(*(array[index] for array in draws)) for index in np.ndindex(sample_shape)]
+        return np.reshape(rows, sample_shape + np.shape(rows[0]))
+    result = pytensor.function(list(inputs.values()), graph, mode=INTERPRETED)(*draws)
+    return np.broadcast_to(
+        result, sample_shape + result.shape[result.ndim - variable.ndim :]
+    ).copy()
 
 
 def _dataset(

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cpzoo.kernels.jit import Floats, kernel, reduction
 
 
@@ -25,6 +27,14 @@ def weighted_dot(weight: Floats, a: Floats, b: Floats) -> float:
 def add_multiple(target: Floats, multiple: float, source: Floats) -> None:
     for i in range(len(target)):
         target[i] += multiple * source[i]
+
+
+@kernel
+def store(target: np.ndarray, source: np.ndarray) -> None:
+    """``target[...] = source`` for contiguous arrays, which compiles far faster this way."""
+    flat_target, flat_source = target.ravel(), source.ravel()
+    for i in range(len(flat_source)):
+        flat_target[i] = flat_source[i]
 
 
 @kernel

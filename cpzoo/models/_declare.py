@@ -8,6 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.changepoints import Changepoints
+from cpzoo.distributions.renewal import RenewalChangepoints
 
 
 def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:
@@ -28,7 +29,7 @@ def length() -> TensorVariable:
 
 
 def declare_changepoints(
-    number: np.ndarray, min_segment: int, penalty: float = 0
+    number: np.ndarray, min_segment: int, penalty: float = 0, **kwargs: Any
 ) -> TensorVariable:
     """``number`` weighs 0, 1, ... changes, and each costs a further factor ``n ** -penalty``."""
     pm.modelcontext(None).add_coord("changes", range(len(number)))
@@ -37,8 +38,9 @@ def declare_changepoints(
         weights = weights * length() ** (
             -penalty * (np.arange(len(number)) - np.argmax(number > 0))
         )
-    changepoints = Changepoints(
-        "changepoints", length(), number=weights, min_segment=min_segment, dims="slot"
+    kind = RenewalChangepoints if "log_duration" in kwargs else Changepoints
+    changepoints = kind(
+        "changepoints", length(), number=weights, min_segment=min_segment, dims="slot", **kwargs
     )
     pm.Deterministic("n_changepoints", (changepoints < length()).sum())
     return changepoints

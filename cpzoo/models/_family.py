@@ -2,32 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from cpzoo.samplers.plan import PLANNERS, Planner
-from cpzoo.samplers.program import Program
+from cpzoo.samplers.recipes import RECIPES, Recipe
 
 #: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
 Draws = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Family:
-    name: str
+class Family(Recipe):
     #: Completes "Model: ...", for a reader who does not know the name.
     title: str
-    #: The compiled sampler of a model for a method, and the step methods.
-    program: Callable[[pm.Model, str], Program]
-    steps: Planner
     #: The mean and variance of the observation at each time, for each draw.
     moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
-
-    def __post_init__(self) -> None:
-        FAMILIES[self.name] = self
-        PLANNERS[self.name] = self.steps
+    #: The probability of each regime at each time, where the model can do better than counting.
+    regimes: Callable[[Draws], np.ndarray] | None = None
 
     def sign(self, model: pm.Model) -> pm.Model:
         """Mark a model as this family's, in a way that survives `pm.do` and reaches its results."""
@@ -39,14 +33,11 @@ class Family:
         return model
 
 
-FAMILIES: dict[str, Family] = {}
-
-
 def family_of(constant_data: xr.Dataset) -> Family | None:
     """The family whose model produced a result, if it was one of the zoo's."""
     if "family" not in constant_data.coords:
         return None
-    return FAMILIES.get(str(constant_data["family"].item()))
+    return cast(Family | None, RECIPES.get(str(constant_data["family"].item())))
 
 
 def over_time(values: np.ndarray, changepoints: np.ndarray, n: int) -> np.ndarray:

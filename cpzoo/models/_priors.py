@@ -13,7 +13,13 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
-from cpzoo.distributions.introspect import evaluate, is_random, parameters, transform_bounds
+from cpzoo.distributions.introspect import (
+    as_gamma,
+    evaluate,
+    is_random,
+    parameters,
+    transform_bounds,
+)
 
 
 def merge_priors(defaults: dict[str, Any], given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -23,6 +29,12 @@ def merge_priors(defaults: dict[str, Any], given: Mapping[str, Any] | None) -> d
     for name, prior in (given or {}).items():
         if name not in defaults:
             raise ValueError(f"priors has the key {name!r}; this model's are {list(defaults)}.")
+        if _is_improper(prior):
+            raise ValueError(
+                f"priors[{name!r}] is improper, which leaves the probability of a change "
+                "undefined; use a proper prior. For a conjugate Poisson model, pass "
+                'prior="jeffreys" or a fraction to cz.exact instead.'
+            )
         if not is_random(prior) or not prior.dtype.startswith("float"):
             raise ValueError(
                 f"priors[{name!r}] must be a continuous PyMC distribution made with .dist, "
@@ -34,12 +46,16 @@ def merge_priors(defaults: dict[str, Any], given: Mapping[str, Any] | None) -> d
                 f"priors[{name!r}] has random parameters. For a hierarchy, declare your own model "
                 "from cpzoo.distributions."
             )
-        if isinstance(prior.owner.op, pm.Flat.rv_type | pm.HalfFlat.rv_type):
-            raise ValueError(
-                f"priors[{name!r}] is improper, which leaves the probability of a change "
-                "undefined; use a proper prior."
-            )
     return {**defaults, **(given or {})}
+
+
+def _is_improper(prior: Any) -> bool:
+    if not is_random(prior):
+        return isinstance(prior, str) and prior.lower() in ("jeffreys", "1/rate")
+    with np.errstate(divide="ignore"):
+        gamma = as_gamma(prior)
+    flat = isinstance(prior.owner.op, pm.Flat.rv_type | pm.HalfFlat.rv_type)
+    return flat or (gamma is not None and not np.all(np.greater(gamma, 0)))
 
 
 def restrict(prior: TensorVariable, lower: float, upper: float = np.inf) -> TensorVariable:
@@ -115,7 +131,7 @@ def declare_coefficients(name: str, prior: TensorVariable, varies: np.ndarray) -
             part = declare(
                 f"{name}_{kind}", _columns(prior, chosen), (*leading, f"{kind}_coefficient")
             )
-            matrix = matrix[:, np.flatnonzero(chosen)].set(part)
+            matrix += (part[..., None] * np.eye(len(labels))[chosen]).sum(axis=-2)
     return pm.Deterministic(name, matrix, dims=dims)
 
 

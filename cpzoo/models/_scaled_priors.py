@@ -10,10 +10,12 @@ from scipy.stats import median_abs_deviation
 class CountScale:
     """How large the counts are, and how much their log rate moves."""
 
-    def __init__(self, y: pd.Series, exposure: pd.Series, design: pd.DataFrame) -> None:
+    def __init__(
+        self, y: pd.Series, exposure: pd.Series, design: pd.DataFrame | None = None
+    ) -> None:
         seen = y.notna()
         counts, weights = y[seen].to_numpy(), exposure[seen].to_numpy()
-        self._design = design[seen].to_numpy()
+        self._design = np.ones((len(counts), 1)) if design is None else design[seen].to_numpy()
         rate = (counts.sum() + 0.5) / weights.sum()
         self.centre = np.log(rate)
         # Half a count at the overall rate keeps the logarithm of a zero finite.
@@ -36,3 +38,8 @@ class CountScale:
     def precision(self) -> TensorVariable:
         """Innovations about the size of the variation that Poisson noise leaves unexplained."""
         return pm.Gamma.dist(2, self.extra_variance / 2)
+
+    def rate(self) -> TensorVariable:
+        """Centred on the overall rate, twice as wide as its spread, and at most exponential."""
+        shape = max(1.0, (2 * self.spread) ** -2)
+        return pm.Gamma.dist(shape, shape / np.exp(self.centre))

@@ -125,5 +125,5 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 FAMILY = Family(
-    "latent_poisson", "Poisson counts with a latent AR(1) process", LatentProgram, _steps, _moments
+    "latent_poisson", LatentProgram, _steps, "Poisson counts with a latent AR(1) process", _moments
 )

@@ -19,7 +19,7 @@ class PMCC(NamedTuple):
 
 def _replicates(result: Result | Summary) -> tuple[np.ndarray, np.ndarray]:
     """The error of each observed value's replicate mean, and that replicate's variance."""
-    posterior = Posterior(result.idata if isinstance(result, Summary) else result)
+    posterior = Posterior(result)
     mean, variance = posterior.moments()
     errors = posterior.y.to_numpy() - mean.mean(axis=0)
     seen = ~np.isnan(errors)

@@ -80,6 +80,10 @@ def diagnose(posterior: Posterior) -> Diagnosis:
         for slot in range(positions.shape[-1])
         for edge in np.quantile(positions[..., slot], [0.1, 0.5, 0.9], method="lower")
     }
+    if posterior.draws.attrs.get("method") == "independent":
+        error = float(np.sqrt(max((number == k).var() for k in np.unique(number)) / number.size))
+        rough = f"{number.size} draws leave a Monte Carlo error of {error:.3f}. Run more draws."
+        return Diagnosis(error, [rough] * (error > 1.5 * TARGET_ERROR))
     with np.errstate(all="ignore"):
         number_error = _largest_error({str(k): number == k for k in np.unique(number)})
         position_error, found = _largest_error(below), _parameter_warnings(posterior)

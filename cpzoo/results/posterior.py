@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from cpzoo._compat import Result, groups_of
+from cpzoo.data.series import spread_out
 from cpzoo.models._family import Draws, family_of
+from cpzoo.results.summary import Summary
 
 #: The group that holds every variable at fewer draws, when paths are too large to keep them all.
 THINNED = "thinned_posterior"
@@ -24,6 +26,7 @@ def flatten(variable: xr.DataArray) -> np.ndarray:
 
 class Posterior:
     def __init__(self, idata: Result) -> None:
+        idata = idata.idata if isinstance(idata, Summary) else idata
         self.idata, self._groups = idata, groups_of(idata)
         if "changepoints" not in self._groups.get("posterior", ()):
             raise ValueError(
@@ -35,10 +38,17 @@ class Posterior:
         self.stats = self._groups.get("sample_stats", xr.Dataset())
         self.family = family_of(self.constants)
 
+    @property
+    def title(self) -> str:
+        return f"{self.family.name}, {self.family.title}" if self.family else ""
+
     @cached_property
-    def y(self) -> pd.Series:
-        """The data under their own labels, with NaN where missing."""
+    def y(self) -> Any:
+        """The data under their own labels, with NaN where missing: a DataFrame for paths."""
         observed = self._groups.get("observed_data", xr.Dataset())
+        if "path" in self.draws["changepoints"].dims:
+            labels = [self.constants[dim].to_index().rename(None) for dim in ("time", "path")]
+            return spread_out(observed["y"].to_numpy(), self.constants.get("observed"), *labels)
         name = "y" if "y" in observed else next(iter(observed), None)
         y = None if name is None else observed[name].to_pandas()
         for group in (self.constants, self.draws, observed):
@@ -85,9 +95,10 @@ class Posterior:
                 variable.dtype.kind != "f"
                 or (part[2] in ("varying", "shared") and part[0] in self.draws)
                 or len(self.y) in [size for d, size in variable.sizes.items() if _is_time(d)]
+                or "m" in variable.dims
             ):
                 continue
-            others = [d for d in variable.dims if d not in ("chain", "draw", "regime")]
+            others = [d for d in variable.dims if d not in ("chain", "draw", "regime", "slot")]
             values = variable.transpose(*others, "chain", "draw", ...).to_numpy()
             for index in np.ndindex(*(variable.sizes[d] for d in others)):
                 labels = [
@@ -99,7 +110,7 @@ class Posterior:
     def sample(self) -> Draws:
         """Evenly spaced draws of every variable, paths included, beside the model's data."""
         source = self._groups.get(THINNED, self.draws)
-        stride = -(-source.sizes["chain"] * source.sizes["draw"] * len(self.y) // _MOST_VALUES)
+        stride = -(-source.sizes["chain"] * source.sizes["draw"] * self.y.size // _MOST_VALUES)
         source = source.isel(draw=slice(None, None, stride))
         draws = {str(name): flatten(variable) for name, variable in source.items()}
         # A variable fixed by pm.do is among the constants, and has no axis of draws there.
@@ -108,7 +119,7 @@ class Posterior:
             if {"regime", "slot"} & set(variable.dims):
                 values = np.broadcast_to(values, (len(draws["changepoints"]), *values.shape))
             draws[str(name)] = values
-        return draws
+        return draws | {"y": self.y.to_numpy()}
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each observation given each draw, (draw, time)."""

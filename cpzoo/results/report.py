@@ -5,6 +5,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+#: The probability of a change from one position to another, both included.
+AnyBetween = Callable[[int, int], float]
+
+
+def number_series(probabilities: np.ndarray, fixed: bool) -> pd.Series:
+    """The probability of 0, 1, ... changes, marked with whether the prior left any choice."""
+    number = pd.Series(probabilities, name="probability").rename_axis("changes")
+    number.attrs["fixed"] = fixed
+    return number
+
 
 def check_level(level: float) -> None:
     if not 0 < level < 1:
@@ -57,10 +67,10 @@ def change_table(
     labels: pd.Index,
     positions: list[int],
     marginals: np.ndarray,
-    any_between: Callable[[int, int], float],
+    any_between: AnyBetween,
     level: float,
 ) -> pd.DataFrame:
-    """A row per change. ``any_between(a, b)`` is the probability of a change from a to b."""
+    """A row per change."""
     intervals = [shortest_interval(*pair, level) for pair in zip(marginals, positions, strict=True)]
     m = np.array(positions, dtype=int)
     lower, upper = np.array(intervals, dtype=int).reshape(-1, 2).T
@@ -78,6 +88,11 @@ def change_table(
             ),
         }
     )
+
+
+def estimate_row(regime: int, name: str, draws: np.ndarray, level: float) -> tuple:
+    interval = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+    return regime, name, draws.mean(), draws.std(), *interval
 
 
 def estimate_table(rows: list[tuple]) -> pd.DataFrame:

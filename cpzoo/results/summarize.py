@@ -6,6 +6,7 @@ import pandas as pd
 from cpzoo._compat import Result
 from cpzoo.results import report
 from cpzoo.results.diagnostics import diagnose
+from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
@@ -23,14 +24,15 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
         Probability of the credible intervals.
     """
     report.check_level(level)
-    if isinstance(idata, Summary):
-        return idata if level == idata.level else summarize(idata.idata, level=level)
+    if isinstance(idata, Summary) and level == idata.level:
+        return idata
     posterior = Posterior(idata)
+    if posterior.y.ndim > 1:
+        return summarize_paths(posterior, level)
     y, n = posterior.y, len(posterior.y)
     draws = posterior.changepoints.reshape(posterior.number.size, -1)
     tally = np.bincount(posterior.number.ravel(), minlength=posterior.most + 1)
-    number = pd.Series(tally / len(draws), name="probability").rename_axis("changes")
-    number.attrs["fixed"] = posterior.fewest == posterior.most
+    number = report.number_series(tally / len(draws), fixed=posterior.fewest == posterior.most)
     location = np.bincount(draws.ravel(), minlength=n + 1)[1:n] / len(draws)
 
     changes = report.reported_number(number)
@@ -53,10 +55,10 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
         estimates=estimates,
         y=y,
         level=level,
-        title=f"{posterior.family.name}, {posterior.family.title}" if posterior.family else "",
+        title=posterior.title,
         log_evidence=posterior.draws.attrs.get("log_evidence"),
         warnings=diagnose(posterior).warnings + report.cap_warnings(number),
-        idata=idata,
+        idata=posterior.idata,
     )
 
 
@@ -66,7 +68,8 @@ def _estimates(
     rows, parameters = [], posterior.parameters()
     for regime in range(changes + 1):
         for name, values in parameters.items():
+            if values.ndim == 3 and regime >= values.shape[-1]:
+                continue
             draws = values[chosen][:, regime] if values.ndim == 3 else values[chosen]
-            interval = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
-            rows.append((regime, name, draws.mean(), draws.std(), *interval))
+            rows.append(report.estimate_row(regime, name, draws, level))
     return report.estimate_table(rows)

@@ -91,12 +91,15 @@ class Summary:
             )
         return lines
 
+    @staticmethod
+    def _formatted(table: pd.DataFrame, labels: tuple[str, ...]) -> pd.DataFrame:
+        return table.apply(
+            lambda column: column.map(label_text if column.name in labels else _figure)
+        )
+
     def _table(self) -> pd.DataFrame:
         """The segments, turned on their side if they have more columns than rows to spare."""
-        table = self.segments.copy()
-        for column in table:
-            is_label = column in ("start", "end", "n")
-            table[column] = table[column].map(label_text if is_label else _figure)
+        table = self._formatted(self.segments, labels=("start", "end", "n"))
         return table.T if table.shape[1] > 7 and len(table) < 7 else table
 
     def _footer(self) -> list[str]:
@@ -124,7 +127,7 @@ class Summary:
             "p_change": self.p_change,
             "number": {str(k): float(p) for k, p in self.number.items()},
             "changepoints": _records(self.changepoints),
-            "segments": _records(self.segments),
+            "segments": _records(self.segments.reset_index()),
             "level": self.level,
             "log_evidence": self.log_evidence,
             "model": self.title,
@@ -134,6 +137,8 @@ class Summary:
 
 
 def _figure(value: float) -> str:
+    if pd.isna(value):
+        return ""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".")
 
 

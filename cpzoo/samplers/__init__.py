@@ -3,9 +3,12 @@
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
 from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
+from cpzoo.samplers.collapsed_changepoints import CollapsedChangepoints
+from cpzoo.samplers.forward_backward import ForwardBackward
 from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
+from cpzoo.samplers.multipath_gibbs import MultipathGibbs
 from cpzoo.samplers.plan import steps
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
@@ -13,9 +16,12 @@ __all__ = [
     "AR1Gibbs",
     "ChangepointGibbs",
     "ChangepointMetropolis",
+    "CollapsedChangepoints",
+    "ForwardBackward",
     "LatentAR1Metropolis",
     "LatentBlockMetropolis",
     "MomentMatchedSwitch",
+    "MultipathGibbs",
     "RegimeRandomWalk",
     "steps",
 ]

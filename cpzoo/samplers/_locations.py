@@ -28,7 +28,7 @@ class Locations:
 
     def refresh(self) -> None:
         """Read the prior again: `pm.set_data` may have changed it."""
-        graphs = parameters(self.rv)
+        graphs = parameters(self.rv)[:3]
         limits = evaluate(graphs[::2] if self.rv.ndim else graphs)
         if limits is None:
             raise UnsupportedModelError(f"The range of {self.rv.name} must not be random.")

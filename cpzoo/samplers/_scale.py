@@ -1,11 +1,12 @@
 """Between a variable's natural values and the unconstrained ones that PyMC's points hold."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from cpzoo.distributions.introspect import transform_bounds
 from cpzoo.errors import UnsupportedModelError
@@ -56,3 +57,30 @@ class Scale:
             size = np.abs(terms)
             terms = np.log(self._upper - self._lower) - size - 2 * np.log1p(np.exp(-size))
         return float(np.sum(terms if rows is None else terms[:rows]))
+
+
+class SimplexScale(Scale):
+    """PyMC's simplex transform: centred logarithms, less the last."""
+
+    def __init__(self, model: pm.Model, rv: TensorVariable) -> None:
+        self.key = model.rvs_to_values[rv].name
+
+    def read(self, point: Point) -> np.ndarray:
+        return softmax(np.append(point[self.key], -point[self.key].sum()))
+
+    def unconstrain(self, natural: np.ndarray) -> np.ndarray:
+        logs = np.log(natural)
+        return logs[:-1] - logs.mean()
+
+    def log_jacobian(self, point: Point, rows: int | None = None) -> float:
+        """Up to a constant."""
+        return float(np.log(self.read(point)).sum())
+
+
+def scales_of(model: pm.Model, names: Iterable[str]) -> dict[str, Scale]:
+    def on_simplex(name: str) -> bool:
+        return getattr(model.rvs_to_transforms[model[name]], "name", None) == "simplex"
+
+    return {
+        name: (SimplexScale if on_simplex(name) else Scale)(model, model[name]) for name in names
+    }

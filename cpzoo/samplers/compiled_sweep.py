@@ -5,7 +5,7 @@ from typing import Any
 
 import pymc as pm
 
-from cpzoo.samplers._scale import Scale
+from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import Point, Stats, Step, rates
 from cpzoo.samplers.program import Chain, Program
 
@@ -25,7 +25,7 @@ class CompiledSweep(Step):
         model = pm.modelcontext(model)
         self._program, checked = program, program(model)
         checked.confirm()
-        self._scales = {name: Scale(model, model[name]) for name in checked.names}
+        self._scales = scales_of(model, checked.names)
         self.stats_dtypes_shapes = rates(*checked.moves)
         self.stats_dtypes = [dict.fromkeys(self.stats_dtypes_shapes, float)]
         self._claim(model, [model[name] for name in checked.names], rng)

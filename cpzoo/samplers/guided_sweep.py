@@ -12,7 +12,7 @@ from cpzoo.kernels.latent.gaussian import whiten
 from cpzoo.kernels.latent.scouts import survey
 from cpzoo.kernels.latent.tuning import Tuning, adapt, settle
 from cpzoo.samplers._regimes import UnusedRegimes, regime_variables
-from cpzoo.samplers._scale import Scale
+from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 from cpzoo.samplers.latent_layout import Layout
 from cpzoo.samplers.program import acceptance
@@ -30,7 +30,7 @@ class GuidedSweep(MetropolisStep):
     def __init__(self, *, model: pm.Model | None = None, rng: Any = None) -> None:
         model = pm.modelcontext(model)
         names = Layout(model).names
-        self._scales = {name: Scale(model, model[name]) for name in names}
+        self._scales = scales_of(model, names)
         varying = [rv for rv in regime_variables(model) if rv.name in names]
         self._varying = {rv.name for rv in varying}
         self._unused = UnusedRegimes(model, varying, model["changepoints"])

@@ -1,7 +1,8 @@
 """Choosing step methods for a model, for `steps` and for a plain `pm.sample()`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pymc as pm
@@ -16,17 +17,15 @@ from cpzoo.samplers._step import free_variables
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
 from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
+from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
+from cpzoo.samplers.program_metropolis import ProgramMetropolis
+from cpzoo.samplers.recipes import recipe_for
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
 METHODS = ("auto", "paper")
-
-#: From a model, a method and the variables meant for NUTS, to steps. A zoo model files one under
-#: its name, and it raises `UnsupportedModelError` to give way to `general_steps`.
-Planner = Callable[[pm.Model, str, list[TensorVariable]], list]
-PLANNERS: dict[str, Planner] = {}
 
 
 def check_request(model: Any, method: str) -> pm.Model:
@@ -39,11 +38,6 @@ def check_request(model: Any, method: str) -> pm.Model:
             f"got {type(model).__name__}. To start from data, call cz.detect."
         )
     return pm.modelcontext(model)
-
-
-def family_name(model: pm.Model) -> str | None:
-    """Which of the zoo's models this is, or was before a user altered it."""
-    return next(iter(model.coords.get("family") or ()), None)
 
 
 def steps(model: pm.Model | None = None, method: str = "auto", nuts: Iterable = ()) -> list:
@@ -60,12 +54,24 @@ def steps(model: pm.Model | None = None, method: str = "auto", nuts: Iterable = 
     """
     model = check_request(model, method)
     for_nuts = _for_nuts(model, [nuts] if isinstance(nuts, str) else list(nuts))
-    chosen: list = []
-    with suppress(UnsupportedModelError):
-        if (name := family_name(model)) in PLANNERS:
-            chosen = PLANNERS[name](model, method, for_nuts)
-    chosen = chosen or general_steps(model, method, for_nuts)
+    chosen = _our_steps(model, method, for_nuts)
     return chosen + _pymc_steps(model, list(dict.fromkeys(for_nuts + unclaimed(model, chosen))))
+
+
+def _our_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
+    with suppress(UnsupportedModelError):
+        return recipe_for(model).steps(model, method, for_nuts)
+    return general_steps(model, method, for_nuts)
+
+
+def default_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
+    """A zoo model's compiled sweep; if it was altered, that sweep as a proposal, and more."""
+    program = partial(recipe_for(model).program, method=method)
+    with suppress(UnsupportedModelError):
+        return [CompiledSweep(program=program, model=model)]
+    guided = ProgramMetropolis(program=partial(program, method="auto"), model=model)
+    # The guide knows nothing of what was altered, so the paper's plain moves run beside it.
+    return [guided, *general_steps(model, "paper", for_nuts)]
 
 
 def general_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
@@ -142,11 +148,7 @@ class Automatic(BlockedStep):
         if variables != [rv for rv in model.free_RVs if cls.competence(rv, False)]:
             # The user chose steps for the others, so the zoo's joint moves stay out of it.
             return CompoundStep(_pymc_steps(model, variables))
-        name = family_name(model)
-        with suppress(UnsupportedModelError):
-            if name in PLANNERS:
-                return CompoundStep(PLANNERS[name](model, "auto", []))
-        chosen = general_steps(model, "auto", [])
+        chosen = _our_steps(model, "auto", [])
         rest = [rv for rv in unclaimed(model, chosen) if rv in variables]
         return CompoundStep(chosen + _pymc_steps(model, rest))
 

@@ -9,12 +9,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from pymc.logprob.basic import conditional_logp
 from pymc.pytensorf import compile as compile_graph
 from pytensor.scalar import Cast
 
-from cpzoo.distributions.introspect import INTERPRETED, evaluate
+from cpzoo.data.series import spread_out
+from cpzoo.distributions.introspect import INTERPRETED, as_gamma, evaluate
 from cpzoo.errors import UnsupportedModelError
 
 #: Natural values of the free variables, by name.
@@ -44,6 +46,23 @@ class Program(ABC):
 
     def __init__(self, model: pm.Model) -> None:
         self.model = model
+        #: Variables whose prior is of another family, and was replaced by a stand-in.
+        self.approximated: list[str] = []
+
+    def stand_in_draws(self, name: str) -> np.ndarray:
+        """Draws of a prior that the program cannot take as it is, to fit a stand-in to."""
+        self.approximated.append(name)
+        return pm.draw(self.model[name], 200, random_seed=0, mode=INTERPRETED)
+
+    def gamma_prior(self, name: str, same: bool = True) -> tuple[np.ndarray, ...]:
+        """A variable's Gamma shape and rate. With ``same``, its elements must share them."""
+        prior = as_gamma(named(self.model, name, free=True))
+        if prior is not None and not (same and any(map(np.ptp, prior))):
+            return tuple(value.flat[0] for value in prior) if same else prior
+        draws = self.stand_in_draws(name)
+        low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=None if same else 0)
+        shape = np.maximum(np.log(high / low) ** -2, 0.2)
+        return shape, shape / middle
 
     @abstractmethod
     def chains(
@@ -65,6 +84,8 @@ class Program(ABC):
     def confirm(self) -> None:
         """Raise `UnsupportedModelError` unless the model has the same variables and density."""
         model = self.model
+        if self.approximated:
+            raise UnsupportedModelError(f"the prior of {self.approximated[0]} is not conjugate")
         extra = [rv.name for rv in model.free_RVs if rv.name not in self.names]
         extra += [factor.name for factor in (*model.potentials, *model.observed_RVs[1:])]
         if extra:
@@ -92,6 +113,17 @@ def observed_values(model: pm.Model) -> np.ndarray:
     if value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
         value = value.owner.inputs[0]
     return np.asarray(data_value(value), dtype=float)
+
+
+def observed_series(model: pm.Model, values: np.ndarray | None = None) -> Any:
+    """A zoo model's observations, or others in their place, labelled and with NaN in the gaps."""
+    where = data_value(model["observed"]) if "observed" in model.named_vars else None
+    labels = [
+        pd.Index(model.coords[dim], tupleize_cols=False)
+        for dim in ("time", "path")
+        if dim in model.coords
+    ]
+    return spread_out(observed_values(model) if values is None else values, where, *labels)
 
 
 def data_value(graph: Any) -> np.ndarray:

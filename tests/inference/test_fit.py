@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 
 import cpzoo as cz
@@ -92,7 +93,9 @@ def test_halving_a_store_keeps_paths_with_their_draws(model, monkeypatch):
 def test_a_users_deterministic_is_computed(model):
     with model:
         pm.Deterministic("ratio", pm.math.exp(model["beta"][1, 0] - model["beta"][0, 0]))
+        pm.Deterministic("filled", pt.zeros((2, 3))[:, [1]].set(model["beta"]))
     posterior = cz.fit(model, random_seed=1).posterior
+    np.testing.assert_array_equal(posterior["filled"][..., 1:2], posterior["beta"])
     np.testing.assert_allclose(
         posterior["ratio"], np.exp(posterior["beta"].diff("regime")).squeeze()
     )

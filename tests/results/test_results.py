@@ -1,7 +1,6 @@
 import json
 
 import arviz as az
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +8,7 @@ import xarray as xr
 
 import cpzoo as cz
 from cpzoo._compat import make_result
-from cpzoo.results.plots import partial_autocorrelations
+from cpzoo.results.panels import partial_autocorrelations
 from cpzoo.results.report import best_positions, shortest_interval
 
 
@@ -101,7 +100,6 @@ def test_labels_reach_the_summary_and_the_plots(labels):
         figure.canvas.draw()
         assert len(figure.axes) == panels
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), y)
-    plt.close("all")
 
 
 def test_bad_arguments(coal_fit):

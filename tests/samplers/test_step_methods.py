@@ -21,12 +21,7 @@ from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.latent_program import LatentProgram
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import assert_mean
-
-
-def sample(model, step=None, draws=3000, **options):
-    defaults = {"tune": 500, "chains": 2, "cores": 1, "progressbar": False, "random_seed": 1}
-    options = defaults | options
-    return pm.sample(draws, step=step, model=model, compute_convergence_checks=False, **options)
+from tests.reference.sampling import sample
 
 
 def kinds(chosen):

@@ -1,0 +1,117 @@
+"""Several Poisson series, each changing once, at times drawn from one unknown distribution.
+
+Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes", after Bélisle et
+al. Paths that are too sparse to show a change alone can show one together.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from cpzoo.data.paths import as_path_counts, as_path_exposure
+from cpzoo.errors import UnsupportedModelError
+from cpzoo.models._family import Draws, Family
+from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.samplers import MultipathGibbs
+from cpzoo.samplers.multipath_program import MultipathProgram
+from cpzoo.samplers.program_metropolis import ProgramMetropolis
+
+
+def multipath_poisson(
+    y: Any,
+    *,
+    exposure: Any = None,
+    allow_no_change: bool = False,
+    common: bool = False,
+    concentration: float = 0.05,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """Paths of counts, each with its own rates before and after its change.
+
+    Parameters
+    ----------
+    y : DataFrame or array
+        A row per time and a column per path. NaN marks a missing count, so a shorter path ends
+        in NaN. A dict of series of unequal lengths is padded for you.
+    exposure : table like y, series or float, optional
+        A positive multiplier of the rate.
+    allow_no_change : bool
+        Give "no change" half of the prior's weight.
+    common : bool
+        Every path changes at the same time.
+    concentration : float
+        The Dirichlet weight of each position. A small one expects paths to change together.
+    priors : dict, optional
+        "theta" (Gamma) is the prior of the inverse mean of each regime's exponential rates, and
+        "timing" (Dirichlet) replaces ``concentration``. Giving "rate" (Gamma) removes theta.
+    """
+    y = as_path_counts(y)
+    weights, n = as_path_exposure(exposure, y), len(y)
+    if not 0 < concentration < np.inf:
+        raise ValueError(f"concentration must be positive; got {concentration}.")
+    if {"rate", "theta"} <= set(priors or ()):
+        raise ValueError("priors has both 'rate' and 'theta'; theta belongs to the default rate.")
+    overall = (y.sum().sum() + 0.5) / weights.where(y.notna()).sum().sum()
+    evenly = np.append(np.ones(n - 1), [n - 1] * allow_no_change)
+    defaults = {
+        "rate": None,
+        "theta": pm.Gamma.dist(1, overall),
+        "timing": pm.Dirichlet.dist(concentration * evenly),
+    }
+    priors = merge_priors(defaults, priors)
+
+    coords = {"time": y.index, "path": y.columns, "regime": [0, 1], "m": 1 + np.arange(len(evenly))}
+    with pm.Model(coords=coords) as model:
+        offset = pm.Data("exposure", weights.to_numpy(), dims=("time", "path"))
+
+        timing = declare("timing", priors["timing"], ("m",))
+        from_zero = pt.concatenate([[0.0], timing])
+        if common:
+            shared = pm.Categorical("common_changepoint", from_zero)
+            m = pm.Deterministic("changepoints", pt.full(y.shape[1], shared), dims="path")
+        else:
+            m = pm.Categorical("changepoints", from_zero, dims="path")
+        pm.Deterministic("n_changepoints", (m < n).astype("int64"), dims="path")
+
+        if priors["rate"] is None:
+            theta = declare("theta", restrict(priors["theta"], 0), ("regime",))
+            rate = pm.Gamma("rate", 1, theta, dims=("path", "regime"))
+        else:
+            rate = declare("rate", restrict(priors["rate"], 0), ("path", "regime"))
+        _observe(y, offset * pt.where(np.arange(n)[:, None] < m, rate[:, 0], rate[:, 1]))
+    return FAMILY.sign(model)
+
+
+def _observe(y: pd.DataFrame, mean: Any) -> None:
+    """With gaps, the observed cells become one long vector."""
+    counts, dims = y.to_numpy(), ["time", "path"]
+    if y.isna().any(axis=None):
+        cells, dims = np.flatnonzero(y.notna()), ["cell"]
+        mean, counts = mean.ravel()[pm.Data("observed", cells, dims=dims)], counts.ravel()[cells]
+    pm.Poisson("y", mean, observed=pm.Data("counts", counts, dims=dims), dims=dims)
+
+
+def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+    with suppress(UnsupportedModelError):
+        return [MultipathGibbs(collapsed=method == "auto", model=model)]
+    guided = ProgramMetropolis(program=MultipathProgram, model=model)
+    # The guide knows nothing of what was altered; a tuned walk finds that scale for itself.
+    return [
+        guided,
+        pm.Metropolis([model[n] for n in ("rate", "theta") if n in model.named_vars], model=model),
+    ]
+
+
+def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    exposure, rate = draws["exposure"], draws["rate"][:, None]
+    before = np.arange(len(exposure))[:, None] < draws["changepoints"][:, None]
+    mean = exposure * np.where(before, rate[..., 0], rate[..., 1])
+    return mean, mean
+
+
+FAMILY = Family("multipath_poisson", MultipathProgram, _steps, "paths of Poisson counts", _moments)

@@ -1,0 +1,68 @@
+"""Independent Poisson counts whose rate is constant between changes.
+
+Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes". A Gamma prior
+integrates each rate out, so `cpzoo.exact` needs no sampling and `cpzoo.fit` draws independently.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.distributions import by_regime
+from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.models._declare import declare_changepoints, length, new_model, observe
+from cpzoo.models._family import Draws, Family, over_time
+from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._scaled_priors import CountScale
+from cpzoo.samplers.plan import default_steps
+from cpzoo.samplers.poisson_program import PoissonProgram
+
+
+def poisson(
+    y: Any,
+    *,
+    exposure: Any = None,
+    changepoints: int | tuple[int, int] = (0, 1),
+    min_segment: int = 1,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """Counts with no more spread than Poisson's, and any number of changes in their rate.
+
+    Parameters
+    ----------
+    y : series
+        Counts. NaN marks a missing one.
+    exposure : series or float, optional
+        A positive multiplier of the rate, such as each period's length.
+    changepoints : int or (int, int)
+        Exactly so many changes, or a number uniform from the fewest to the most.
+    min_segment : int
+        Fewest times in a regime.
+    priors : dict, optional
+        A PyMC distribution for "rate". One Gamma for all regimes keeps the answer exact.
+    """
+    y = as_counts(y)
+    require_observations(y, 2)
+    weights, number = as_exposure(exposure, y), uniform_number(changepoints)
+    check_room(len(y), number, min_segment)
+    priors = merge_priors({"rate": CountScale(y, weights).rate()}, priors)
+
+    with new_model(y, number) as model:
+        offset = pm.Data("exposure", weights.to_numpy(), dims="time")
+
+        m = declare_changepoints(number, min_segment)
+        rate = declare("rate", restrict(priors["rate"], 0), ("regime",))
+        observe(pm.Poisson, y, "counts", mu=offset * by_regime(rate, m, length()))
+    return FAMILY.sign(model)
+
+
+def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    exposure = draws["exposure"]
+    mean = exposure * over_time(draws["rate"], draws["changepoints"], len(exposure))
+    return mean, mean
+
+
+FAMILY = Family("poisson", PoissonProgram, default_steps, "independent Poisson counts", moments)

@@ -1,0 +1,124 @@
+"""The panels that figures of a series are made of."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.linalg import solve_toeplitz
+
+from cpzoo.data.labels import is_ordered, label_text
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import Summary
+
+DATA, FIT, CHANGE = "0.25", "#1f6fb2", "#d1495b"
+
+
+def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
+    """Where the labels go on the axis. Names become ticks at whole positions."""
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        return labels.tz_localize(None).to_numpy()
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=labels.dtype.kind != "f", steps=[1, 2, 5, 10])
+    )
+    if is_ordered(labels) and labels.dtype.kind != "m":
+        return labels.to_numpy()
+    names = dict(enumerate(map(label_text, labels)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: names.get(x, "")))
+    return np.arange(len(labels))
+
+
+def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
+    """At lags 1 to ``lags``, by Yule-Walker. A missing value adds nothing to any sum."""
+    centred = np.nan_to_num(values - np.nanmean(values))
+    sums = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(lags + 1)])
+    if sums[0] == 0:
+        return np.zeros(lags)
+    return np.array([solve_toeplitz(sums[:k], sums[1 : k + 1])[-1] for k in range(1, lags + 1)])
+
+
+class Panels:
+    """Each of the methods that `names` lists draws one panel."""
+
+    names: tuple[str, ...] = ("fit", "location", "number", "trace", "pacf")
+    layouts: ClassVar = {
+        "overview": [["fit"] * 3 + ["number"], ["location"] * 3 + ["number"]],
+        "diagnostics": [["trace", "location"], ["fit", "pacf"]],
+    }
+
+    def __init__(self, summary: Summary) -> None:
+        self._summary = summary
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._summary.idata)
+
+    @cached_property
+    def _band(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        mean, level = self._posterior.moments()[0], self._summary.level
+        lower, upper = np.quantile(mean, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return mean.mean(axis=0), lower, upper
+
+    def fit(self, ax: Axes) -> None:
+        summary = self._summary
+        x, size = time_axis(ax, summary.y.index), 4 if len(summary.y) < 500 else 1.5
+        ax.plot(x, summary.y, ".", color=DATA, markersize=size, label="data")
+        if summary.title:
+            centre, lower, upper = self._band
+            ax.plot(
+                x, centre, color=FIT, linewidth=1.2, label=f"fitted mean, {summary.level:.0%} band"
+            )
+            ax.fill_between(x, lower, upper, color=FIT, alpha=0.2, linewidth=0)
+        for row, change in enumerate(summary.changepoints.itertuples()):
+            label = None if row else f"change, {summary.level:.0%} interval"
+            ax.axvline(
+                x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2, color=CHANGE, label=label
+            )
+            ax.axvspan(
+                x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
+            )
+        ax.set(title="Data and fit", ylabel=summary.y.name or "y")
+        ax.legend(frameon=False, fontsize="small")
+
+    def location(self, ax: Axes) -> None:
+        self._spikes(ax, self._summary.location, "Where the change falls")
+
+    def _spikes(self, ax: Axes, location: pd.Series, title: str) -> None:
+        x = time_axis(ax, self._summary.y.index)
+        ax.vlines(x[1:], 0, location, color=CHANGE, linewidth=np.clip(300 / len(x), 1, 6))
+        ax.update_datalim([(ax.convert_xunits(x[0]), 0)])
+        ax.set(title=title, xlabel="first time after the change")
+        ax.set(ylabel="probability", ylim=(0, max(location.max(), 1e-3) * 1.05))
+
+    def number(self, ax: Axes) -> None:
+        number = self._summary.number
+        bars = ax.bar(number.index, number, color=CHANGE)
+        if len(number) <= 6:
+            ax.bar_label(bars, fmt="%.2f", fontsize="small")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.set(title="How many changes", xlabel="number", ylabel="probability", ylim=(0, 1.1))
+
+    def trace(self, ax: Axes) -> None:
+        posterior = self._posterior
+        fixed = posterior.fewest == posterior.most > 0
+        values = posterior.changepoints[..., 0] if fixed else posterior.number
+        jitter = 0 if fixed else np.random.default_rng(0).uniform(-0.15, 0.15, values.shape)
+        ax.plot((values + jitter).T, ".", markersize=1.5, alpha=0.5, rasterized=True)
+        ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ylabel = "first changepoint" if fixed else "number of changes (jittered)"
+        ax.set(title="Trace, a colour per chain", xlabel="draw", ylabel=ylabel)
+
+    def pacf(self, ax: Axes) -> None:
+        residuals = self._summary.y.to_numpy() - self._band[0]
+        lags = np.arange(1, min(20, len(residuals) // 2) + 1)
+        limit = 1.96 / np.sqrt(self._summary.y.count())
+        ax.axhspan(-limit, limit, color=FIT, alpha=0.15, linewidth=0, label="white noise, 95%")
+        ax.vlines(lags, 0, partial_autocorrelations(residuals, len(lags)), color=DATA, linewidth=2)
+        ax.axhline(0, color=DATA, linewidth=0.8)
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        ax.set(title="Residuals", xlabel="lag", ylabel="partial autocorrelation")
+        ax.legend(frameon=False, fontsize="small")

@@ -1,0 +1,26 @@
+"""Which regime each time is in."""
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.results.posterior import Posterior
+
+
+def regime_probabilities(result: object) -> pd.DataFrame:
+    """A row per time and a column per regime, from a `Summary` or the draws.
+
+    For Chib's model these are Rao-Blackwellized: they average exact probabilities given each
+    draw's parameters, which is far less noisy than counting.
+    """
+    posterior = Posterior(result)
+    y, family = posterior.y, posterior.family
+    if y.ndim > 1:
+        raise ValueError("Each path has regimes of its own; see the summary's path_location.")
+    if family and family.regimes:
+        return pd.DataFrame(family.regimes(posterior.sample()), y.index).rename_axis(
+            columns="regime"
+        )
+    draws = posterior.changepoints.reshape(posterior.number.size, -1)[:, : posterior.most]
+    begun = [np.bincount(m, minlength=len(y) + 1)[:-1].cumsum() / len(m) for m in draws.T]
+    shares = -np.diff([np.ones(len(y)), *begun, np.zeros(len(y))], axis=0)
+    return pd.DataFrame(shares.T, y.index).rename_axis(columns="regime")

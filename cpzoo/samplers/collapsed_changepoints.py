@@ -1,0 +1,29 @@
+"""All the changepoints at once, with the regimes' parameters integrated out."""
+
+from functools import partial
+from typing import Any
+
+import pymc as pm
+
+from cpzoo.errors import UnsupportedModelError
+from cpzoo.samplers.conjugate import ConjugateProgram
+from cpzoo.samplers.program_metropolis import ProgramMetropolis
+from cpzoo.samplers.recipes import recipe_for
+
+
+class CollapsedChangepoints(ProgramMetropolis):
+    """Draw the number and places of the changes from their marginal, then each regime given them.
+
+    The draw uses the recursion of Fearnhead, "Exact and efficient Bayesian inference for multiple
+    changepoint problems", and ignores the present state. For one of the zoo's conjugate models it
+    is always accepted; if the model was altered, it is an independence proposal.
+    """
+
+    name = "collapsed_changepoints"
+
+    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        program = partial(recipe_for(model).program, method="auto")
+        if not isinstance(program(model), ConjugateProgram):
+            raise UnsupportedModelError("CollapsedChangepoints needs a conjugate model.")
+        super().__init__(program=program, model=model, rng=rng)

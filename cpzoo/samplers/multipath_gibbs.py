@@ -1,0 +1,35 @@
+"""Gibbs sampling for several paths with a change each."""
+
+from functools import partial
+from typing import Any
+
+import pymc as pm
+
+from cpzoo.samplers.compiled_sweep import CompiledSweep
+from cpzoo.samplers.multipath_program import MultipathProgram
+
+
+class MultipathGibbs(CompiledSweep):
+    """Draw the changes, the rates, their scales and the timing from their full conditionals.
+
+    From Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes". The
+    conditionals hold for `cpzoo.models.multipath_poisson` alone, so any other model is refused.
+
+    Parameters
+    ----------
+    collapsed : bool
+        Integrate out the rates and the timing, which mixes far better at a small concentration.
+    """
+
+    name = "multipath_gibbs"
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        collapsed: bool = False,
+        model: pm.Model | None = None,
+        rng: Any = None,
+    ) -> None:
+        program = partial(MultipathProgram, method="auto" if collapsed else "paper")
+        super().__init__(program=program, model=model, rng=rng)
