@@ -1,13 +1,17 @@
 """Reading numbers and parents off a PyMC graph."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
 import pytensor
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.compile.mode import Mode
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random import basic
@@ -15,6 +19,27 @@ from pytensor.tensor.random.op import RandomVariable
 
 #: Runs a graph through NumPy with no compiler: the quickest way to evaluate it a few times.
 INTERPRETED = Mode(linker="py", optimizer=None)
+
+
+_T = TypeVar("_T")
+_built: WeakKeyDictionary = WeakKeyDictionary()
+
+
+def once_per_model(build: Callable[..., _T]) -> Callable[..., _T]:
+    """Remember what ``build(model, ...)`` compiles, until a variable is added to the model.
+
+    Compiled graphs read the model's data when they are called, so `pm.set_data` reaches them.
+    """
+
+    @wraps(build)
+    def cached(model: pm.Model, *arguments: Any) -> _T:
+        entries = _built.setdefault(model, {})
+        key = (build, arguments, *model.basic_RVs, *model.potentials)
+        if key not in entries:
+            entries[key] = build(model, *arguments)
+        return entries[key]
+
+    return cached
 
 
 def is_random(variable: Any) -> bool:
@@ -39,6 +64,8 @@ def evaluate(graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
     """The present values of the graphs, or None if any is random."""
     if any(map(is_random, ancestors(graphs))):
         return None
+    if all(isinstance(graph, SharedVariable | Constant) for graph in graphs):
+        return [np.array(g.data if isinstance(g, Constant) else g.get_value()) for g in graphs]
     return pytensor.function([], list(graphs), mode=INTERPRETED)()
 
 

@@ -1,5 +1,6 @@
 """Holding draws within a memory budget, and handing them over as an ArviZ result."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo import __version__
 from cpzoo._compat import Result, make_result
-from cpzoo.distributions.introspect import INTERPRETED, parents
+from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
 from cpzoo.results.posterior import THINNED
 from cpzoo.samplers.program import Values
 
@@ -104,23 +105,30 @@ def _completed(model: pm.Model, values: Values, paths: bool) -> Values:
     return values | {variable.name: _derive(model, variable, values) for variable in wanted}
 
 
-def _derive(model: pm.Model, variable: TensorVariable, values: Values) -> np.ndarray:
-    sample_shape = next(iter(values.values())).shape[:2]
+@once_per_model
+def _evaluator(model: pm.Model, variable: TensorVariable) -> Callable:
+    """A deterministic variable as a function of the (chain, draw, ...) arrays of its parents."""
     inputs = {
         rv: pt.tensor(dtype=rv.dtype, shape=(None, None, *rv.type.shape))
         for rv in parents(model, [variable])
     }
-    draws = [values[rv.name] for rv in inputs]
     try:
         graph = vectorize_graph(variable, inputs)
     except NotImplementedError:  # PyTensor cannot batch every operation: go draw by draw
-        function = pytensor.function(list(inputs), variable, mode=INTERPRETED)
-        rows = [function(*(array[index] for array in draws)) for index in np.ndindex(sample_shape)]
-        return np.reshape(rows, sample_shape + np.shape(rows[0]))
-    result = pytensor.function(list(inputs.values()), graph, mode=INTERPRETED)(*draws)
-    return np.broadcast_to(
-        result, sample_shape + result.shape[result.ndim - variable.ndim :]
-    ).copy()
+        one = pytensor.function(list(inputs), variable, mode=INTERPRETED)
+        return lambda *draws: np.array(
+            [
+                [one(*draw) for draw in zip(*chain, strict=True)]
+                for chain in zip(*draws, strict=True)
+            ]
+        )
+    return pytensor.function(list(inputs.values()), graph, mode=INTERPRETED)
+
+
+def _derive(model: pm.Model, variable: TensorVariable, values: Values) -> np.ndarray:
+    result = _evaluator(model, variable)(*(values[rv.name] for rv in parents(model, [variable])))
+    shape = next(iter(values.values())).shape[:2] + result.shape[result.ndim - variable.ndim :]
+    return np.broadcast_to(result, shape).copy()
 
 
 def _dataset(

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpzoo.kernels.draws import accept, below, categorical
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
-from cpzoo.kernels.linalg import store
+from cpzoo.kernels.linalg import add_multiple, store
 from cpzoo.kernels.poisson_score import log_gamma_integral
 
 _TINY = 1e-300
@@ -37,11 +37,18 @@ def _totals(paths: Paths, path: int, m: int, regime: int) -> tuple[float, float]
 
 
 @kernel
-def _evidence(paths: Paths, path: int, m: int, regime: int, theta: float) -> float:
+def _updated(paths: Paths, path: int, m: int, regime: int, theta: float) -> float:
+    """A regime's log evidence, but for the prior's own normalizing constant."""
     count, exposure = _totals(paths, path, m, regime)
-    shape, scale = paths.shape[regime], paths.reference[path]
-    updated = log_gamma_integral(shape + count, (theta + exposure) * scale)
-    return updated - log_gamma_integral(shape, theta * scale)
+    return log_gamma_integral(
+        paths.shape[regime] + count, (theta + exposure) * paths.reference[path]
+    )
+
+
+@kernel
+def _evidence(paths: Paths, path: int, m: int, regime: int, theta: float) -> float:
+    prior = log_gamma_integral(paths.shape[regime], theta * paths.reference[path])
+    return _updated(paths, path, m, regime, theta) - prior
 
 
 @kernel
@@ -66,13 +73,11 @@ def _log_prior_weight(paths: Paths, changepoints: Ints, moving: Ints, out: Float
 
 
 @kernel
-def _move(rng: Rng, paths: Paths, changepoints: Ints, theta: Floats, moving: Ints) -> None:
+def _move(rng: Rng, paths: Paths, changepoints: Ints, evidence: Floats, moving: Ints) -> None:
     weights = np.empty(len(paths.concentration))
     _log_prior_weight(paths, changepoints, moving, weights)
     for path in moving:
-        for i in range(len(weights)):
-            for regime in range(2):
-                weights[i] += _evidence(paths, path, i + 1, regime, theta[regime])
+        add_multiple(weights, 1.0, evidence[path])
     position = 1 + categorical(rng, weights)
     for path in moving:
         changepoints[path] = position
@@ -96,19 +101,24 @@ def _walk_theta(rng: Rng, paths: Paths, changepoints: Ints, theta: Floats, regim
 
 @kernel
 def _collapsed_sweep(rng: Rng, paths: Paths, changepoints: Ints, theta: Floats) -> None:
-    """Moves picked at random, which makes the whole sweep reversible."""
-    size = 1 if paths.common else len(changepoints)
-    for _ in range(3 * size + 16):
-        pick = below(rng, 3 * size + 16)
-        if pick < 12:
-            _walk_theta(rng, paths, changepoints, theta, pick % 2)
-            continue
-        path = below(rng, len(changepoints))
-        cluster = np.flatnonzero(changepoints == changepoints[path])
-        if paths.common or (pick < 16 and len(cluster) > 1):
-            _move(rng, paths, changepoints, theta, cluster)
-        elif pick >= 16:
-            _move(rng, paths, changepoints, theta, np.full(1, path))
+    """Three rounds of moves picked at random. The first and last are alike, so it is reversible."""
+    size, positions = len(changepoints), len(paths.concentration)
+    for _ in range(4):
+        _walk_theta(rng, paths, changepoints, theta, below(rng, 2))
+    evidence = np.zeros((size, positions))
+    for path in range(size):
+        for i in range(positions):
+            for regime in range(2):
+                evidence[path, i] += _updated(paths, path, i + 1, regime, theta[regime])
+    for _ in range(1 if paths.common else 3 * size + 4):
+        moving = np.full(1, below(rng, size))
+        if paths.common or below(rng, 3 * size + 4) < 4:
+            moving = np.flatnonzero(changepoints == changepoints[moving[0]])
+            if len(moving) == 1 and not paths.common:
+                continue  # it could join a cluster, and this move could not bring it back
+        _move(rng, paths, changepoints, evidence, moving)
+    for _ in range(4):
+        _walk_theta(rng, paths, changepoints, theta, below(rng, 2))
 
 
 @kernel

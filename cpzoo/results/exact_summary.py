@@ -73,9 +73,10 @@ class ExactSummary(Summary):
                 location += solution.number[changes] * part.marginals(changes).sum(axis=0)
         self.location = pd.Series(location[1:], self.y.index[1:], name="probability")
 
-        self._reported = changes = report.reported_number(self.number)
-        marginals = solution.parts[changes].marginals(changes)
-        positions = report.best_positions(marginals)
+        positions, marginals = report.choose_changes(
+            self.number, location, lambda changes: solution.parts[changes].marginals(changes)
+        )
+        self._reported = len(positions)
         self.changepoints = report.change_table(
             self.y.index, positions, marginals, self._any, level
         )
@@ -83,7 +84,7 @@ class ExactSummary(Summary):
         self.segments = report.segment_table(self.y, positions, report.estimate_table(means))
 
     @cached_property
-    def estimates(self) -> pd.DataFrame:  # type: ignore[override]
+    def estimates(self) -> pd.DataFrame:
         return report.estimate_table(
             [
                 (r, name, law.mean(), law.std(), *law.interval(self.level))

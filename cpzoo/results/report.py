@@ -21,9 +21,30 @@ def check_level(level: float) -> None:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
 
 
-def reported_number(number: pd.Series) -> int:
-    """No change unless one is more likely than not, and then the most probable number."""
-    return 0 if number.iloc[0] > 0.5 else int(number.iloc[1:].idxmax())
+def choose_changes(
+    number: pd.Series, location: np.ndarray, marginals: Callable[[int], np.ndarray]
+) -> tuple[list[int], np.ndarray]:
+    """The positions to report, and each one's distribution given that there are so many.
+
+    None are reported unless a change is more likely than not. Otherwise the most probable number
+    could still name one change twice, or one that might be anywhere. So among the plausible
+    numbers, each reported change scores the probability of a change near it, less one half.
+    ``location[m]`` is the probability of a change at m.
+    """
+    n, total = len(location), np.append(0, np.cumsum(location))
+    plausible = number[1:][number[1:] >= number[1:].max() / 10]
+    candidates = [0] if number.iloc[0] > 0.5 else plausible.sort_values(ascending=False).index
+    best = -np.inf
+    for changes in candidates:
+        given = marginals(changes)
+        m = np.array(best_positions(given), dtype=int)
+        halfway, reach = (m[1:] + m[:-1]) // 2 + 1, max(3, n // 10)
+        low = np.maximum(m - reach, np.append(0, halfway)[: len(m)])
+        high = np.minimum(m + reach + 1, np.append(halfway, n)[: len(m)])
+        score = np.sum(np.minimum(total[high] - total[low], 1) - 0.5)
+        if score > best + 0.05:  # a near tie goes to the more probable number
+            best, chosen = score, (m.tolist(), given)
+    return chosen
 
 
 def cap_warnings(number: pd.Series) -> list[str]:

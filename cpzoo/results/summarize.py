@@ -14,8 +14,8 @@ from cpzoo.results.summary import Summary
 def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     """Say whether the series changed, when, and how sure that is.
 
-    The changes and regimes reported are those of the most probable number of changes, and their
-    estimates use only the draws that have that number. So no switched-off regime enters them.
+    The regimes' estimates use only the draws that have the reported number of changes, so no
+    switched-off regime enters them.
 
     Parameters
     ----------
@@ -33,23 +33,21 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     draws = posterior.changepoints.reshape(posterior.number.size, -1)
     tally = np.bincount(posterior.number.ravel(), minlength=posterior.most + 1)
     number = report.number_series(tally / len(draws), fixed=posterior.fewest == posterior.most)
-    location = np.bincount(draws.ravel(), minlength=n + 1)[1:n] / len(draws)
+    location = np.bincount(draws.ravel(), minlength=n + 1)[:n] / len(draws)
 
-    changes = report.reported_number(number)
-    chosen = posterior.number == changes
-    marginals = np.zeros((changes, n))
-    for slot in range(changes):
-        marginals[slot] = np.bincount(posterior.changepoints[chosen][:, slot], minlength=n)
-    positions = report.best_positions(marginals)
+    def marginals_given(changes: int) -> np.ndarray:
+        slots = posterior.changepoints[posterior.number == changes].T[:changes]
+        return np.reshape([np.bincount(m, minlength=n) for m in slots], (changes, n))
 
     def any_between(low: int, high: int) -> float:
         return float(((draws >= low) & (draws <= high)).any(axis=1).mean())
 
-    estimates = _estimates(posterior, chosen, changes, level)
+    positions, marginals = report.choose_changes(number, location, marginals_given)
+    estimates = _estimates(posterior, len(positions), level)
     return Summary(
         p_change=float(tally[1:].sum() / len(draws)),
         number=number,
-        location=pd.Series(location, y.index[1:], name="probability"),
+        location=pd.Series(location[1:], y.index[1:], name="probability"),
         changepoints=report.change_table(y.index, positions, marginals, any_between, level),
         segments=report.segment_table(y, positions, estimates),
         estimates=estimates,
@@ -62,10 +60,8 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     )
 
 
-def _estimates(
-    posterior: Posterior, chosen: np.ndarray, changes: int, level: float
-) -> pd.DataFrame:
-    rows, parameters = [], posterior.parameters()
+def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame:
+    rows, parameters, chosen = [], posterior.parameters(), posterior.number == changes
     for regime in range(changes + 1):
         for name, values in parameters.items():
             if values.ndim == 3 and regime >= values.shape[-1]:

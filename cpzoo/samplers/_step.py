@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
@@ -12,6 +11,7 @@ from pymc.util import get_random_generator
 from pytensor.tensor import TensorVariable
 
 from cpzoo._compat import ChainHooks
+from cpzoo.distributions.introspect import once_per_model
 from cpzoo.errors import UnsupportedModelError
 
 Point = dict[str, np.ndarray]
@@ -32,15 +32,10 @@ class PointFunction:
         return self._function(*[np.asarray(point[name]) for name in self._names])
 
 
-_compiled: WeakKeyDictionary = WeakKeyDictionary()
-
-
+@once_per_model
 def model_density(model: pm.Model) -> PointFunction:
     """The model's log density, compiled once for all the steps on it."""
-    factors = [id(factor) for factor in (*model.basic_RVs, *model.potentials)]
-    if _compiled.get(model, [None])[0] != factors:
-        _compiled[model] = factors, PointFunction(model, model.logp())
-    return _compiled[model][1]
+    return PointFunction(model, model.logp())
 
 
 def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from cpzoo.distributions.introspect import evaluate, parameters
 from cpzoo.kernels import multipath
 from cpzoo.kernels.poisson_score import log_likelihood
+from cpzoo.kernels.record import by_reference
 from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers.poisson_program import log_gamma_density
 from cpzoo.samplers.program import Chain, Program, Values, data_value, named
@@ -39,10 +40,12 @@ class MultipathProgram(Program):
             for values in (self._counts, self._exposure)
         )
         reference = (counts[:, -1] + 0.5) / exposure[:, -1]
-        self.paths = multipath.Paths(
-            counts, exposure, reference, self._concentration(), shape, theta_prior, common
+        self.paths = by_reference(
+            multipath.Paths(
+                counts, exposure, reference, self._concentration(), shape, theta_prior, common
+            )
         )
-        self.cost = (3e-7 if self.collapsed else 2e-8) * (self._counts.size + 50)
+        self.cost = (1.5e-7 if self.collapsed else 2e-8) * (self._counts.size + 50)
 
     def _concentration(self) -> np.ndarray:
         timing = self.model["timing"]

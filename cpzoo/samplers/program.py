@@ -16,7 +16,7 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.scalar import Cast
 
 from cpzoo.data.series import spread_out
-from cpzoo.distributions.introspect import INTERPRETED, as_gamma, evaluate
+from cpzoo.distributions.introspect import INTERPRETED, as_gamma, evaluate, once_per_model
 from cpzoo.errors import UnsupportedModelError
 
 #: Natural values of the free variables, by name.
@@ -90,10 +90,7 @@ class Program(ABC):
         extra += [factor.name for factor in (*model.potentials, *model.observed_RVs[1:])]
         if extra:
             raise UnsupportedModelError(f"the model has more in it: {', '.join(extra)}")
-        inputs = {model[name]: model[name].type() for name in self.names}
-        observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-        terms = conditional_logp(inputs | observed).values()
-        density = compile_graph(list(inputs.values()), [t.sum() for t in terms], mode=INTERPRETED)
+        density = _natural_density(model, self.names)
         rng = np.random.default_rng(0)
         points = [self.random_point(rng) for _ in range(8)]
         with np.errstate(all="ignore"):
@@ -103,6 +100,15 @@ class Program(ABC):
         rounding = 1e-13 * np.abs(observed_values(model)).sum() + 1e-10 * np.abs(theirs).max()
         if not np.ptp(gaps) < 1e-6 + rounding:
             raise UnsupportedModelError("its log density is not that of the zoo's model")
+
+
+@once_per_model
+def _natural_density(model: pm.Model, names: tuple[str, ...]) -> Callable:
+    """The terms of the model's log density, from untransformed values, with no compiler."""
+    inputs = {model[name]: model[name].type() for name in names}
+    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+    terms = [term.sum() for term in conditional_logp(inputs | observed).values()]
+    return compile_graph(list(inputs.values()), terms, mode=INTERPRETED)
 
 
 def observed_values(model: pm.Model) -> np.ndarray:

@@ -157,6 +157,14 @@ def test_a_long_series_with_very_uncertain_positions_says_what_was_sampled():
         summary.joint()
 
 
+def test_one_uncertain_change_is_not_reported_twice(coal):
+    summary = exact(coal, (0, 5))
+    assert summary.number.idxmax() > 2
+    assert np.diff(summary.changepoints["m"]).min() > 5
+    pulse = exact(np.repeat([2, 90, 2], [30, 1, 30]), (0, 5))
+    assert pulse.changepoints["m"].tolist() == [30, 31]
+
+
 def test_it_prints_and_plots(coal):
     summary = exact(coal, (0, 3))
     assert "Computed exactly" in str(summary)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import cpzoo as cz
 from cpzoo.kernels import multipath
+from cpzoo.kernels.record import by_reference
 from tests.reference.enumeration import multipath_posterior
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 from tests.reference.sampling import sample
@@ -78,7 +79,14 @@ def joint_z(collapsed, run=multipath.run):
         paths = multipath.Paths(
             *totals, np.ones(3), weights, np.ones(2), np.full((2, 2), 8.0), False
         )
-        run(rng, paths, state, collapsed, 1, tuple(part[None].copy() for part in state))
+        run(
+            rng,
+            by_reference(paths),
+            state,
+            collapsed,
+            1,
+            tuple(part[None].copy() for part in state),
+        )
         return state
 
     def features(state, y):

@@ -120,7 +120,7 @@ def test_set_data_reaches_fit_and_steps_made_earlier(model, short):
 def test_an_alteration_that_keeps_every_name_is_noticed(model):
     """Only the comparison of densities can tell this model from the original."""
     altered = pm.do(model, {"exposure": np.full(14, 2.0)})
-    assert kinds(steps(altered)) == ["CompiledSweep"]
+    assert kinds(steps(altered.copy())) == ["CompiledSweep"]
     altered["y"].owner.inputs[2] **= 1.01
     with pytest.raises(cz.UnsupportedModelError, match="log density"):
         CompiledSweep(program=LatentProgram, model=altered)
