@@ -15,8 +15,8 @@ if __name__ == "__main__":
         }
         model = cz.models.multipath_poisson(y, allow_no_change=no_change, priors=priors)
         runs = {
-            "paper": fit(model, "paper", draws=2500, thin=100),
-            "default": fit(model, draws=2500, thin=10),
+            "paper": fit(model, "paper", draws=10_000),
+            "default": fit(model, draws=10_000),
         }
         print(name)
         speed_table(runs, ["changepoints", "theta"], "paper")

@@ -6,7 +6,13 @@ Names load on first use, so that ``import cpzoo`` and ``cpzoo --help`` do not wa
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cpzoo.errors import ConvergenceWarning, CpzooWarning, DataWarning, UnsupportedModelError
+from cpzoo.errors import (
+    CapWarning,
+    ConvergenceWarning,
+    CpzooWarning,
+    DataWarning,
+    UnsupportedModelError,
+)
 
 if TYPE_CHECKING:
     from cpzoo import data, datasets, distributions, models, samplers
@@ -17,6 +23,12 @@ if TYPE_CHECKING:
     from cpzoo.inference.simulate import simulate
     from cpzoo.results.criteria import pmcc, rmse
     from cpzoo.results.exact_summary import ExactSummary
+    from cpzoo.results.ordinal import (
+        category_probabilities,
+        geweke,
+        non_maximum_suppression,
+        segment_medians,
+    )
     from cpzoo.results.plots import plot
     from cpzoo.results.regimes import regime_probabilities
     from cpzoo.results.summarize import summarize
@@ -25,12 +37,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CapWarning",
     "ConvergenceWarning",
     "CpzooWarning",
     "DataWarning",
     "ExactSummary",
     "Summary",
     "UnsupportedModelError",
+    "category_probabilities",
     "chib_evidence",
     "data",
     "datasets",
@@ -39,17 +53,24 @@ __all__ = [
     "exact",
     "fit",
     "fraction_sensitivity",
+    "geweke",
     "models",
+    "non_maximum_suppression",
     "plot",
     "pmcc",
     "regime_probabilities",
     "rmse",
     "samplers",
+    "segment_medians",
     "simulate",
     "summarize",
 ]
 
 _HOMES = {
+    "geweke": "results.ordinal",
+    "category_probabilities": "results.ordinal",
+    "segment_medians": "results.ordinal",
+    "non_maximum_suppression": "results.ordinal",
     "ExactSummary": "results.exact_summary",
     "regime_probabilities": "results.regimes",
     "chib_evidence": "inference.chib",

@@ -17,6 +17,10 @@ class ConvergenceWarning(CpzooWarning):
     """The draws may not represent the posterior."""
 
 
+class CapWarning(CpzooWarning):
+    """The data seem to want more changes than the model allows."""
+
+
 class DataWarning(CpzooWarning):
     """The data go against an assumption of the model."""
 

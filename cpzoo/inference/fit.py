@@ -9,10 +9,13 @@ import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
-from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
+from cpzoo.errors import CapWarning, ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.inference.compiled import sample_compiled
 from cpzoo.inference.independent import sample_independent
 from cpzoo.inference.stepwise import sample_stepwise
+from cpzoo.results.diagnostics import diagnose
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.report import cap_warnings
 from cpzoo.samplers.conjugate import ConjugateProgram
 from cpzoo.samplers.plan import check_request
 from cpzoo.samplers.program import Program
@@ -79,8 +82,9 @@ def fit(
     cores = min(chains, cores or os.cpu_count() or 1)
     program = _program(model, method)
     if isinstance(program, ConjugateProgram):
-        return sample_independent(program, chains, draws, random_seed, progressbar)
-    if program:
+        result = sample_independent(program, chains, draws, random_seed, progressbar)
+        diagnosis = diagnose(Posterior(result))
+    elif program:
         rngs = get_random_generator(random_seed).spawn(chains)
         result, diagnosis = sample_compiled(
             program, rngs, cores, progressbar, draws=draws, tune=tune, thin=thin, method=method
@@ -99,6 +103,8 @@ def fit(
         )
     if diagnosis.warnings:
         warn(" ".join(diagnosis.warnings), ConvergenceWarning)
+    for message in cap_warnings(Posterior(result).number_probabilities()):
+        warn(message, CapWarning)
     return result
 
 

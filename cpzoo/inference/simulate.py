@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo import models
 from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
-from cpzoo.samplers.program import observed_series
+from cpzoo.samplers.program import data_value, observed_series
 
 
 def simulate(
@@ -73,7 +73,12 @@ def _build(builder: Any, n: Any, values: dict[str, Any]) -> pm.Model:
     arguments = {name: values.pop(name) for name in names & set(values) - {"changepoints"}}
     if "changepoints" in names & set(values):
         arguments["changepoints"] = int(np.sum(np.asarray(values["changepoints"]) != n))
-    return builder(np.indices(np.atleast_1d(n))[0] % 2, **arguments)
+    if "order" in names and "order" not in arguments and "phi" in values:
+        arguments["order"] = np.shape(values["phi"])[1] if np.ndim(values["phi"]) == 2 else 1
+    categories = arguments.get("categories", range(np.size(values.get("cutpoints", 0)) + 1))
+    return builder(
+        np.array(categories)[np.indices(np.atleast_1d(n))[0] % len(categories)], **arguments
+    )
 
 
 def _constant(model: pm.Model, name: str, value: Any) -> TensorVariable:
@@ -114,4 +119,6 @@ def _labelled(model: pm.Model, data: np.ndarray) -> Any:
     if "family" not in model.coords:
         return pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)
     y = observed_series(model, data)
+    if "scores" in model.named_vars:
+        y = y.map(dict(enumerate(data_value(model["scores"]))))
     return y if y.isna().any(axis=None) else y.astype(data.dtype)

@@ -45,40 +45,61 @@ def merge(values: Floats, regime: int, share: float) -> tuple[Floats, Floats]:
 
 
 @kernel
+def _log_gap_density(gap: Floats, scales: Floats) -> float:
+    total = 0.0
+    for j in range(len(gap)):
+        if scales[j] > 0:
+            total -= (gap[j] / scales[j]) ** 2 / 2 + math.log(scales[j] * math.sqrt(2 * math.pi))
+    return total
+
+
+@kernel
+def split_with_normal_gaps(
+    rng: Rng, values: Floats, changepoints: Ints, slot: int, n: int, scales: Floats
+) -> tuple[Floats, float]:
+    """The rows after the change in ``slot`` is born, and the log Hastings ratio.
+
+    A column whose scale is 0 is shared by all regimes.
+    """
+    gap = np.empty(len(scales))
+    for j in range(len(gap)):
+        gap[j] = scales[j] * rng.standard_normal()
+    return split(values, slot, left_share(changepoints, slot, n), gap), -_log_gap_density(
+        gap, scales
+    )
+
+
+@kernel
+def merge_with_normal_gaps(
+    values: Floats, changepoints: Ints, slot: int, n: int, scales: Floats
+) -> tuple[Floats, float]:
+    """The reverse; ``changepoints`` still holds the change."""
+    merged, gap = merge(values, slot, left_share(changepoints, slot, n))
+    return merged, _log_gap_density(gap, scales)
+
+
+@kernel
 def propose_switch(
     rng: Rng, prior: cps.Placement, changepoints: Ints, values: Floats, scales: Floats
 ) -> tuple[Ints, Floats, float]:
     """Utazi's switch: a change at a uniform position with Normal gaps, or the reverse.
 
-    ``values`` has a row per regime. A column whose scale is 0 is shared by all regimes.
-    Returns the proposal and its log Hastings ratio.
+    ``values`` has a row per regime. Returns the proposal and its log Hastings ratio.
     """
     n = prior.n
     changes = cps.count(changepoints, n)
-    if rng.random() < cps.birth_probability(prior, changes):
+    born = rng.random() < cps.birth_probability(prior, changes)
+    fewer = changes if born else changes - 1
+    log_ratio = cps.log_birth_odds(prior, fewer) + math.log((n - 1) / (fewer + 1))
+    if born:
         proposal, slot = cps.insert(changepoints, 1 + below(rng, n - 1))
         if cps.log_prior(prior, proposal) == -np.inf:
             return changepoints, values, -np.inf
-        gap = np.empty(len(scales))
-        for j in range(len(gap)):
-            gap[j] = scales[j] * rng.standard_normal()
-        moved = split(values, slot, left_share(proposal, slot, n), gap)
-        return proposal, moved, _log_birth_ratio(prior, changes, gap, scales)
+        moved, term = split_with_normal_gaps(rng, values, proposal, slot, n, scales)
+        return proposal, moved, term + log_ratio
     slot = below(rng, changes)
-    moved, gap = merge(values, slot, left_share(changepoints, slot, n))
-    log_ratio = -_log_birth_ratio(prior, changes - 1, gap, scales)
-    return cps.remove(changepoints, slot, n), moved, log_ratio
-
-
-@kernel
-def _log_birth_ratio(prior: cps.Placement, changes: int, gap: Floats, scales: Floats) -> float:
-    log_ratio = cps.log_birth_odds(prior, changes) + math.log((prior.n - 1) / (changes + 1))
-    for j in range(len(gap)):
-        if scales[j] > 0:
-            log_ratio += (gap[j] / scales[j]) ** 2 / 2 + math.log(
-                scales[j] * math.sqrt(2 * math.pi)
-            )
-    return log_ratio
+    moved, term = merge_with_normal_gaps(values, changepoints, slot, n, scales)
+    return cps.remove(changepoints, slot, n), moved, term - log_ratio
 
 
 @kernel

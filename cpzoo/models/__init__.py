@@ -1,8 +1,17 @@
 """The zoo. Each function returns an ordinary `pm.Model`."""
 
+from cpzoo.models.autoregression import autoregression
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
 from cpzoo.models.latent_poisson import latent_poisson
 from cpzoo.models.multipath_poisson import multipath_poisson
+from cpzoo.models.ordinal_probit import ordinal_probit
 from cpzoo.models.poisson import poisson
 
-__all__ = ["hidden_markov_poisson", "latent_poisson", "multipath_poisson", "poisson"]
+__all__ = [
+    "autoregression",
+    "hidden_markov_poisson",
+    "latent_poisson",
+    "multipath_poisson",
+    "ordinal_probit",
+    "poisson",
+]

@@ -22,6 +22,8 @@ class Family(Recipe):
     moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
     #: The probability of each regime at each time, where the model can do better than counting.
     regimes: Callable[[Draws], np.ndarray] | None = None
+    #: Variables that are sampled for convenience, and that a summary leaves out.
+    hidden: tuple[str, ...] = ()
 
     def sign(self, model: pm.Model) -> pm.Model:
         """Mark a model as this family's, in a way that survives `pm.do` and reaches its results."""
@@ -46,3 +48,13 @@ def over_time(values: np.ndarray, changepoints: np.ndarray, n: int) -> np.ndarra
     for position in changepoints.T:
         regime += np.arange(n) >= position[:, None]
     return np.take_along_axis(values, regime, axis=1)
+
+
+def regression_over_time(
+    weights: np.ndarray, columns: np.ndarray, changepoints: np.ndarray
+) -> np.ndarray:
+    """(draw, time) from weights (draw, regime, column) and columns (time, column)."""
+    total = np.zeros((len(weights), len(columns)))
+    for j, column in enumerate(columns.T):
+        total += column * over_time(weights[..., j], changepoints, len(column))
+    return total

@@ -1,10 +1,52 @@
-"""Default priors for log-linear count models, in the units of the data at hand."""
+"""Default priors, in the units of the data at hand."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
 from scipy.stats import median_abs_deviation
+
+
+def coefficient_scales(design: np.ndarray, spread: float) -> np.ndarray:
+    """Prior standard deviations with which each column can move the mean by twice the spread."""
+    slopes = 2 * spread / design[:, 1:].std(axis=0)
+    # Covariates that are not centred push the intercept about, too.
+    return np.append(
+        np.hypot(2 * spread, np.linalg.norm(slopes * design[:, 1:].mean(axis=0))), slopes
+    )
+
+
+def short_term_variance(values: np.ndarray) -> float:
+    """From a median of differences, which is blind to the changes that are being looked for."""
+    return median_abs_deviation(np.diff(values), scale="normal") ** 2 / 2
+
+
+def gaussian_scales(
+    y: pd.Series, design: pd.DataFrame, used: np.ndarray, order: int, given: Mapping | None
+) -> tuple[float, float, np.ndarray]:
+    """The centre, the noise, and the coefficients' and lags' prior scales at that much noise."""
+    columns, values = design.to_numpy()[used], y.to_numpy()[used] - y.mean()
+    residual = values - columns @ np.linalg.lstsq(columns, values)[0]
+    constant = y.min() == y.max()
+    signal = 1.0 if constant else y.std()
+    # Mostly constant data have no median difference, and exact fits no difference at all.
+    noise = short_term_variance(residual) ** 0.5
+    noise = noise if noise > 1e-9 * signal else np.diff(residual).std() / 2**0.5
+    scales = {
+        "centre": y.mean(),
+        "signal": signal,
+        "noise": 1.0 if constant else max(noise, 1e-4 * signal),
+    }
+    for name, value in (given or {}).items():
+        if name not in scales or not np.isfinite(value) or (name != "centre" and value <= 0):
+            raise ValueError(
+                f"scales takes a centre, and a positive signal and noise; got {given}."
+            )
+        scales[name] = value
+    spread = np.append(coefficient_scales(columns, scales["signal"]), np.full(order, 0.5))
+    return scales["centre"], scales["noise"], spread
 
 
 class CountScale:
@@ -23,17 +65,13 @@ class CountScale:
         self.poisson_variance = np.median(1 / (rate * weights + 1))
         self.spread = np.sqrt(max(np.mean(log_rate**2), self.poisson_variance))
         residual = log_rate - self._design @ np.linalg.lstsq(self._design, log_rate)[0]
-        # A median of differences is blind to the changes that are being looked for.
-        short_term = median_abs_deviation(np.diff(residual), scale="normal") ** 2 / 2
+        short_term = short_term_variance(residual)
         self.extra_variance = max(short_term - self.poisson_variance, self.poisson_variance / 2)
 
     def coefficients(self) -> TensorVariable:
         """Each coefficient can move the log rate by twice its observed spread."""
-        covariates = self._design[:, 1:]
-        slopes = 2 * self.spread / covariates.std(axis=0)
-        # Covariates that are not centred push the intercept about, too.
-        intercept = np.hypot(2 * self.spread, np.linalg.norm(slopes * covariates.mean(axis=0)))
-        return pm.Normal.dist(np.append(self.centre, 0 * slopes), np.append(intercept, slopes))
+        scales = coefficient_scales(self._design, self.spread)
+        return pm.Normal.dist(self.centre * np.eye(1, len(scales))[0], scales)
 
     def precision(self) -> TensorVariable:
         """Innovations about the size of the variation that Poisson noise leaves unexplained."""

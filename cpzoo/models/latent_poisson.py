@@ -18,7 +18,7 @@ from cpzoo.distributions import SwitchingAR1, by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.models._declare import declare_changepoints, length, new_model, observe
-from cpzoo.models._family import Draws, Family, over_time
+from cpzoo.models._family import Draws, Family, regression_over_time
 from cpzoo.models._priors import (
     declare_coefficients,
     declare_parameter,
@@ -117,9 +117,8 @@ def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
 
 
 def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    log_rate = draws["latent"] + np.log(draws["exposure"])
-    for j, column in enumerate(draws["design"].T):
-        log_rate += column * over_time(draws["beta"][..., j], draws["changepoints"], len(column))
+    log_rate = regression_over_time(draws["beta"], draws["design"], draws["changepoints"])
+    log_rate += draws["latent"] + np.log(draws["exposure"])
     mean = np.exp(log_rate, out=log_rate)
     return mean, mean
 

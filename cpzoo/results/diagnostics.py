@@ -41,6 +41,11 @@ def _dataset(quantities: dict[str, np.ndarray]) -> xr.Dataset:
     return xr.Dataset({"q": (("chain", "draw", "name"), stack)}, {"name": list(varying)})
 
 
+def standard_error(draws: np.ndarray) -> float:
+    """The Monte Carlo standard error of the mean of a (chain, draw) array."""
+    return _largest_error({"": draws})
+
+
 def _largest_error(events: dict[str, np.ndarray]) -> float:
     """The largest Monte Carlo standard error among the probabilities of some events."""
     data = _dataset(events)

@@ -32,6 +32,13 @@ def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
     return np.arange(len(labels))
 
 
+def legend_on_top(ax: Axes) -> None:
+    """In a strip of its own, where it covers nothing."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.12 * (high - low))
+    ax.legend(loc="upper left", ncols=3, fontsize="small", edgecolor="none", borderaxespad=0.1)
+
+
 def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
     """At lags 1 to ``lags``, by Yule-Walker. A missing value adds nothing to any sum."""
     centred = np.nan_to_num(values - np.nanmean(values))
@@ -81,8 +88,11 @@ class Panels:
             ax.axvspan(
                 x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
             )
+        if summary.title and "category" in self._posterior.constants.coords:
+            scores = self._posterior.constants["scores"]
+            ax.set_yticks(scores.to_numpy(), scores["category"].to_numpy())
         ax.set(title="Data and fit", ylabel=summary.y.name or "y")
-        ax.legend(frameon=False, fontsize="small")
+        legend_on_top(ax)
 
     def location(self, ax: Axes) -> None:
         self._spikes(ax, self._summary.location, "Where the change falls")
@@ -121,4 +131,4 @@ class Panels:
         ax.axhline(0, color=DATA, linewidth=0.8)
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         ax.set(title="Residuals", xlabel="lag", ylabel="partial autocorrelation")
-        ax.legend(frameon=False, fontsize="small")
+        legend_on_top(ax)

@@ -10,6 +10,7 @@ import xarray as xr
 from cpzoo._compat import Result, groups_of
 from cpzoo.data.series import spread_out
 from cpzoo.models._family import Draws, family_of
+from cpzoo.results.report import number_series
 from cpzoo.results.summary import Summary
 
 #: The group that holds every variable at fewer draws, when paths are too large to keep them all.
@@ -45,6 +46,14 @@ class Posterior:
     @cached_property
     def y(self) -> Any:
         """The data under their own labels, with NaN where missing: a DataFrame for paths."""
+        y = self._observed()
+        if "given" in self.constants:  # values that the likelihood conditions on
+            y.iloc[self.constants["given_at"].to_numpy()] = self.constants["given"].to_numpy()
+        if "scores" in self.constants:
+            y = y.map(dict(enumerate(self.constants["scores"].to_numpy())))
+        return y
+
+    def _observed(self) -> Any:
         observed = self._groups.get("observed_data", xr.Dataset())
         if "path" in self.draws["changepoints"].dims:
             labels = [self.constants[dim].to_index().rename(None) for dim in ("time", "path")]
@@ -86,6 +95,13 @@ class Posterior:
         prior = self.constants.get("number_prior")
         return 0 if prior is None else int(np.argmax(prior.to_numpy() > 0))
 
+    def number_probabilities(self) -> pd.Series:
+        """Of 0, 1, ... changes in a series; of a path's changing, averaged over the paths."""
+        paths = "path" in self.draws["changepoints"].dims
+        number = (self.changepoints < len(self.y) if paths else self.number).ravel()
+        tally = np.bincount(number, minlength=self.most + 1)
+        return number_series(tally / number.size, fixed=self.fewest == self.most)
+
     def parameters(self) -> dict[str, np.ndarray]:
         """Each scalar parameter by name: (chain, draw, regime), or (chain, draw) if it has none."""
         found = {}
@@ -96,6 +112,7 @@ class Posterior:
                 or (part[2] in ("varying", "shared") and part[0] in self.draws)
                 or len(self.y) in [size for d, size in variable.sizes.items() if _is_time(d)]
                 or "m" in variable.dims
+                or (self.family and name in self.family.hidden)
             ):
                 continue
             others = [d for d in variable.dims if d not in ("chain", "draw", "regime", "slot")]

@@ -26,22 +26,30 @@ def choose_changes(
 ) -> tuple[list[int], np.ndarray]:
     """The positions to report, and each one's distribution given that there are so many.
 
-    None are reported unless a change is more likely than not. Otherwise the most probable number
-    could still name one change twice, or one that might be anywhere. So among the plausible
-    numbers, each reported change scores the probability of a change near it, less one half.
+    The most probable number could name one change twice, or one that might be anywhere. So among
+    the plausible numbers, each reported change scores the probability of a change near it, less
+    two thirds. None are reported only if that is the most probable number.
     ``location[m]`` is the probability of a change at m.
     """
-    n, total = len(location), np.append(0, np.cumsum(location))
-    plausible = number[1:][number[1:] >= number[1:].max() / 10]
-    candidates = [0] if number.iloc[0] > 0.5 else plausible.sort_values(ascending=False).index
+    n, total, ranked = (
+        len(location),
+        np.append(0, np.cumsum(location)),
+        number.sort_values(ascending=False),
+    )
+    plausible = [
+        k
+        for k, p in ranked.items()
+        if p >= min(0.01, ranked.iloc[0]) and (k or p == ranked.iloc[0])
+    ]
+    candidates = [0] if number.iloc[0] > 0.5 else plausible
     best = -np.inf
     for changes in candidates:
         given = marginals(changes)
         m = np.array(best_positions(given), dtype=int)
-        halfway, reach = (m[1:] + m[:-1]) // 2 + 1, max(3, n // 10)
+        halfway, reach = (m[1:] + m[:-1]) // 2 + 1, max(3, n // 20)
         low = np.maximum(m - reach, np.append(0, halfway)[: len(m)])
         high = np.minimum(m + reach + 1, np.append(halfway, n)[: len(m)])
-        score = np.sum(np.minimum(total[high] - total[low], 1) - 0.5)
+        score = np.sum(np.minimum(total[high] - total[low], 1) - 2 / 3)
         if score > best + 0.05:  # a near tie goes to the more probable number
             best, chosen = score, (m.tolist(), given)
     return chosen
@@ -51,7 +59,7 @@ def cap_warnings(number: pd.Series) -> list[str]:
     """Warn if the data seem to want more changes than the model allows."""
     cap, mass = len(number) - 1, number.iloc[-1]
     # A cap of 1 asks only whether anything changed.
-    if cap < 2 or number.attrs.get("fixed") or mass < max(0.1, 1 / len(number)):
+    if cap < 2 or number.attrs.get("fixed") or mass < max(0.05, 1 / len(number)):
         return []
     return [
         f"The cap of {cap} changes holds probability {mass:.2f}, so there may be more. "

@@ -31,8 +31,7 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
         return summarize_paths(posterior, level)
     y, n = posterior.y, len(posterior.y)
     draws = posterior.changepoints.reshape(posterior.number.size, -1)
-    tally = np.bincount(posterior.number.ravel(), minlength=posterior.most + 1)
-    number = report.number_series(tally / len(draws), fixed=posterior.fewest == posterior.most)
+    number = posterior.number_probabilities()
     location = np.bincount(draws.ravel(), minlength=n + 1)[:n] / len(draws)
 
     def marginals_given(changes: int) -> np.ndarray:
@@ -45,7 +44,7 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     positions, marginals = report.choose_changes(number, location, marginals_given)
     estimates = _estimates(posterior, len(positions), level)
     return Summary(
-        p_change=float(tally[1:].sum() / len(draws)),
+        p_change=float(np.mean(posterior.number > 0)),
         number=number,
         location=pd.Series(location[1:], y.index[1:], name="probability"),
         changepoints=report.change_table(y.index, positions, marginals, any_between, level),

@@ -80,6 +80,8 @@ class Summary:
             lines.append(
                 "Number of changes: " + ", ".join(f"{k} ({p:.2f})" for k, p in likely.items()) + "."
             )
+        if self.changepoints.empty and self.p_change > 0.5:
+            lines.append("No position stands out.")
         for change in self.changepoints.itertuples():
             earliest, latest = label_text(change.earliest), label_text(change.latest)
             start = f"at {earliest}" if earliest == latest else f"from {earliest} to {latest}"

@@ -1,6 +1,8 @@
 """PyMC step methods for changepoint models. `steps` picks them for a model."""
 
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
+from cpzoo.samplers.automatic_generic import AutomaticGeneric
+from cpzoo.samplers.birth_death_move import BirthDeathMove
 from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
 from cpzoo.samplers.collapsed_changepoints import CollapsedChangepoints
@@ -14,6 +16,8 @@ from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
 __all__ = [
     "AR1Gibbs",
+    "AutomaticGeneric",
+    "BirthDeathMove",
     "ChangepointGibbs",
     "ChangepointMetropolis",
     "CollapsedChangepoints",

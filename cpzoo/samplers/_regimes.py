@@ -16,6 +16,9 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import INTERPRETED, parents
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.kernels.switch import tune_scales
+from cpzoo.samplers._locations import Locations
+from cpzoo.samplers._scale import Scale
 from cpzoo.samplers._step import Point, PointFunction
 
 
@@ -76,3 +79,46 @@ class UnusedRegimes:
             if np.isfinite(log_prior):
                 break
         return proposal, -log_prior
+
+
+class RegimeRows:
+    """The per-regime variables as one table of natural values, for splitting and merging."""
+
+    def __init__(
+        self, model: pm.Model, locations: Locations, variables: Any = None, scale: float = 0.5
+    ) -> None:
+        variables = variables or regime_variables(model)
+        self._scales = [Scale(model, rv, strict=False) for rv in variables]
+        start, self._regimes = model.initial_point(), locations.prior.most + 1
+        shapes = [start[scale.key].shape for scale in self._scales]
+        if {shape[:1] for shape in shapes} != {(self._regimes,)}:
+            raise UnsupportedModelError(
+                f"This step needs variables with {self._regimes} rows, one per regime. "
+                'Pass them, or name their first dimension "regime".'
+            )
+        self._edges = np.cumsum([np.prod(shape[1:], dtype=int) for shape in shapes])
+        self._unused, self._first_scale = UnusedRegimes(model, variables, locations.rv), scale
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        self._unused.seed(rng)
+        self.gap_scales, self._seen = np.full(self._edges[-1], self._first_scale), np.zeros(1)
+
+    def read(self, point: Point, tune_with: int) -> np.ndarray:
+        """The table. The gaps at its first ``tune_with`` changes go into the tuning."""
+        values = np.hstack([scale.read(point).reshape(self._regimes, -1) for scale in self._scales])
+        tune_scales(self.gap_scales, self._seen, values, tune_with)
+        return values
+
+    def write(
+        self, point: Point, proposal: Point, values: np.ndarray, old: int, new: int
+    ) -> tuple[Point, float]:
+        """Put a table into a proposal from ``old`` to ``new`` changes; add the Hastings terms."""
+        log_hastings = 0.0
+        for scale, part in zip(self._scales, np.hsplit(values, self._edges[:-1]), strict=True):
+            proposal = scale.write(proposal, part)
+            # A split's Jacobian is 1 on the natural scale, where the density must then be taken.
+            log_hastings += scale.log_jacobian(point, old + 1) - scale.log_jacobian(
+                proposal, new + 1
+            )
+        proposal, term = self._unused.complete(point, proposal, old, new)
+        return proposal, log_hastings + term

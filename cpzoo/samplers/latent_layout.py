@@ -15,7 +15,7 @@ from cpzoo.kernels.record import by_reference
 from cpzoo.samplers._ar1 import conjugate_priors
 from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers._locations import Locations
-from cpzoo.samplers.program import Values, data_value, named
+from cpzoo.samplers.program import Values, data_value, named, wide_normal
 
 #: Beyond this, rounding in a count's log likelihood would reach the acceptance decisions.
 LARGEST_COUNT = 1e11
@@ -94,8 +94,7 @@ class Layout:
             normal = as_normal(self._model[name])
             if normal is None:
                 self.exact = False
-                low, middle, high = np.quantile(self._prior_draws(name), [0.25, 0.5, 0.75], axis=0)
-                normal = middle, (1.5 * (high - low)) ** -2
+                normal = wide_normal(self._prior_draws(name))
             table[0][:, columns], table[1][:, columns] = normal
         return table
 

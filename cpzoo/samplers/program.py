@@ -16,7 +16,13 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.scalar import Cast
 
 from cpzoo.data.series import spread_out
-from cpzoo.distributions.introspect import INTERPRETED, as_gamma, evaluate, once_per_model
+from cpzoo.distributions.introspect import (
+    INTERPRETED,
+    as_gamma,
+    as_normal,
+    evaluate,
+    once_per_model,
+)
 from cpzoo.errors import UnsupportedModelError
 
 #: Natural values of the free variables, by name.
@@ -43,6 +49,8 @@ class Program(ABC):
     cost: float
     #: Default warm-up, and sweeps per stored draw when the length of the run is left to `fit`.
     tune, thin = 500, 1
+    #: The size of the numbers that cancel in the model's log density; by default the data's total.
+    magnitude: float | None = None
 
     def __init__(self, model: pm.Model) -> None:
         self.model = model
@@ -53,6 +61,12 @@ class Program(ABC):
         """Draws of a prior that the program cannot take as it is, to fit a stand-in to."""
         self.approximated.append(name)
         return pm.draw(self.model[name], 200, random_seed=0, mode=INTERPRETED)
+
+    def normal_prior(self, name: str) -> tuple[np.ndarray, ...]:
+        """A variable's Normal mean and precision."""
+        return as_normal(named(self.model, name, free=True)) or wide_normal(
+            self.stand_in_draws(name)
+        )
 
     def gamma_prior(self, name: str, same: bool = True) -> tuple[np.ndarray, ...]:
         """A variable's Gamma shape and rate. With ``same``, its elements must share them."""
@@ -96,10 +110,16 @@ class Program(ABC):
         with np.errstate(all="ignore"):
             theirs = np.array([sum(density(*(p[name] for name in self.names))) for p in points])
         gaps = theirs - [self.log_density(point) for point in points]
-        # Large counts make each term a small difference of large numbers.
-        rounding = 1e-13 * np.abs(observed_values(model)).sum() + 1e-10 * np.abs(theirs).max()
+        magnitude = self.magnitude or np.abs(observed_values(model)).sum()
+        rounding = 1e-13 * magnitude + 1e-10 * np.abs(theirs).max()
         if not np.ptp(gaps) < 1e-6 + rounding:
             raise UnsupportedModelError("its log density is not that of the zoo's model")
+
+
+def wide_normal(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and precision of a Normal that covers the draws with room to spare."""
+    low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=0)
+    return middle, (1.5 * (high - low)) ** -2
 
 
 @once_per_model
@@ -129,7 +149,10 @@ def observed_series(model: pm.Model, values: np.ndarray | None = None) -> Any:
         for dim in ("time", "path")
         if dim in model.coords
     ]
-    return spread_out(observed_values(model) if values is None else values, where, *labels)
+    y = spread_out(observed_values(model) if values is None else values, where, *labels)
+    if "given" in model.named_vars:  # values that the likelihood conditions on
+        y.iloc[data_value(model["given_at"])] = data_value(model["given"])
+    return y
 
 
 def data_value(graph: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ from cpzoo.kernels.recursion import Rules
 from cpzoo.kernels.segmentation import Segmentation
 from cpzoo.samplers.hidden_markov_program import log_durations
 from tests.reference.enumeration import (
+    assert_locations,
     enumerate_posterior,
     location_of,
     placements,
@@ -22,12 +23,6 @@ from tests.reference.enumeration import (
 )
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 from tests.reference.sampling import sample
-
-
-def assert_locations(idata, posterior, n):
-    m = idata.posterior["changepoints"].to_numpy()
-    for position, probability in enumerate(location_of(posterior, n), start=1):
-        assert_mean((m == position).any(axis=-1), probability, f"m = {position}", precision=0.02)
 
 
 def chib(y, changes, shape=2, stay=None):

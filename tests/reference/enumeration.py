@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlogy
 
+from tests.reference.montecarlo import assert_mean
+
 
 def placements(n, changes, min_segment=1):
     every = itertools.combinations(range(1, n), changes)
@@ -33,6 +35,14 @@ def enumerate_posterior(n, numbers, segment, min_segment=1):
 
 def location_of(posterior, n):
     return np.array([sum(p for m, p in posterior.items() if t in m) for t in range(1, n)])
+
+
+def assert_locations(idata, posterior, n, precision=0.02):
+    m = idata.posterior["changepoints"].to_numpy()
+    for position, probability in enumerate(location_of(posterior, n), start=1):
+        assert_mean(
+            (m == position).any(axis=-1), probability, f"m = {position}", precision=precision
+        )
 
 
 def multipath_posterior(y, exposure, concentration, theta_prior, common=False):

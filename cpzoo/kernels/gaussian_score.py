@@ -1,0 +1,109 @@
+"""The evidence of a run of a linear regression, under a normal-inverse-gamma prior.
+
+Gaussian elimination on the cross products of the regressors and the response leaves the
+determinant in the pivots and the residual sum of squares in the last corner. It runs on many
+segments side by side, which lets the compiler vectorize it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from cpzoo.kernels import vectorized
+from cpzoo.kernels.jit import Floats, Ints, kernel
+from cpzoo.kernels.scores import scores_for
+
+_CHUNK = 256
+
+
+class GaussianScore(NamedTuple):
+    products: Floats  # (column, column, position): running totals; the response is last
+    rows: Ints  # running count of the observations that enter the likelihood
+    ridge: Floats  # what the prior adds to the diagonal
+    # By number of rows: the constant term, and the weight of the log residual sum of squares.
+    constant: Floats
+    power: Floats
+    determinant_power: float
+
+
+def gaussian_score(
+    columns: Floats, used: np.ndarray, scales: Floats, shape: float, rate: float
+) -> GaussianScore:
+    """Coefficients are Normal(0, sigma * scales), and sigma**2 is InverseGamma(shape, rate)."""
+    columns = columns.T * used
+    products = np.zeros((len(columns), len(columns), len(used) + 1))
+    np.cumsum(columns[:, None] * columns, axis=-1, out=products[..., 1:])
+    power = shape + np.arange(used.sum() + 1) / 2
+    prior = shape * np.log(rate) - gammaln(shape) - np.log(scales).sum()
+    constant = prior + gammaln(power) + power * np.log(2)
+    ridge = np.append(scales**-2, 2 * rate)
+    return GaussianScore(products, np.append(0, np.cumsum(used)), ridge, constant, power, 0.5)
+
+
+def bic_score(score: GaussianScore) -> GaussianScore:
+    """Minus half the BIC instead. A segment that least squares would fit exactly is ruled out."""
+    rows, size = np.arange(len(score.power)), len(score.ridge)
+    constant = rows / 2 * np.log(np.maximum(rows, 1)) - size / 2 * np.log(rows[-1])
+    return score._replace(
+        ridge=1e-6 * score.ridge,
+        constant=np.where(rows >= size, constant, -np.inf),
+        power=rows / 2,
+        determinant_power=0.0,
+    )
+
+
+@kernel
+def _difference(out: Floats, totals: Floats, edge: float, sign: float, extra: float) -> None:
+    for i in range(len(out)):
+        out[i] = sign * (totals[i] - edge) + extra
+
+
+@kernel
+def _eliminate(target: Floats, left: Floats, right: Floats, inverse: Floats) -> None:
+    for i in range(len(target)):
+        target[i] -= left[i] * right[i] * inverse[i]
+
+
+@kernel
+def _take_pivot(pivot: Floats, floor: float, power: float, out: Floats) -> None:
+    """Subtract its weighted logarithm, and invert it. Rounding cannot take it below the prior's."""
+    for i in range(len(out)):
+        value = pivot[i] if pivot[i] > floor else floor
+        out[i] -= power * vectorized.log(value)
+        pivot[i] = 1 / value
+
+
+@kernel
+def _finish(squares: Floats, floor: float) -> None:
+    for i in range(len(squares)):
+        squares[i] = vectorized.log(squares[i] if squares[i] > floor else floor)
+
+
+@scores_for(GaussianScore)
+@kernel
+def _fill(score: GaussianScore, edge: int, first: int, out: Floats) -> None:
+    products, rows, ridge, constant, power, determinant_power = score
+    size, sign = len(ridge), 1.0 if first > edge else -1.0
+    work = np.empty((size, size, min(_CHUNK, len(out))))
+    for done in range(0, len(out), _CHUNK):
+        part, start = out[done : done + _CHUNK], first + done
+        width = len(part)
+        for i in range(width):
+            part[i] = 0.0
+        for j in range(size):
+            for k in range(j + 1):
+                totals, extra = products[j, k], ridge[j] if j == k else 0.0
+                _difference(work[j, k, :width], totals[start:], totals[edge], sign, extra)
+        for pivot in range(size - 1):
+            _take_pivot(work[pivot, pivot], ridge[pivot], determinant_power, part)
+            for j in range(pivot + 1, size):
+                for k in range(pivot + 1, j + 1):
+                    _eliminate(
+                        work[j, k, :width], work[j, pivot], work[k, pivot], work[pivot, pivot]
+                    )
+        log_squares = work[-1, -1, :width]
+        _finish(log_squares, ridge[-1])
+        for i in range(width):
+            count = abs(rows[start + i] - rows[edge])
+            part[i] += constant[count] - power[count] * log_squares[i]

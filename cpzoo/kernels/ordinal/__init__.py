@@ -1,0 +1,1 @@
+"""Samplers for ordered categories whose probit level jumps at changepoints."""

@@ -1,0 +1,181 @@
+"""A Gaussian autoregression with covariates, whose coefficients and variance all change.
+
+Haglich, Liebner, Neitzel and Pitts, "Developing a Bayesian method for locating breakpoints in time
+series data". The prior is normal-inverse-gamma, so each regime integrates out exactly.
+"""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import stats
+
+from cpzoo.data.covariates import design_matrix
+from cpzoo.data.labels import warn_if_uneven
+from cpzoo.data.lags import lag_matrix, usable
+from cpzoo.data.series import as_numbers
+from cpzoo.distributions import by_regime
+from cpzoo.distributions.autoregression import Autoregression, RootInverseGamma
+from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.errors import DataWarning, warn
+from cpzoo.models._declare import declare_changepoints, length, new_model, observe
+from cpzoo.models._family import Draws, Family, over_time, regression_over_time
+from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._scaled_priors import gaussian_scales
+from cpzoo.samplers import BirthDeathMove
+from cpzoo.samplers.autoregression_program import AutoregressionProgram
+from cpzoo.samplers.birth_death_program import BirthDeathProgram
+from cpzoo.samplers.plan import default_steps
+from cpzoo.samplers.program import Program
+
+
+def autoregression(
+    y: Any,
+    covariates: Any = None,
+    *,
+    order: int = 1,
+    changepoints: int | tuple[int, int] | None = None,
+    min_segment: int | None = None,
+    expected_changes: float | None = None,
+    scales: Mapping[str, float] | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """Measurements with changes in mean, variance, trend, regression or autocorrelation.
+
+    Parameters
+    ----------
+    y : series
+        NaN marks a missing value. The ``order`` values that start the series, or follow a gap,
+        are conditioned on.
+    covariates : DataFrame or array, optional
+        Without the intercept, which is added as the first coefficient.
+    order : int
+        Number of lags; 0 is a plain regression.
+    changepoints : int or (int, int), optional
+        Exactly so many changes, or from the fewest to the most. By default up to 5.
+    min_segment : int, optional
+        Fewest times in a regime; by default two more than there are coefficients.
+    expected_changes : float, optional
+        Makes the prior on the number Poisson with this mean, instead of uniform.
+    scales : dict, optional
+        Any of "centre", "signal" and "noise", in the units of y, to set the conjugate prior by
+        hand instead of from the data.
+    priors : dict, optional
+        PyMC distributions for "beta", "phi" and "sigma". They are not conjugate, so the model is
+        then sampled by step methods.
+    """
+    y = as_numbers(y)
+    if not (isinstance(order, Integral) and 0 <= order < max(len(y), 1)):
+        raise ValueError(f"order must be a whole number from 0 to below len(y); got {order!r}.")
+    used = usable(y.to_numpy(), order)
+    design = _design(covariates, y, used, order)
+    min_segment = design.shape[1] + order + 2 if min_segment is None else min_segment
+    most = max(min(5, len(y) // max(min_segment, 1) - 1), 1)
+    number = _number((0, most) if changepoints is None else changepoints, expected_changes)
+    check_room(len(y), number, min_segment)
+    centre, noise, spread = gaussian_scales(y, design, used, order, scales)
+    priors = merge_priors(dict.fromkeys(["beta", *["phi"] * bool(order), "sigma"]), priors)
+    lags = {"lag": range(1, order + 1)} if order else {}
+
+    with new_model(y, number, coefficient=list(design), **lags) as model:
+        n, size = length(), design.shape[1]
+        z = pm.Data("design", design.to_numpy(), dims=("time", "coefficient"))
+        centre, shape, rate = pm.Data(
+            "conjugate_prior", np.array([centre, 1, noise**2 / 2]), shape=(3,)
+        )
+        scale = pm.Data("prior_scale", spread / noise, shape=spread.shape)
+
+        def unless_given(name: str, default: Any, *dims: str) -> Any:
+            if priors[name] is None:
+                return model.register_rv(default, name, dims=("regime", *dims))
+            given = restrict(priors[name], 0) if name == "sigma" else priors[name]
+            return declare(name, given, ("regime", *dims))
+
+        m = declare_changepoints(number, min_segment)
+        sigma = unless_given("sigma", RootInverseGamma.dist(shape, rate, size=len(number)))
+        phi = pt.zeros((len(number), 1))
+        if order:
+            phi = unless_given("phi", pm.Normal.dist(0, sigma[:, None] * scale[size:]), "lag")
+        # The intercept that keeps the series at its centre, whatever phi is.
+        expected = centre * (1 - phi.sum(axis=1, keepdims=True)) * np.eye(1, size)
+        beta = unless_given(
+            "beta", pm.Normal.dist(expected, sigma[:, None] * scale[:size]), "coefficient"
+        )
+
+        drift, sigma = (z * by_regime(beta, m, n)).sum(axis=-1), by_regime(sigma, m, n)
+        if order:
+            _observe_given_lags(y, used, drift=drift, phi=by_regime(phi, m, n), sigma=sigma)
+        else:
+            observe(pm.Normal, y, "values", mu=drift, sigma=sigma)
+    return FAMILY.sign(model)
+
+
+def _design(covariates: Any, y: pd.Series, used: np.ndarray, order: int) -> pd.DataFrame:
+    if used.sum() < order + 3:
+        raise ValueError(
+            f"y is too short: {used.sum()} values are observed along with their {order} lags, "
+            f"and this model needs {order + 3}." + " Try a lower order." * bool(order)
+        )
+    if order:
+        warn_if_uneven(y.index)
+    if used.sum() + order < 0.7 * y.count():
+        warn(
+            f"Gaps leave only {used.sum()} of {y.count()} values with all their lags.", DataWarning
+        )
+    return design_matrix(covariates, y.where(used))
+
+
+def _number(changepoints: Any, expected: float | None) -> np.ndarray:
+    number = uniform_number(changepoints)
+    if expected is not None:
+        if not 0 < expected < np.inf:
+            raise ValueError(f"expected_changes must be positive; got {expected}.")
+        number *= stats.poisson.pmf(np.arange(len(number)), expected)
+    return number / number.sum()
+
+
+def _observe_given_lags(y: pd.Series, used: np.ndarray, **parameters: Any) -> None:
+    starting = y.notna().to_numpy() & ~used
+    given = pm.Data("given", y.to_numpy()[starting], dims="start")
+    given_times = pm.Data("given_at", np.flatnonzero(starting), dims="start")
+
+    def likelihood(name: str, **arguments: Any) -> None:
+        times = pm.modelcontext(None)["observed"]
+        Autoregression(name, times=times, given=given, given_times=given_times, **arguments)
+
+    observe(likelihood, y.where(used), "values", **parameters)
+
+
+def _program(model: pm.Model, method: str = "auto") -> Program:
+    exact = AutoregressionProgram(model, method)
+    return BirthDeathProgram(exact) if method == "paper" else exact
+
+
+def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+    return (
+        [BirthDeathMove(model=model)]
+        if method == "paper"
+        else default_steps(model, method, for_nuts)
+    )
+
+
+def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """One step ahead, so NaN where a lag is missing."""
+    changepoints, mean = (
+        draws["changepoints"],
+        regression_over_time(draws["beta"], draws["design"], draws["changepoints"]),
+    )
+    if "phi" in draws:
+        mean += regression_over_time(
+            draws["phi"], lag_matrix(draws["y"], draws["phi"].shape[-1]), changepoints
+        )
+    return mean, over_time(draws["sigma"], changepoints, mean.shape[1]) ** 2
+
+
+FAMILY = Family(
+    "autoregression", _program, _steps, "a Gaussian regression on covariates and lags", _moments
+)
