@@ -6,9 +6,9 @@ import ruptures
 
 
 def beast(y: np.ndarray) -> list[int]:
-    """The trend changes that are more likely than not."""
+    """Its likeliest trend changes, as many as the median of their posterior number."""
     trend = Rbeast.beast(y, season="none", quiet=True, mcmc_seed=1).trend
-    return sorted(int(m) for m, p in zip(trend.cp, trend.cpPr, strict=True) if p >= 0.5)
+    return sorted(int(m) for m in np.ravel(trend.cp)[: int(np.ravel(trend.ncp_median)[0])] if m > 0)
 
 
 def _ruptures(search: type, y: np.ndarray) -> list[int]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cpzoo.inference.simulate import simulate
     from cpzoo.results.criteria import pmcc, rmse
     from cpzoo.results.exact_summary import ExactSummary
+    from cpzoo.results.imputed import imputed
     from cpzoo.results.ordinal import (
         category_probabilities,
         geweke,
@@ -54,6 +55,7 @@ __all__ = [
     "fit",
     "fraction_sensitivity",
     "geweke",
+    "imputed",
     "models",
     "non_maximum_suppression",
     "plot",
@@ -67,6 +69,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "imputed": "results.imputed",
     "geweke": "results.ordinal",
     "category_probabilities": "results.ordinal",
     "segment_medians": "results.ordinal",

@@ -12,16 +12,17 @@ from cpzoo.distributions.changepoints import by_regime
 from cpzoo.kernels import ar1
 
 
-def ar_table(alpha: Any, tau: Any, regimes: int) -> np.ndarray:
-    """Alpha and tau as the kernels take them: a row for each regime."""
-    table = np.empty((regimes, 2))
-    table[:, ar1.ALPHA], table[:, ar1.TAU] = alpha, tau
+def ar_table(regimes: int, *columns: Any) -> np.ndarray:
+    """Alpha, tau and perhaps omega as the kernels take them: a row for each regime."""
+    table = np.empty((regimes, len(columns)))
+    for column, values in enumerate(columns):
+        table[:, column] = values
     return table
 
 
 class SwitchingAR1RV(BatchedRV):
     name = "cpzoo_switching_ar1"
-    signature = "(a),(b),(s),()->(t)"
+    signature = "(a),(b),(s),(),()->(t)"
     dtype = "float64"
     _print_name = ("SwitchingAR1", "\\operatorname{SwitchingAR1}")
 
@@ -29,11 +30,11 @@ class SwitchingAR1RV(BatchedRV):
         return (dist_params[3].max() if dist_params[3].ndim else dist_params[3],)
 
     def draw_one(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
-        alpha, tau, changepoints, n = parameters
+        alpha, tau, changepoints, n, mean = parameters
         if not (np.all(np.abs(alpha) < 1) and np.all(tau > 0)):
             raise ValueError(f"alpha must lie in (-1, 1) and tau above 0; got {alpha} and {tau}.")
-        table = ar_table(alpha, tau, len(changepoints) + 1)
-        return ar1.colour(np.array(changepoints), table, rng.standard_normal(n))
+        table = ar_table(len(changepoints) + 1, alpha, tau)
+        return mean + ar1.colour(np.array(changepoints), table, rng.standard_normal(n))
 
 
 class SwitchingAR1(pm.Continuous):
@@ -49,24 +50,32 @@ class SwitchingAR1(pm.Continuous):
         As drawn by `Changepoints`, or a single position.
     n : int
         Length of the path.
+    mean : float
+        A level that is added to the whole path.
     """
 
     rv_op = SwitchingAR1RV()
 
     @classmethod
-    def dist(cls, alpha: Any, tau: Any, changepoints: Any, n: Any, **kwargs: Any) -> TensorVariable:
+    def dist(
+        cls, alpha: Any, tau: Any, changepoints: Any, n: Any, mean: Any = 0.0, **kwargs: Any
+    ) -> TensorVariable:
         alpha, tau = (
             pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in (alpha, tau)
         )
         changepoints = pt.atleast_1d(pt.as_tensor(changepoints).astype("int64"))
-        return super().dist([alpha, tau, changepoints, pt.as_tensor(n).astype("int64")], **kwargs)
+        n, mean = pt.as_tensor(n).astype("int64"), pt.as_tensor(mean).astype("float64")
+        return super().dist([alpha, tau, changepoints, n, mean], **kwargs)
 
     def support_point(rv: Any, size: Any, *parameters: Any) -> TensorVariable:
-        return pt.zeros_like(rv)
+        return pt.zeros_like(rv) + parameters[-1][..., None]
 
-    def logp(value: Any, alpha: Any, tau: Any, changepoints: Any, n: Any) -> TensorVariable:
+    def logp(
+        value: Any, alpha: Any, tau: Any, changepoints: Any, n: Any, mean: Any
+    ) -> TensorVariable:
         if value.ndim > 1:
             raise NotImplementedError("SwitchingAR1 has a log density for one path at a time.")
+        value = value - mean
         slope = by_regime(alpha, changepoints, n)[1:]
         precision = by_regime(tau, changepoints, n)[1:]
         start = tau[0] * (1 - alpha[0] ** 2)

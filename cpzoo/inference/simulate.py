@@ -39,6 +39,12 @@ def simulate(
     return_parameters : bool
         Also return the value of every variable, the latent ones included.
 
+    Returns
+    -------
+    Series or DataFrame
+        A DataFrame has the paths of a multipath model, or ``y`` and ``latent`` for a partly
+        observed one. To choose that model's gaps, pass ``latent`` with NaN in them.
+
     Examples
     --------
     >>> simulate("latent_poisson", n=200, changepoints=[80], beta=[[1], [2]], alpha=0.5, tau=20)
@@ -55,9 +61,15 @@ def simulate(
     fixed = {model[name]: _constant(model, name, value) for name, value in values.items()}
     for variable in list(fixed):
         fixed |= _shared_part(model, variable, fixed[variable])
-    graphs = clone_replace([model.observed_RVs[0], *variables], fixed, rebuild_strict=False)
+    observed = sorted(model.observed_RVs, key=lambda rv: rv.name != "y")
+    graphs = clone_replace([observed[0], *variables], fixed, rebuild_strict=False)
     data, *drawn = pm.draw(graphs, random_seed=random_seed, mode=INTERPRETED)
     y = _labelled(model, data)
+    if "latent_observed" in model.named_vars:
+        path = pd.Series(drawn[known.index("latent")], y.index)
+        y = pd.DataFrame(
+            {"y": y, "latent": path.drop(list(model.coords.get("missing_time") or ()))}, y.index
+        )
     return (y, dict(zip(known, drawn, strict=True))) if return_parameters else y
 
 
@@ -75,6 +87,15 @@ def _build(builder: Any, n: Any, values: dict[str, Any]) -> pm.Model:
         arguments["changepoints"] = int(np.sum(np.asarray(values["changepoints"]) != n))
     if "order" in names and "order" not in arguments and "phi" in values:
         arguments["order"] = np.shape(values["phi"])[1] if np.ndim(values["phi"]) == 2 else 1
+    if "latent" in names:  # here it only says when the path is seen
+        seen = ~pd.isna(np.asarray(arguments.get("latent", np.zeros(n))))
+        arguments = {
+            "centre": 0.0,
+            **arguments,
+            "latent": np.where(seen, np.cumsum(seen) % 2, np.nan),
+        }
+        if "y" not in names:
+            return builder(**arguments)
     categories = arguments.get("categories", range(np.size(values.get("cutpoints", 0)) + 1))
     return builder(
         np.array(categories)[np.indices(np.atleast_1d(n))[0] % len(categories)], **arguments

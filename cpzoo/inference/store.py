@@ -9,7 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants, find_observations
-from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.tensor import TensorVariable
 
 from cpzoo import __version__
@@ -23,7 +23,7 @@ PATH_BUDGET = 400_000_000
 
 
 def is_path(model: pm.Model, name: str) -> bool:
-    return "time" in model.named_vars_to_dims.get(name, ())
+    return any(str(dim).endswith("time") for dim in model.named_vars_to_dims.get(name, ()))
 
 
 def path_stride(model: pm.Model, draws: int) -> int:
@@ -99,18 +99,26 @@ def _completed(model: pm.Model, values: Values, paths: bool) -> Values:
     wanted = [
         variable
         for variable in model.deterministics
-        if all(rv.name in values for rv in parents(model, [variable]))
+        if all(rv.name in values for rv in _free_parents(model, variable))
         and (paths or not is_path(model, variable.name))
     ]
     return values | {variable.name: _derive(model, variable, values) for variable in wanted}
 
 
+def _free_parents(model: pm.Model, variable: TensorVariable) -> list[TensorVariable]:
+    return [rv for rv in parents(model, [variable]) if rv in model.free_RVs]
+
+
 @once_per_model
 def _evaluator(model: pm.Model, variable: TensorVariable) -> Callable:
     """A deterministic variable as a function of the (chain, draw, ...) arrays of its parents."""
+    free = _free_parents(model, variable)
+    one_draw = {rv: rv.type() for rv in free}
+    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+    variable = clone_replace(variable, one_draw | observed, rebuild_strict=False)
     inputs = {
-        rv: pt.tensor(dtype=rv.dtype, shape=(None, None, *rv.type.shape))
-        for rv in parents(model, [variable])
+        value: pt.tensor(dtype=value.dtype, shape=(None, None, *value.type.shape))
+        for value in one_draw.values()
     }
     try:
         graph = vectorize_graph(variable, inputs)
@@ -126,7 +134,9 @@ def _evaluator(model: pm.Model, variable: TensorVariable) -> Callable:
 
 
 def _derive(model: pm.Model, variable: TensorVariable, values: Values) -> np.ndarray:
-    result = _evaluator(model, variable)(*(values[rv.name] for rv in parents(model, [variable])))
+    result = _evaluator(model, variable)(
+        *(values[rv.name] for rv in _free_parents(model, variable))
+    )
     shape = next(iter(values.values())).shape[:2] + result.shape[result.ndim - variable.ndim :]
     return np.broadcast_to(result, shape).copy()
 

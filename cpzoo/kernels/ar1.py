@@ -15,7 +15,10 @@ from cpzoo.kernels.draws import truncated_normal
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel, reduction
 from cpzoo.kernels.linalg import dot
 
-ALPHA, TAU = 0, 1
+#: A third column, where there is one, is the path's effect on something else, and is ignored here.
+ALPHA, TAU, OMEGA = 0, 1, 2
+#: A precision that fixes a value. As a power of two, it does so without rounding.
+_CERTAIN = 2.0**200
 
 #: A regime's priors: alpha is Normal within bounds (uniform at precision 0), and tau is Gamma.
 PRIOR = np.dtype(
@@ -69,6 +72,26 @@ def precision(changepoints: Ints, ar: Floats, n: int) -> tuple[Floats, Floats]:
             diagonal[t] = tau
             band[t] = -tau * alpha
     return diagonal, band
+
+
+@kernel
+def condition(
+    diagonal: Floats, band: Floats, weight: Floats, shift: Floats, given: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The same four, with the path fixed wherever ``given`` is not NaN. It may be empty."""
+    if len(given) == 0:
+        return diagonal, band, weight, shift
+    diagonal, cut, weight, shift = diagonal.copy(), band.copy(), weight.copy(), shift.copy()
+    for t in range(len(given)):
+        if not math.isnan(given[t]):
+            diagonal[t], weight[t], shift[t] = _CERTAIN, 0.0, _CERTAIN * given[t]
+            cut[t] = cut[t + 1] = 0.0
+            continue
+        if t > 0 and not math.isnan(given[t - 1]):
+            shift[t] -= band[t] * given[t - 1]
+        if t + 1 < len(given) and not math.isnan(given[t + 1]):
+            shift[t] -= band[t + 1] * given[t + 1]
+    return diagonal, cut, weight, shift
 
 
 def conditional_mean(diagonal: Floats, band: Floats, weight: Floats, shift: Floats) -> Floats:

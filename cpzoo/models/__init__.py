@@ -5,6 +5,7 @@ from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
 from cpzoo.models.latent_poisson import latent_poisson
 from cpzoo.models.multipath_poisson import multipath_poisson
 from cpzoo.models.ordinal_probit import ordinal_probit
+from cpzoo.models.partial_latent_poisson import partial_ar1, partial_latent_poisson
 from cpzoo.models.poisson import poisson
 
 __all__ = [
@@ -13,5 +14,7 @@ __all__ = [
     "latent_poisson",
     "multipath_poisson",
     "ordinal_probit",
+    "partial_ar1",
+    "partial_latent_poisson",
     "poisson",
 ]

@@ -5,10 +5,8 @@ takes up overdispersion and serial correlation, which would otherwise be mistake
 """
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
 from cpzoo.data.covariates import design_matrix
@@ -16,9 +14,9 @@ from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import SwitchingAR1, by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
-from cpzoo.errors import UnsupportedModelError
 from cpzoo.models._declare import declare_changepoints, length, new_model, observe
-from cpzoo.models._family import Draws, Family, regression_over_time
+from cpzoo.models._family import Family
+from cpzoo.models._latent import latent_moments, latent_steps, penalty_power
 from cpzoo.models._priors import (
     declare_coefficients,
     declare_parameter,
@@ -27,12 +25,8 @@ from cpzoo.models._priors import (
     what_varies,
 )
 from cpzoo.models._scaled_priors import CountScale
-from cpzoo.samplers import RegimeRandomWalk
-from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.guided_sweep import GuidedSweep
 from cpzoo.samplers.latent_layout import LARGEST_COUNT
 from cpzoo.samplers.latent_program import LatentProgram
-from cpzoo.samplers.plan import general_steps
 
 
 def latent_poisson(
@@ -76,9 +70,6 @@ def latent_poisson(
     number = uniform_number(changepoints)
     check_room(len(y), number, min_segment)
     columns, varies = what_varies(vary, list(design), ["alpha", "tau"])
-    if penalty not in (None, "bic"):
-        raise ValueError(f'penalty must be None or "bic"; got {penalty!r}.')
-    dimension = (columns.sum() + sum(varies.values()) + 1) * (penalty == "bic")
     scale = CountScale(y, weights, design)
     defaults = {
         "beta": scale.coefficients(),
@@ -94,7 +85,7 @@ def latent_poisson(
         z = pm.Data("design", design.to_numpy(), dims=("time", "coefficient"))
         offset = pm.Data("exposure", weights.to_numpy(), dims="time")
 
-        m = declare_changepoints(number, min_segment, penalty=dimension / 2)
+        m = declare_changepoints(number, min_segment, penalty_power(penalty, columns, varies))
         beta = declare_coefficients("beta", priors["beta"], columns)
         alpha = declare_parameter("alpha", restrict(priors["alpha"], -1, 1), varies["alpha"])
         tau = declare_parameter("tau", restrict(priors["tau"], 0), varies["tau"])
@@ -105,24 +96,10 @@ def latent_poisson(
     return FAMILY.sign(model)
 
 
-def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
-    if method == "paper":
-        return general_steps(model, method, for_nuts)
-    with suppress(UnsupportedModelError):
-        return [CompiledSweep(program=LatentProgram, model=model)]
-    guided = GuidedSweep(model=model)
-    # The guide knows nothing of what was altered; a tuned walk finds that scale for itself.
-    walked = [value for value in guided.vars if value.name not in ("changepoints", "latent")]
-    return [guided, RegimeRandomWalk(walked, model=model)]
-
-
-def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    log_rate = regression_over_time(draws["beta"], draws["design"], draws["changepoints"])
-    log_rate += draws["latent"] + np.log(draws["exposure"])
-    mean = np.exp(log_rate, out=log_rate)
-    return mean, mean
-
-
 FAMILY = Family(
-    "latent_poisson", LatentProgram, _steps, "Poisson counts with a latent AR(1) process", _moments
+    "latent_poisson",
+    LatentProgram,
+    latent_steps,
+    "Poisson counts with a latent AR(1) process",
+    latent_moments,
 )

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.linalg import solve_toeplitz
 
 from cpzoo.data.labels import is_ordered, label_text
+from cpzoo.results.imputed import imputed
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
@@ -51,7 +52,7 @@ def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
 class Panels:
     """Each of the methods that `names` lists draws one panel."""
 
-    names: tuple[str, ...] = ("fit", "location", "number", "trace", "pacf")
+    names: tuple[str, ...] = ("fit", "location", "number", "trace", "pacf", "latent")
     layouts: ClassVar = {
         "overview": [["fit"] * 3 + ["number"], ["location"] * 3 + ["number"]],
         "diagnostics": [["trace", "location"], ["fit", "pacf"]],
@@ -92,6 +93,23 @@ class Panels:
             scores = self._posterior.constants["scores"]
             ax.set_yticks(scores.to_numpy(), scores["category"].to_numpy())
         ax.set(title="Data and fit", ylabel=summary.y.name or "y")
+        legend_on_top(ax)
+
+    def latent(self, ax: Axes) -> None:
+        table = imputed(self._summary, level=self._summary.level)
+        x, label = time_axis(ax, table.index), f"imputed, {self._summary.level:.0%} band"
+        ax.fill_between(x, table["lower"], table["upper"], color=FIT, alpha=0.2, linewidth=0)
+        ax.plot(x, table["mean"], color=FIT, linewidth=0.8, label=label)
+        if table["observed"].any():
+            ax.plot(
+                x,
+                table["mean"].where(table["observed"]),
+                ".",
+                color=DATA,
+                markersize=3,
+                label="observed",
+            )
+        ax.set(title="Latent process", ylabel="latent")
         legend_on_top(ax)
 
     def location(self, ax: Axes) -> None:

@@ -26,8 +26,8 @@ def plot(
     kind : str or list of str
         "overview" shows the fit, the location and the number. "diagnostics" shows the trace, the
         location, the fit and the residuals' partial autocorrelations. Or name the panels: "fit",
-        "location", "number", "trace", "pacf". For several paths they are "fit", "heatmap",
-        "timing", "number" and "trace".
+        "location", "number", "trace", "pacf", "latent". For several paths they are "fit",
+        "heatmap", "timing", "number" and "trace".
     ax : Axes, optional
         Where to draw a single panel.
     """

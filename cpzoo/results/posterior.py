@@ -110,7 +110,8 @@ class Posterior:
             if (
                 variable.dtype.kind != "f"
                 or (part[2] in ("varying", "shared") and part[0] in self.draws)
-                or len(self.y) in [size for d, size in variable.sizes.items() if _is_time(d)]
+                or any(str(dim).endswith("time") for dim in variable.dims)
+                or len(self.y) in [size for d, size in variable.sizes.items() if "_dim_" in d]
                 or "m" in variable.dims
                 or (self.family and name in self.family.hidden)
             ):
@@ -143,7 +144,3 @@ class Posterior:
         if self.family is None:
             raise ValueError("Fitted values are known only for results of the zoo's own models.")
         return self.family.moments(self.sample())
-
-
-def _is_time(dimension: Any) -> bool:
-    return "time" in dimension or "_dim_" in dimension

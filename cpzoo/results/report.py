@@ -31,16 +31,12 @@ def choose_changes(
     two thirds. None are reported only if that is the most probable number.
     ``location[m]`` is the probability of a change at m.
     """
-    n, total, ranked = (
+    n, total, top = (
         len(location),
         np.append(0, np.cumsum(location)),
-        number.sort_values(ascending=False),
+        number.max(),
     )
-    plausible = [
-        k
-        for k, p in ranked.items()
-        if p >= min(0.01, ranked.iloc[0]) and (k or p == ranked.iloc[0])
-    ]
+    plausible = [k for k, p in number.items() if p >= min(0.01, top) and (k or p == top)]
     candidates = [0] if number.iloc[0] > 0.5 else plausible
     best = -np.inf
     for changes in candidates:
@@ -50,7 +46,7 @@ def choose_changes(
         low = np.maximum(m - reach, np.append(0, halfway)[: len(m)])
         high = np.minimum(m + reach + 1, np.append(halfway, n)[: len(m)])
         score = np.sum(np.minimum(total[high] - total[low], 1) - 2 / 3)
-        if score > best + 0.05:  # a near tie goes to the more probable number
+        if score > best + 0.05:  # a near tie goes to fewer changes
             best, chosen = score, (m.tolist(), given)
     return chosen
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import parents
+from cpzoo.samplers._ar1 import Process
 from cpzoo.samplers._step import Point, PointFunction
 
 _NO_SITE, _SEVERAL = -1, -2
@@ -18,19 +18,19 @@ class SiteTerms:
     the model. Which site that is gets found by probing, and every use checks it again.
     """
 
-    def __init__(self, model: pm.Model, path: TensorVariable) -> None:
-        self._key = model.rvs_to_values[path].name
+    def __init__(self, model: pm.Model, process: Process) -> None:
+        self._process, path = process, process.free
         users = [rv for rv in model.basic_RVs if path in parents(model, rv.owner.inputs)]
         users += [term for term in model.potentials if path in parents(model, [term])]
         terms = [term.ravel() for term in model.logp(users, sum=False)] if users else []
         self._terms = PointFunction(model, pt.concatenate([pt.zeros(1), *terms]))
 
     def __call__(self, point: Point, path: np.ndarray) -> np.ndarray:
-        return self._terms({**point, self._key: path})
+        return self._terms(self._process.write(point, path))
 
     def probe(self, point: Point, rng: np.random.Generator) -> None:
         """Find each term's site one binary digit at a time, by nudging half of the sites."""
-        path = point[self._key]
+        path = self._process.path(point)
         base, sites = self(point, path), np.arange(len(path))
         self._owner = np.zeros(len(base), dtype=int)
         tangled = np.zeros(len(base), dtype=bool)

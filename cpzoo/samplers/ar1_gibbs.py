@@ -36,7 +36,7 @@ class AR1Gibbs(MetropolisStep):
         if not wanted or set(wanted) - set(found.values()):
             raise UnsupportedModelError(
                 "AR1Gibbs updates free variables that are passed unchanged as the alpha or tau of "
-                f"{self._process.rv.name}; here those are {[rv.name for rv in found.values()]}."
+                f"the SwitchingAR1; here those are {[rv.name for rv in found.values()]}."
             )
         self._variables = {column: rv for column, rv in found.items() if rv in wanted}
         self._scales = {column: Scale(model, rv) for column, rv in self._variables.items()}
@@ -44,6 +44,7 @@ class AR1Gibbs(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
+        self._process.refresh()
         self._priors: np.ndarray | None = None
 
     def step(self, point: Point) -> tuple[Point, Stats]:
@@ -51,7 +52,7 @@ class AR1Gibbs(MetropolisStep):
         changepoints, ar = self._process.read(point)
         if self._priors is None:
             self._priors = conjugate_priors(self._variables, len(ar))[0]
-        path = point[self._process.key]
+        path = self._process.path(point)
         for column, scale in self._scales.items():
             rows = np.size(point[scale.key])
             for first in range(rows):

@@ -63,6 +63,7 @@ class GuidedSweep(MetropolisStep):
         # If the model rules those coefficients out, the path alone takes the rate to its mode.
         path = density.log_rate(problem.design, settled)
         path -= density.regression(problem.design, given.changepoints, given.beta)
+        path = settled.latent if len(problem.given) else path
         for state in (settled, given._replace(latent=path)):
             proposal = self._propose(point, given, state)[0]
             if np.isfinite(self.log_density(proposal)):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import ar1
 from cpzoo.samplers._ar1 import Process
 from cpzoo.samplers._site_terms import SiteTerms
@@ -21,7 +22,7 @@ class LatentAR1Metropolis(MetropolisStep):
     Parameters
     ----------
     vars : variable, optional
-        A `SwitchingAR1` variable; by default the model's only one.
+        A `SwitchingAR1` variable, or the unobserved part of one; by default the model's only one.
     """
 
     name = "latent_ar1_metropolis"
@@ -30,11 +31,14 @@ class LatentAR1Metropolis(MetropolisStep):
     def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
         model = pm.modelcontext(model)
         self._process = Process(model, vars)
-        self._terms = SiteTerms(model, self._process.rv)
-        self._claim(model, [self._process.rv], rng)
+        if self._process.free is None:
+            raise UnsupportedModelError("The path is observed throughout: nothing is left to draw.")
+        self._terms = SiteTerms(model, self._process)
+        self._claim(model, [self._process.free], rng)
 
     def start_chain(self) -> None:
         super().start_chain()
+        self._process.refresh()
         self._started = False
 
     def _start(self, point: Point) -> Point:
@@ -43,26 +47,27 @@ class LatentAR1Metropolis(MetropolisStep):
 
     def _blocks(self, point: Point) -> tuple[int, np.ndarray, np.ndarray]:
         """The block length, and the weight and shift of the stand-in for the likelihood."""
-        nothing = np.zeros(len(point[self._process.key]))
+        nothing = np.zeros(len(self._process.path(point)))
         return 1, nothing, nothing
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         if not self._started:
             point, self._started = self._start(point), True
-        path = point[self._process.key]
+        path = self._process.path(point)
         n, accepted = len(path), 0
         band = ar1.precision(*self._process.read(point), n)
         length, weight, shift = self._blocks(point)
+        law = ar1.condition(*band, weight, shift, self._process.given)
         offset = int(self.rng.integers(length))
         block = (np.arange(n) + offset) // length
         for half in (0, 1):
             first = half * length - offset
-            proposal = ar1.propose_blocks(self.rng, path, *band, weight, shift, first, length)
+            proposal = ar1.propose_blocks(self.rng, path, *law, first, length)
             log_hastings = (path - proposal) * (shift - weight * (path + proposal) / 2)
             took = self._judge(point, path, proposal, block, log_hastings) & (block % 2 == half)
             path = np.where(took, proposal, path)
             accepted += took.sum()
-        return {**point, self._process.key: path}, [{"accept_latent": accepted / n}]
+        return self._process.write(point, path), [{"accept_latent": accepted / n}]
 
     def _judge(
         self,

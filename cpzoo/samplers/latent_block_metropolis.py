@@ -24,9 +24,9 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
 
     def _start(self, point: Point) -> Point:
         point = super()._start(point)
-        self.log_length, self._origin = np.log(8.0), point[self._process.key]
+        self.log_length, self._origin = np.log(8.0), self._process.path(point)
         # A chain that starts far out in a tail would reject every proposal.
-        return {**point, self._process.key: self._laplace(point)[0]} if self.tune else point
+        return self._process.write(point, self._laplace(point)[0]) if self.tune else point
 
     def _laplace(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Newton's method, from a stored path: the proposal must ignore the present one."""
@@ -41,7 +41,10 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
             smooth = np.isfinite(curvature)
             weight = np.where(smooth, np.maximum(curvature, 0), 0)
             shift = np.where(smooth, slope, 0) + weight * mode
-            step = ar1.conditional_mean(*band, weight, shift) - mode
+            step = (
+                ar1.conditional_mean(*ar1.condition(*band, weight, shift, self._process.given))
+                - mode
+            )
             mode = mode + np.clip(step, -1, 1)
             if np.abs(step).max() < 0.02:
                 break

@@ -5,14 +5,14 @@ import pymc as pm
 from scipy import stats
 from scipy.special import gammaln
 
-from cpzoo.distributions.introspect import INTERPRETED, as_normal
+from cpzoo.distributions.introspect import INTERPRETED, as_normal, parameters
 from cpzoo.distributions.switching_ar1 import ar_table
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.ar1 import ALPHA, TAU
+from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.trace import Trace
 from cpzoo.kernels.record import by_reference
-from cpzoo.samplers._ar1 import conjugate_priors
+from cpzoo.samplers._ar1 import conjugate_priors, find_process, observed_path
 from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers._locations import Locations
 from cpzoo.samplers.program import Values, data_value, named, wide_normal
@@ -33,42 +33,69 @@ class Layout:
         placement = Locations(model, named(model, "changepoints", free=True)).prior
         self._regimes = placement.most + 1
         self._columns = self._find_coefficients()
+        process, free = find_process(model)
+        self._path, self._given = getattr(free, "name", None), observed_path(model, process)
+        self._centre = data_value(parameters(process)[4])
         self._ar = {
             column: f"{name}_shared" if f"{name}_shared" in model.named_vars else name
-            for column, name in ((ALPHA, "alpha"), (TAU, "tau"))
+            for column, name in enumerate(("alpha", "tau", "omega"))
+            if name in model.named_vars
         }
-        self.names = ("changepoints", *self._columns, *self._ar.values(), "latent")
+        self.names = (
+            "changepoints",
+            *self._columns,
+            *self._ar.values(),
+            *filter(None, [self._path]),
+        )
         for name in self.names:
             named(model, name, free=True)
 
-        counts, exposure = read_counts(model, LARGEST_COUNT)
-        design = data_value(named(model, "design"))
+        if self._columns:
+            counts, exposure = read_counts(model, LARGEST_COUNT)
+            design = data_value(named(model, "design"))
+        else:  # no counts: the kernels' one coefficient and omega then just follow their priors
+            counts, exposure, design = (
+                np.zeros(placement.n),
+                np.zeros(placement.n),
+                np.ones((placement.n, 1)),
+            )
         if len(design) != len(counts) or not np.isfinite(design).all():
             raise ValueError(f"design must be finite, with a row for each of {len(counts)} times.")
         if not np.all(design[:, 0] == 1):
             raise UnsupportedModelError("the design's first column is not the intercept")
-        beta_varies = np.ones(design.shape[1], dtype=bool)
+        beta_varies = np.full(design.shape[1], bool(self._columns))
         beta_varies[self._columns.get("beta_shared", [])] = False
-        ar_varies = np.array([not name.endswith("_shared") for name in self._ar.values()])
+        width = 3 if len(self._given) else 2
+        ar_varies = np.array([self._ar.get(c, "_shared")[-7:] != "_shared" for c in range(width)])
         mean, precision = self._beta_priors(design.shape[1])
         ar_prior, conjugate = conjugate_priors(
-            {column: model[name] for column, name in self._ar.items()}, self._regimes
+            {column: model[self._ar[column]] for column in (ALPHA, TAU)}, self._regimes
         )
         self.exact &= conjugate
-        constants = np.column_stack([np.log(precision / (2 * np.pi)) / 2, *_constants(ar_prior)])
+        guide = self._ar_guide(ar_prior, conjugate, width)
+        normal = [np.log(p / (2 * np.pi)) / 2 for p in (precision, guide[:, OMEGA:, 1])]
+        constants = np.column_stack([normal[0], *_constants(ar_prior), normal[1]])
+        seen = ~np.isnan(self._given)
+        given_counts = np.cumsum(
+            np.pad([seen, seen & np.append(False, seen)[:-1]], [(0, 0), (1, 0)]),
+            axis=1,
+            dtype=float,
+        )
         counted = (np.arange(self._regimes)[:, None] == 0) | np.append(beta_varies, ar_varies)
         problem = Problem(
             counts,
             exposure,
             np.log(np.where(counts > 0, counts, 1) / np.where(counts > 0, exposure, 1)),
             np.ascontiguousarray(design.T, dtype=float),
+            self._given,
+            given_counts,
             placement,
             beta_varies,
             mean,
             precision,
             ar_varies,
             ar_prior,
-            self._ar_guide(ar_prior, conjugate),
+            guide,
             (constants * counted).sum(axis=1),
         )
         self.problem = by_reference(problem)
@@ -77,6 +104,8 @@ class Layout:
         """The columns of beta that each free variable holds."""
         model = self._model
         parts = [name for name in ("beta_varying", "beta_shared") if name in model.named_vars]
+        if "coefficient" not in model.coords:
+            return {}
         labels = list(model.coords["coefficient"])
         return {
             name: [
@@ -88,17 +117,18 @@ class Layout:
     def _prior_draws(self, name: str) -> np.ndarray:
         return pm.draw(self._model[name], 200, random_seed=0, mode=INTERPRETED)
 
+    def _normal(self, name: str) -> tuple[np.ndarray, ...]:
+        normal = as_normal(self._model[name])
+        self.exact &= normal is not None
+        return normal or wide_normal(self._prior_draws(name))
+
     def _beta_priors(self, size: int) -> np.ndarray:
-        table = np.empty((2, self._regimes, size))
+        table = np.ones((2, self._regimes, size))
         for name, columns in self._columns.items():
-            normal = as_normal(self._model[name])
-            if normal is None:
-                self.exact = False
-                normal = wide_normal(self._prior_draws(name))
-            table[0][:, columns], table[1][:, columns] = normal
+            table[0][:, columns], table[1][:, columns] = self._normal(name)
         return table
 
-    def _ar_guide(self, prior: np.ndarray, conjugate: bool) -> np.ndarray:
+    def _ar_guide(self, prior: np.ndarray, conjugate: bool, width: int) -> np.ndarray:
         """The centre and precision of a Normal with the priors' quartiles, unconstrained."""
         levels = np.array([0.25, 0.5, 0.75])
         if conjugate:
@@ -108,9 +138,12 @@ class Layout:
             tau = stats.gamma.ppf(levels[:, None], prior["shape"]) / prior["rate"]
         else:
             alpha, tau = (
-                np.quantile(self._prior_draws(n), levels, axis=0) for n in self._ar.values()
+                np.quantile(self._prior_draws(n), levels, axis=0)
+                for n in (self._ar[ALPHA], self._ar[TAU])
             )
-        guide = np.empty((self._regimes, 2, 2))
+        guide = np.ones((self._regimes, width, 2))
+        if OMEGA in self._ar:
+            guide[:, OMEGA, 0], guide[:, OMEGA, 1] = self._normal(self._ar[OMEGA])
         # However diffuse a prior is, proposals stay where floating point can follow them.
         unconstrained = np.arctanh(np.clip(alpha, -0.9999, 0.9999)), np.log(np.maximum(tau, 1e-4))
         for column, (low, middle, high) in enumerate(unconstrained):
@@ -119,15 +152,21 @@ class Layout:
         return guide
 
     def state(self, values: Values) -> State:
-        beta = np.empty_like(self.problem.beta_mean)
+        beta, width = self.problem.beta_mean.copy(), len(self.problem.ar_varies)
         for name, columns in self._columns.items():
             beta[:, columns] = values[name]
-        ar = ar_table(values[self._ar[ALPHA]], values[self._ar[TAU]], self._regimes)
-        return State(np.array(values["changepoints"]), beta, ar, np.array(values["latent"]))
+        ar = ar_table(self._regimes, *(values.get(self._ar.get(c, ""), 1.0) for c in range(width)))
+        path = self._given.copy() if len(self._given) else np.full(self.problem.placement.n, np.nan)
+        if self._path:
+            path[np.isnan(path)] = values[self._path] - self._centre
+        return State(np.array(values["changepoints"]), beta, ar, path)
 
     def values(self, state: State | Trace) -> Values:
         """The free variables of a state, or of each draw of a trace."""
-        values = {"changepoints": state.changepoints, "latent": state.latent}
+        values: Values = {"changepoints": state.changepoints}
+        if self._path:
+            unknown = np.isnan(self._given) if len(self._given) else slice(None)
+            values[self._path] = state.latent[..., unknown] + self._centre
         for name, columns in self._columns.items():
             values[name] = state.beta[..., columns]
         for column, name in self._ar.items():

@@ -20,6 +20,8 @@ from cpzoo.samplers.program import Chain, Program, Values, acceptance
 
 
 class LatentProgram(Program):
+    observed = ("y", "latent_observed")
+
     def __init__(self, model: pm.Model, method: str = "auto") -> None:
         super().__init__(model)
         self.layout = Layout(model)
@@ -28,6 +30,7 @@ class LatentProgram(Program):
         self.problem, self.names = self.layout.problem, self.layout.names
         self.sampler: Any = paper if method == "paper" else sweep
         self.moves, self.schedule = self.sampler.NAMES, self.sampler.schedule(self.problem)
+        self.magnitude = self.problem.counts.sum() + 1
         self.cost = 4e-8 * len(self.schedule) * (self.problem.placement.n + 30)
         if method == "paper":
             self.tune, self.thin = 5000, 10
@@ -40,7 +43,11 @@ class LatentProgram(Program):
         state = settle(self.problem, random_start(rng, self.problem, int(changes)))[0]
         reach = np.abs(self.problem.design).max(axis=1)
         beta = state.beta + rng.normal(0, 0.01, state.beta.shape) / reach
-        return self.layout.values(state._replace(beta=beta, latent=rng.normal(state.latent, 0.01)))
+        return self.layout.values(
+            state._replace(
+                beta=beta, latent=rng.normal(state.latent, 0.01 * state.latent.std() + 1e-9)
+            )
+        )
 
     def log_density(self, values: Values) -> float:
         state = self.layout.state(values)

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pymc.logprob.basic import conditional_logp
-from pymc.pytensorf import compile as compile_graph
+import pytensor
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.replace import clone_replace
 from pytensor.scalar import Cast
 
 from cpzoo.data.series import spread_out
@@ -45,6 +47,7 @@ class Program(ABC):
     #: The free variables that it draws, and the moves whose acceptance it reports.
     names: tuple[str, ...]
     moves: tuple[str, ...] = ()
+    observed: tuple[str, ...] = ("y",)
     #: Rough seconds per sweep. It sizes batches and the sampling budget, reproducibly.
     cost: float
     #: Default warm-up, and sweeps per stored draw when the length of the run is left to `fit`.
@@ -100,15 +103,19 @@ class Program(ABC):
         model = self.model
         if self.approximated:
             raise UnsupportedModelError(f"the prior of {self.approximated[0]} is not conjugate")
-        extra = [rv.name for rv in model.free_RVs if rv.name not in self.names]
-        extra += [factor.name for factor in (*model.potentials, *model.observed_RVs[1:])]
+        known = self.names + self.observed
+        extra = [v.name for v in (*model.basic_RVs, *model.potentials) if v.name not in known]
         if extra:
             raise UnsupportedModelError(f"the model has more in it: {', '.join(extra)}")
         density = _natural_density(model, self.names)
         rng = np.random.default_rng(0)
         points = [self.random_point(rng) for _ in range(8)]
-        with np.errstate(all="ignore"):
-            theirs = np.array([sum(density(*(p[name] for name in self.names))) for p in points])
+        try:
+            with np.errstate(all="ignore"):
+                terms = [density(*(point[name] for name in self.names)) for point in points]
+        except ParameterValueError as error:
+            raise UnsupportedModelError(f"it rules out values that the zoo's allows: {error}") from None
+        theirs = np.array([sum(map(np.sum, each)) for each in terms])
         gaps = theirs - [self.log_density(point) for point in points]
         magnitude = self.magnitude or np.abs(observed_values(model)).sum()
         rounding = 1e-13 * magnitude + 1e-10 * np.abs(theirs).max()
@@ -127,15 +134,20 @@ def _natural_density(model: pm.Model, names: tuple[str, ...]) -> Callable:
     """The terms of the model's log density, from untransformed values, with no compiler."""
     inputs = {model[name]: model[name].type() for name in names}
     observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    terms = [term.sum() for term in conditional_logp(inputs | observed).values()]
-    return compile_graph(list(inputs.values()), terms, mode=INTERPRETED)
+    values, terms = inputs | observed, []
+    # Node by node, as `model.logp` would, but without its rewriting: there is nothing to derive.
+    for node in dict.fromkeys(rv.owner for rv in values):
+        term = _logprob(node.op, [values[rv] for rv in node.outputs if rv in values], *node.inputs)
+        terms += term if isinstance(term, list | tuple) else [term]
+    graphs = clone_replace(terms, values, rebuild_strict=False)
+    return pytensor.function(list(inputs.values()), graphs, mode=INTERPRETED)
 
 
 def observed_values(model: pm.Model) -> np.ndarray:
     """The observations as they were given, before PyMC's cast to integers."""
-    if not model.observed_RVs:
-        raise UnsupportedModelError("the model has no observations")
-    value = model.rvs_to_values[model.observed_RVs[0]]
+    if model.named_vars.get("y") not in model.observed_RVs:
+        raise UnsupportedModelError("the model has no observations named y")
+    value = model.rvs_to_values[model["y"]]
     if value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
         value = value.owner.inputs[0]
     return np.asarray(data_value(value), dtype=float)

@@ -5,6 +5,7 @@ integrated by quadrature. Forward messages cover regime 1 and backward messages 
 here uses cpzoo.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -107,3 +108,60 @@ def assert_matches(idata, exact, precision=0.03):
             assert_mean(
                 draws[..., regime], mean, f"{name}[{regime}]", changed, 2e-3 * (1 + abs(mean))
             )
+
+
+def integrate_many(y, most, latent=None):
+    """Up to ``most`` changes: each placement's probability, and the first regime's means.
+
+    With ``latent`` (NaN where unobserved), omega ~ Normal(0.5, 0.4) multiplies the path.
+    """
+    n, x = len(y), np.arange(-5, 5.01, 0.2)
+    nodes, omega_weight = np.polynomial.hermite_e.hermegauss(1 if latent is None else 10)
+    omega = 1 + nodes if latent is None else 0.5 + 0.4 * nodes
+    beta, omega_at = (
+        grid.ravel() for grid in np.meshgrid(np.arange(-4, 4.1, 0.2), range(len(omega)))
+    )
+    angle, alpha_weight = np.polynomial.legendre.leggauss(12)
+    a, t = np.sin(angle * np.pi / 2)[:, None, None], np.geomspace(0.4, 25, 10)[:, None]
+    weight = PAPER_DENSITIES["alpha"](a) * (alpha_weight * np.cos(angle * np.pi / 2))[:, None, None]
+    weight = (
+        weight
+        * PAPER_DENSITIES["tau"](t)
+        * t
+        * PAPER_DENSITIES["beta"](beta)
+        * omega_weight[omega_at]
+    )
+    weight /= weight.sum()  # (alpha, tau, beta and omega)
+    grids = [
+        x if latent is None or np.isnan(latent[i]) else np.array([latent[i]]) for i in range(n)
+    ]
+
+    def emit(i):
+        width = 0.2 if len(grids[i]) > 1 else 1.0
+        seen = (
+            1.0
+            if np.isnan(y[i])
+            else poisson(y[i], beta[:, None] + omega[omega_at, None] * grids[i])
+        )
+        return width * seen
+
+    def back(message, i):  # from a function of x[i] to one of x[i - 1], taking in count i
+        before = grids[i - 1] if i else np.zeros(1)
+        sd = (t * (1 if i else 1 - a**2) + 0 * a)[..., None] ** -0.5
+        return (message * emit(i)) @ stats.norm.pdf(grids[i][:, None], a[..., None] * before, sd)
+
+    # rest[m]: the likelihood from m[0] on, as a function of x[m[0] - 1], with changes at m.
+    rest, weights, moments = {(): np.ones(len(grids[-1]))}, {}, 0
+    for changes in range(most + 1):
+        for m in [m for m in rest if len(m) == changes]:
+            message = rest[m] * np.ones((*weight.shape, 1))
+            for i in range(m[0] if m else n)[::-1]:
+                message = back(message, i)
+                if i and changes < most:
+                    rest[i, *m] = np.tensordot(weight, message, 3)
+            joint = weight * message[..., 0] / math.comb(n - 1, changes)
+            weights[m] = joint.sum()
+            moments = moments + np.array([(joint * v).sum() for v in (beta, a, t, omega[omega_at])])
+    total = sum(weights.values())
+    means = dict(zip((*PARAMETERS, "omega"), moments / total, strict=True))
+    return {m: w / total for m, w in weights.items()}, means

@@ -20,21 +20,29 @@ from tests.reference.montecarlo import Z_LIMIT, joint_distribution_z
 
 N = 9
 COVARIATE, EXPOSURE = np.sin(np.arange(N)), np.linspace(0.7, 1.5, N)
-SEEN = np.arange(N) != 4
+SEEN, MEASURED = np.arange(N) != 4, np.isin(range(N), [0, 3, 4, 7])
 
 
 class Joint:
     """The model written out again in NumPy, with a covariate, exposure and a gap."""
 
-    def __init__(self, most=1, shared=False):
-        self.most, self.shared = most, shared
+    def __init__(self, most=1, shared=False, partial=False):
+        self.most, self.shared, self.partial = most, shared, partial
         priors = {
             "beta": pm.Normal.dist([0.7, 0], 0.5),
             "alpha": pm.Uniform.dist(-0.5, 0.9),
             "tau": pm.Gamma.dist(6, 1),
         }
-        self.model = cz.models.latent_poisson(
-            np.where(SEEN, 1, np.nan),
+        build, y = cz.models.latent_poisson, np.where(SEEN, 1, np.nan)
+        if partial:
+            priors["omega"] = pm.Normal.dist(0.6, 0.5)
+            latent = np.where(MEASURED, COVARIATE, np.nan)
+
+            def build(y, *arguments, **options):
+                return cz.models.partial_latent_poisson(y, latent, *arguments, centre=0, **options)
+
+        self.model = build(
+            y,
             COVARIATE,
             exposure=EXPOSURE,
             changepoints=(0, most),
@@ -52,20 +60,28 @@ class Joint:
         changepoints[:changes] = np.sort(rng.permutation(N - 1)[:changes]) + 1
         beta = rng.normal([0.7, 0], 0.5, (rows, 2))
         ar = np.column_stack([rng.uniform(-0.5, 0.9, rows), rng.gamma(6, 1, rows)])
+        if self.partial:
+            ar = np.column_stack([ar, rng.normal(0.6, 0.5, rows)])
         if self.shared:
-            beta[:, 1], ar[:, 0] = beta[0, 1], ar[0, 0]
-        alpha, tau = ar[self.regimes(changepoints)].T
+            beta[:, 1], ar[:, ::2] = beta[0, 1], ar[0, ::2]
+        return self.with_new_path(rng, State(changepoints, beta, ar, None))
+
+    def with_new_path(self, rng, state):
+        alpha, tau = state.ar[self.regimes(state.changepoints), :2].T
         x = rng.normal(0, tau**-0.5)
         x[0] /= np.sqrt(1 - alpha[0] ** 2)
         for t in range(1, N):
             x[t] += alpha[t] * x[t - 1]
-        return State(changepoints, beta, ar, x)
+        return state._replace(latent=x)
 
     def log_rate(self, state):
         beta = state.beta[self.regimes(state.changepoints)]
-        return beta[:, 0] + beta[:, 1] * COVARIATE + state.latent
+        omega = state.ar[self.regimes(state.changepoints), 2] if self.partial else 1
+        return beta[:, 0] + beta[:, 1] * COVARIATE + omega * state.latent
 
     def draw_data(self, rng, state):
+        if self.partial:  # part of the path is data too
+            state.latent[:] = self.with_new_path(rng, state).latent
         return rng.poisson(EXPOSURE * np.exp(self.log_rate(state))) * SEEN * 1.0
 
     def features(self, state, counts):
@@ -104,6 +120,8 @@ class Joint:
 
         def transition(rng, state, counts):
             given = problem._replace(counts=counts)
+            if self.partial:
+                given = given._replace(given=np.where(MEASURED, state.latent, np.nan))
             # The tuning may depend on the data, but not on the state.
             if sampler is paper:
                 tuning = paper.start_tuning(given, start)
@@ -132,9 +150,18 @@ class Joint:
 
 
 @pytest.mark.parametrize("sampler", [sweep, paper], ids=["default", "paper"])
-@pytest.mark.parametrize("shared", [False, True])
-def test_compiled_chains(sampler, shared):
-    joint = Joint(shared=shared)
+@pytest.mark.parametrize(
+    ("most", "shared", "partial"),
+    [
+        (1, False, False),
+        (3, True, False),
+        (3, False, True),
+        pytest.param(1, True, True, marks=pytest.mark.slow),
+        pytest.param(3, False, False, marks=pytest.mark.slow),
+    ],
+)
+def test_compiled_chains(sampler, most, shared, partial):
+    joint = Joint(most, shared, partial)
     assert joint.z(joint.compiled(sampler), 15_000) < Z_LIMIT
 
 

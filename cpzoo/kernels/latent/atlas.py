@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpzoo.kernels.ar1 import ALPHA, TAU
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import below, from_cumulative
 from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
@@ -23,8 +22,8 @@ from cpzoo.kernels.latent.gaussian import Sites, carry, whiten
 
 class Atlas(NamedTuple):
     changepoints: Ints  # (landmark, slot)
-    free: Floats  # (landmark, regime, column): alpha and tau, unconstrained
-    roots: Floats  # (landmark, regime, 3): the spread of proposals around them
+    free: Floats  # (landmark, regime, column): unconstrained
+    roots: Floats  # (landmark, regime, 4): the spread of proposals around them
     sites: Floats  # (scout, weight or shift, time); every scout leaves as many landmarks
 
 
@@ -33,8 +32,8 @@ def make_atlas(problem: Problem, sites: Sites, states: list[State]) -> Atlas:
     slots, regimes = max(problem.placement.most, 1), problem.placement.most + 1
     atlas = Atlas(
         np.zeros((len(states), slots), np.int64),
-        np.zeros((len(states), regimes, 2)),
-        np.ones((len(states), regimes, 3)),
+        np.zeros((len(states), regimes, len(problem.ar_varies))),
+        np.ones((len(states), regimes, 4)),
         np.array([sites]),
     )
     for i, state in enumerate(states):
@@ -54,9 +53,15 @@ def join(atlases: Iterable[Atlas]) -> Atlas:
 
 
 @kernel
+def _root(atlas: Atlas, landmark: int, regime: int) -> ar_proposals.Matrix:
+    root = atlas.roots[landmark, regime]
+    return root[0], root[1], root[2], root[3]
+
+
+@kernel
 def _densities(atlas: Atlas, varies: Flags, n: int, changepoints: Ints, free: Floats) -> Floats:
     """The running total, over the landmarks, of the density of proposing this point from each."""
-    changes, both = count(changepoints, n), np.ones(2, np.bool_)
+    changes, every = count(changepoints, n), np.ones(len(varies), np.bool_)
     running, total = np.empty(len(atlas.free)), 0.0
     for i in range(len(running)):
         if count(atlas.changepoints[i], n) == changes:
@@ -65,16 +70,8 @@ def _densities(atlas: Atlas, varies: Flags, n: int, changepoints: Ints, free: Fl
                 distance = abs(changepoints[slot] - atlas.changepoints[i, slot])
                 term *= math.log1p(1 / distance) / (4 * math.log(n)) if distance else 0.5
             for regime in range(changes + 1):
-                term *= ar_proposals.step_density(
-                    free[regime, ALPHA] - atlas.free[i, regime, ALPHA],
-                    free[regime, TAU] - atlas.free[i, regime, TAU],
-                    (
-                        atlas.roots[i, regime, 0],
-                        atlas.roots[i, regime, 1],
-                        atlas.roots[i, regime, 2],
-                    ),
-                    varies if regime else both,
-                )
+                root, moving = _root(atlas, i, regime), varies if regime else every
+                term *= ar_proposals.step_density(free[regime], atlas.free[i, regime], root, moving)
             total += term
         running[i] = total
     return running
@@ -98,9 +95,8 @@ def propose_leap(rng: Rng, problem: Problem, atlas: Atlas, state: State) -> tupl
         if not (changepoints[slot - 1] if slot else 0) < changepoints[slot] < n:
             return state, -np.inf
     for regime in range(changes + 1):
-        root = atlas.roots[target, regime]
-        moving = varies if regime else np.ones(2, np.bool_)
-        step = ar_proposals.draw_step(rng, (root[0], root[1], root[2]), moving)
+        moving = varies if regime else np.ones(len(varies), np.bool_)
+        step = ar_proposals.draw_step(rng, _root(atlas, target, regime), moving)
         ar_proposals.apply_step(free, regime, step, varies)
     here = _densities(atlas, varies, n, state.changepoints, ar_proposals.unconstrain(state.ar))
     if not here[-1] > 0:

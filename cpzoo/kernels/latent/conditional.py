@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from cpzoo.kernels import ar1
-from cpzoo.kernels.ar1 import ALPHA, TAU
+from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
 from cpzoo.kernels.changepoints import reach, span
 from cpzoo.kernels.draws import accept, categorical
 from cpzoo.kernels.jit import Floats, Rng, kernel
 from cpzoo.kernels.latent.density import (
     Problem,
     State,
+    loading,
     log_density,
     log_prior,
     poisson_gain,
@@ -73,6 +74,19 @@ def walk_beta(rng: Rng, problem: Problem, state: State, regime: int) -> tuple[St
 
 
 @kernel
+def walk_omega(rng: Rng, problem: Problem, state: State, regime: int) -> tuple[State, float]:
+    """Likewise for the path's effect on the log rate."""
+    varies, path, ar = problem.ar_varies[OMEGA], state.latent, state.ar.copy()
+    start, stop = span(state.changepoints, regime, len(path)) if varies else (0, len(path))
+    information = weighted_dot(problem.counts[start:stop], path[start:stop], path[start:stop])
+    step = 2.4 * rng.standard_normal() / math.sqrt(information + problem.ar_guide[regime, OMEGA, 1])
+    for row in range(len(ar)):
+        if row == regime or not varies:
+            ar[row, OMEGA] += step
+    return metropolis(rng, problem, state, State(state.changepoints, state.beta, ar, path), 0.0)
+
+
+@kernel
 def _step_density(now: float, before: float, alpha: float, tau: float, log_tau: float) -> float:
     return (log_tau - tau * (now - alpha * before) ** 2) / 2
 
@@ -91,7 +105,8 @@ def draw_location(
     """Draw a changepoint from its full conditional, given the path or given the log rate.
 
     Small counts say little about the log rate, so the first mixes well; large counts pin it down,
-    so the second does. Using both is interweaving (Yu and Meng 2011).
+    so the second does. Using both is interweaving (Yu and Meng 2011). The second is only for
+    a path that is never observed.
     """
     counts, exposure, now = problem.counts, problem.exposure, state.changepoints[slot]
     start, stop = reach(state.changepoints, slot, len(counts))
@@ -106,6 +121,7 @@ def draw_location(
         for t in range(now, high):
             left[t] += fit_right[t] - fit_left[t]
 
+    on_left, on_right = loading(state.ar, slot), loading(state.ar, slot + 1)
     old, new = state.ar[slot], state.ar[slot + 1]
     before = old[ALPHA], old[TAU], math.log(old[TAU])
     after = new[ALPHA], new[TAU], math.log(new[TAU])
@@ -121,7 +137,10 @@ def draw_location(
         )
         if not hold_rate:
             gain += poisson_gain(
-                counts[t], exposure[t], fit_right[t] + right[t], fit_left[t] + left[t]
+                counts[t],
+                exposure[t],
+                fit_right[t] + on_right * right[t],
+                fit_left[t] + on_left * left[t],
             )
         if t >= now:
             log_weights[t + 1 - low] = log_weights[t - low] + gain

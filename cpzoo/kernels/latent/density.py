@@ -7,7 +7,7 @@ import numpy as np
 
 from cpzoo.kernels import ar1
 from cpzoo.kernels import changepoints as cps
-from cpzoo.kernels.ar1 import ALPHA, TAU
+from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
 from cpzoo.kernels.draws import truncated_normal
 from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
 from cpzoo.kernels.linalg import add_multiple
@@ -20,13 +20,16 @@ class Problem(NamedTuple):
     exposure: Floats  # 0 where missing, which removes that time from the likelihood
     anchor: Floats  # log(counts / exposure), or 0: keeps sums small when counts are large
     design: Floats  # (coefficient, time)
+    given: Floats  # the path where it is observed, NaN elsewhere; empty if it never is
+    given_counts: Floats  # running counts of observed values, and of neighbouring pairs of them
     placement: cps.Placement
     beta_varies: Flags
     beta_mean: Floats  # (regime, coefficient)
     beta_precision: Floats
     ar_varies: Flags
     ar_prior: np.ndarray  # of ar1.PRIOR, one per regime
-    ar_guide: Floats  # (regime, column, 2): rough prior mean and precision, unconstrained
+    # Only a rough guide for alpha and tau, but omega's actual prior.
+    ar_guide: Floats  # (regime, column, 2): prior mean and precision, unconstrained
     log_constant: Floats  # the normalizing constants that each regime's priors add
 
 
@@ -35,7 +38,7 @@ class State(NamedTuple):
 
     changepoints: Ints
     beta: Floats
-    ar: Floats
+    ar: Floats  # without a column for omega, it is 1
     latent: Floats
 
 
@@ -52,9 +55,26 @@ def regression(design: Floats, changepoints: Ints, beta: Floats) -> Floats:
 
 
 @kernel
+def loading(ar: Floats, regime: int) -> float:
+    return ar[regime, OMEGA] if ar.shape[1] > OMEGA else 1.0
+
+
+@kernel
+def loadings(changepoints: Ints, ar: Floats, n: int) -> Floats:
+    """Omega at each time."""
+    result = np.empty(n)
+    for regime in range(cps.count(changepoints, n) + 1):
+        start, stop = cps.span(changepoints, regime, n)
+        result[start:stop] = loading(ar, regime)
+    return result
+
+
+@kernel
 def log_rate(design: Floats, state: State) -> Floats:
     result = regression(design, state.changepoints, state.beta)
-    add_multiple(result, 1.0, state.latent)
+    for regime in range(cps.count(state.changepoints, len(result)) + 1):
+        start, stop = cps.span(state.changepoints, regime, len(result))
+        add_multiple(result[start:stop], loading(state.ar, regime), state.latent[start:stop])
     return result
 
 
@@ -97,6 +117,9 @@ def log_regime_priors(problem: Problem, state: State, first: int, last: int) -> 
             if not tau > 0:
                 return -np.inf
             total += (own["shape"] - 1) * math.log(tau) - own["rate"] * tau
+        if state.ar.shape[1] > OMEGA and (regime == 0 or problem.ar_varies[OMEGA]):
+            mean, precision = problem.ar_guide[regime, OMEGA]
+            total -= precision * (state.ar[regime, OMEGA] - mean) ** 2 / 2
     return total
 
 
@@ -135,3 +158,7 @@ def draw_from_prior(rng: Rng, problem: Problem, beta: Floats, ar: Floats, first:
         if regime == 0 or problem.ar_varies[TAU]:
             # A very diffuse Gamma underflows to 0, which is outside its own support.
             ar[regime, TAU] = max(rng.standard_gamma(own["shape"]) / own["rate"], 1e-300)
+        if ar.shape[1] > OMEGA:
+            mean, precision = problem.ar_guide[regime, OMEGA]
+            drawn = mean + rng.standard_normal() / math.sqrt(precision)
+            ar[regime, OMEGA] = drawn if regime == 0 or problem.ar_varies[OMEGA] else ar[0, OMEGA]

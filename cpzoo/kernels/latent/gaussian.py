@@ -17,7 +17,7 @@ import numpy as np
 from cpzoo.kernels import ar1
 from cpzoo.kernels.changepoints import count, span
 from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
-from cpzoo.kernels.latent.density import Problem, State
+from cpzoo.kernels.latent.density import Problem, State, loadings
 from cpzoo.kernels.linalg import add_multiple, cholesky, dot, solve_lower, solve_upper, weighted_dot
 
 # What `_layout` records of each free coefficient. Its solved column fades out by time FADED.
@@ -93,19 +93,42 @@ def _solve_column(out: Floats, weight: Floats, values: Floats, scale: Floats, li
 
 
 @kernel
+def _seen_by_the_path(
+    given: Floats, sites: Sites, changepoints: Ints, ar: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The sites' weight and shift on the path, its coupling to z'beta, and their shift on that.
+
+    An observed value of the path is a known part of the log rate.
+    """
+    if len(given) == 0:
+        return sites.weight, sites.shift, sites.weight, sites.shift
+    omega = loadings(changepoints, ar, len(given))
+    n = len(given)
+    weight, pull, coupling, shift = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for t in range(len(given)):
+        unknown = math.isnan(given[t])
+        weight[t], pull[t] = sites.weight[t] * omega[t] ** 2, sites.shift[t] * omega[t]
+        coupling[t] = sites.weight[t] * omega[t] if unknown else 0.0
+        shift[t] = sites.shift[t] - (0.0 if unknown else sites.weight[t] * omega[t] * given[t])
+    return weight, pull, coupling, shift
+
+
+@kernel
 def factorize(problem: Problem, sites: Sites, changepoints: Ints, ar: Floats) -> Factor:
     design, weight, n = problem.design, sites.weight, len(sites.weight)
-    scale, link = ar1.precision(changepoints, ar, n)
-    log_det = _factor_band(scale, link, weight)
+    on_path, pull, coupling, shift = _seen_by_the_path(problem.given, sites, changepoints, ar)
+    diagonal, band = ar1.precision(changepoints, ar, n)
+    scale, link, on_path, pull = ar1.condition(diagonal, band, on_path, pull, problem.given)
+    log_det = _factor_band(scale, link, on_path)
     layout = _layout(problem.beta_varies, changepoints, n)
     size = len(layout)
     columns, root, centre = np.empty((size + 1, n)), np.empty((size, size)), np.empty(size)
-    _solve_column(columns[size], sites.shift, design[0], scale, link)  # design[0] is all ones
+    _solve_column(columns[size], pull, design[0], scale, link)  # design[0] is all ones
     for d in range(size):
         regime, j = layout[d, REGIME], layout[d, COEFFICIENT]
         start, stop = layout[d, START], layout[d, STOP]
         layout[d, FADED] = faded = start + _solve_column(
-            columns[d, start:], weight[start:], design[j, start:stop], scale[start:], link[start:]
+            columns[d, start:], coupling[start:], design[j, start:stop], scale[start:], link[start:]
         )
         # The Schur complement: what the data say of beta, less what the path can absorb.
         for e in range(d + 1):
@@ -117,7 +140,7 @@ def factorize(problem: Problem, sites: Sites, changepoints: Ints, ar: Floats) ->
         root[d, d] += problem.beta_precision[regime, j]
         centre[d] = (
             problem.beta_precision[regime, j] * problem.beta_mean[regime, j]
-            + dot(sites.shift[start:stop], design[j, start:stop])
+            + dot(shift[start:stop], design[j, start:stop])
             - dot(columns[d, start:faded], columns[size, start:faded])
         )
     log_det += cholesky(root)

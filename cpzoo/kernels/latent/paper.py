@@ -13,18 +13,23 @@ from cpzoo.kernels.latent.gaussian import Sites
 from cpzoo.kernels.latent.trace import Trace, record
 from cpzoo.kernels.record import by_reference
 
-NAMES = ("alpha", "tau", "beta", "changepoint", "latent", "switch")
-ALPHA, TAU, BETA, LOCATION, LATENT, SWITCH = range(len(NAMES))
+NAMES = ("alpha", "tau", "omega", "beta", "changepoint", "latent", "switch")
+ALPHA, TAU, OMEGA, BETA, LOCATION, LATENT, SWITCH = range(len(NAMES))
 
 
 class Tuning(NamedTuple):
-    scales: Floats  # of the switch's gaps: the coefficients, then alpha and tau
+    scales: Floats  # of the switch's gaps: the coefficients, then the columns of ar
     seen: Floats
     no_sites: Sites  # the latent proposal ignores the counts
 
 
 def start_tuning(problem: Problem, state: State) -> Tuning:
-    scales = np.append(problem.beta_precision[0] ** -0.5, [1, state.ar[0, TAU]]) / 2
+    spreads = (
+        problem.beta_precision[0] ** -0.5,
+        [1, state.ar[0, TAU]],
+        problem.ar_guide[0, OMEGA:, 1] ** -0.5,
+    )
+    scales = np.concatenate(spreads) / 2
     varies = np.append(problem.beta_varies, problem.ar_varies)
     zeros = np.zeros(len(state.latent))
     return by_reference(Tuning(scales * varies, np.zeros(1), Sites(zeros, zeros)))
@@ -34,7 +39,8 @@ def schedule(problem: Problem) -> Ints:
     """The moves of a sweep. Those of a parameter visit every active regime."""
     prior = problem.placement
     switches = [SWITCH] if prior.fewest < prior.most else []
-    return np.array([BETA, ALPHA, TAU, *[LOCATION] * prior.most, LATENT, *switches])
+    omega = [OMEGA] if len(problem.given) else []
+    return np.array([BETA, *omega, ALPHA, TAU, *[LOCATION] * prior.most, LATENT, *switches])
 
 
 @kernel
@@ -43,7 +49,9 @@ def _update(
 ) -> tuple[State, float]:
     if move == BETA:
         return conditional.walk_beta(rng, problem, state, regime)
-    if move < BETA:
+    if move == OMEGA:
+        return conditional.walk_omega(rng, problem, state, regime)
+    if move < OMEGA:
         return conditional.update_ar(rng, problem, state, move, regime)
     if move == LATENT:
         return path.update_blocks(rng, problem, tuning.no_sites, state, 1)

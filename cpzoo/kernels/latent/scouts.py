@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpzoo.kernels.ar1 import ALPHA
+from cpzoo.kernels.ar1 import ALPHA, OMEGA
 from cpzoo.kernels.changepoints import draw_placement
 from cpzoo.kernels.jit import Rng
 from cpzoo.kernels.latent import sweep
@@ -24,8 +24,13 @@ def random_start(rng: Rng, problem: Problem, changes: int) -> State:
     ar = constrain(problem.ar_guide[..., 0] + spread * rng.uniform(-0.6, 0.6, spread.shape))
     inset = 1e-3 * (bounds["upper"] - bounds["lower"])
     ar[:, ALPHA] = np.clip(ar[:, ALPHA], bounds["lower"] + inset, bounds["upper"] - inset)
-    ar = np.where(problem.ar_varies, ar, ar[0])
-    return State(changepoints, problem.beta_mean, ar, np.zeros(prior.n))
+    # A large omega would have the path fit the counts at once, whatever its own observations say.
+    ar[:, OMEGA:] = problem.ar_guide[:, OMEGA:, 0] + 0.1 * (
+        ar[:, OMEGA:] - problem.ar_guide[:, OMEGA:, 0]
+    )
+    return State(
+        changepoints, problem.beta_mean, np.where(problem.ar_varies, ar, ar[0]), np.zeros(prior.n)
+    )
 
 
 def scout(rng: Rng, problem: Problem, changes: int) -> tuple[Atlas, State]:

@@ -24,15 +24,23 @@ NAMES = (
     "scan",
     "rate_scan",
     "leap",
+    "omega",
 )
-BLOCKS, SITES, ALPHA, TAU, BETA, SCAN, RATE_SCAN, LEAP = range(len(carried.NAMES), len(NAMES))
+BLOCKS, SITES, ALPHA, TAU, BETA, SCAN, RATE_SCAN, LEAP, OMEGA = range(
+    len(carried.NAMES), len(NAMES)
+)
 
 
 def schedule(problem: Problem) -> Ints:
     """The moves of a sweep. The carried ones come last, so that they share one whitening."""
     prior = problem.placement
     moves = [BLOCKS, SITES, BETA] + [ALPHA, TAU] * (prior.most + 1)
-    moves += [SCAN, RATE_SCAN] * prior.most + [LEAP, REDRAW, WALK, WALK]
+    partly_observed = len(problem.given) > 0
+    moves += [OMEGA] * partly_observed + [
+        SCAN,
+        OMEGA if partly_observed else RATE_SCAN,
+    ] * prior.most
+    moves += [LEAP, REDRAW, WALK, WALK]
     switch = [SWITCH] if prior.fewest < prior.most else []
     return np.array(moves + [*switch, JUMP, WALK, SHIFT, *switch, JUMP, WALK] * prior.most)
 
@@ -59,6 +67,8 @@ def update(
         return conditional.metropolis(rng, problem, state, proposal, log_hastings)
     if move == BETA:
         return conditional.walk_beta(rng, problem, state, below(rng, changes + 1))
+    if move == OMEGA:
+        return conditional.walk_omega(rng, problem, state, below(rng, changes + 1))
     if move in (ALPHA, TAU):
         return conditional.update_ar(rng, problem, state, move - ALPHA, below(rng, changes + 1))
     return conditional.draw_location(rng, problem, state, below(rng, changes), move == RATE_SCAN)
