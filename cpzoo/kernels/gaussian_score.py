@@ -14,11 +14,11 @@ from cpzoo.kernels import vectorized
 from cpzoo.kernels.jit import Floats, Ints, kernel
 from cpzoo.kernels.scores import scores_for
 
-_CHUNK = 256
+_CHUNK = 1024
 
 
 class GaussianScore(NamedTuple):
-    products: Floats  # (column, column, position): running totals; the response is last
+    products: Floats  # (column, column, position): running totals, from intercept to response
     rows: Ints  # running count of the observations that enter the likelihood
     ridge: Floats  # what the prior adds to the diagonal
     # By number of rows: the constant term, and the weight of the log residual sum of squares.
@@ -38,6 +38,7 @@ def gaussian_score(
     prior = shape * np.log(rate) - gammaln(shape) - np.log(scales).sum()
     constant = prior + gammaln(power) + power * np.log(2)
     ridge = np.append(scales**-2, 2 * rate)
+    constant -= np.log(np.arange(len(power)) + ridge[0]) / 2  # the intercept's pivot
     return GaussianScore(products, np.append(0, np.cumsum(used)), ridge, constant, power, 0.5)
 
 
@@ -67,17 +68,26 @@ def _eliminate(target: Floats, left: Floats, right: Floats, inverse: Floats) -> 
 
 @kernel
 def _take_pivot(pivot: Floats, floor: float, power: float, out: Floats) -> None:
-    """Subtract its weighted logarithm, and invert it. Rounding cannot take it below the prior's."""
+    """Invert it, and add its weighted logarithm. Rounding cannot take it below the prior's."""
     for i in range(len(out)):
-        value = pivot[i] if pivot[i] > floor else floor
-        out[i] -= power * vectorized.log(value)
-        pivot[i] = 1 / value
+        pivot[i] = 1 / (pivot[i] if pivot[i] > floor else floor)
+    for i in range(len(out) if power else 0):
+        out[i] += power * vectorized.log(pivot[i])
 
 
 @kernel
 def _finish(squares: Floats, floor: float) -> None:
     for i in range(len(squares)):
         squares[i] = vectorized.log(squares[i] if squares[i] > floor else floor)
+
+
+@kernel
+def _combine(
+    out: Floats, log_squares: Floats, rows: Ints, edge: int, constant: Floats, power: Floats
+) -> None:
+    for i in range(len(out)):
+        count = np.uint64(abs(rows[i] - edge))  # unsigned, so no check for a negative index
+        out[i] += constant[count] - power[count] * log_squares[i]
 
 
 @scores_for(GaussianScore)
@@ -96,7 +106,7 @@ def _fill(score: GaussianScore, edge: int, first: int, out: Floats) -> None:
                 totals, extra = products[j, k], ridge[j] if j == k else 0.0
                 _difference(work[j, k, :width], totals[start:], totals[edge], sign, extra)
         for pivot in range(size - 1):
-            _take_pivot(work[pivot, pivot], ridge[pivot], determinant_power, part)
+            _take_pivot(work[pivot, pivot], ridge[pivot], determinant_power * (pivot > 0), part)
             for j in range(pivot + 1, size):
                 for k in range(pivot + 1, j + 1):
                     _eliminate(
@@ -104,6 +114,4 @@ def _fill(score: GaussianScore, edge: int, first: int, out: Floats) -> None:
                     )
         log_squares = work[-1, -1, :width]
         _finish(log_squares, ridge[-1])
-        for i in range(width):
-            count = abs(rows[start + i] - rows[edge])
-            part[i] += constant[count] - power[count] * log_squares[i]
+        _combine(part, log_squares, rows[start:], rows[edge], constant, power)

@@ -24,3 +24,8 @@ def kernel(function: _F) -> _F:
 def reduction(function: _F) -> _F:
     """A kernel whose sums may be reordered, which lets the compiler vectorize them."""
     return numba.njit(**_OPTIONS, fastmath={"reassoc", "contract"})(function)
+
+
+def embedded(function: _F) -> _F:
+    """A large kernel with one caller. Compiling it there saves optimizing all its callees twice."""
+    return numba.njit(**_OPTIONS, inline="always")(function)

@@ -114,7 +114,7 @@ class Program(ABC):
             with np.errstate(all="ignore"):
                 terms = [density(*(point[name] for name in self.names)) for point in points]
         except ParameterValueError as error:
-            raise UnsupportedModelError(f"it rules out values that the zoo's allows: {error}") from None
+            raise UnsupportedModelError(f"it rules out plausible values ({error})") from None
         theirs = np.array([sum(map(np.sum, each)) for each in terms])
         gaps = theirs - [self.log_density(point) for point in points]
         magnitude = self.magnitude or np.abs(observed_values(model)).sum()

@@ -14,7 +14,7 @@ import numpy as np
 
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import below, from_cumulative
-from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
+from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, embedded, kernel
 from cpzoo.kernels.latent import ar_proposals
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.gaussian import Sites, carry, whiten
@@ -83,7 +83,7 @@ def _sites(atlas: Atlas, landmark: int) -> Sites:
     return Sites(atlas.sites[scout, 0], atlas.sites[scout, 1])
 
 
-@kernel
+@embedded
 def propose_leap(rng: Rng, problem: Problem, atlas: Atlas, state: State) -> tuple[State, float]:
     """A state near a random landmark, and the log Hastings ratio."""
     n, varies, target = problem.placement.n, problem.ar_varies, below(rng, len(atlas.free))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import accept, below
-from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
+from cpzoo.kernels.jit import Floats, Ints, Rng, embedded, kernel
 from cpzoo.kernels.latent import atlas, carried, conditional, path
 from cpzoo.kernels.latent.carried import JUMP, REDRAW, SHIFT, SWITCH, WALK
 from cpzoo.kernels.latent.density import Problem, State, log_density
@@ -51,7 +51,7 @@ def applies(move: int, state: State) -> bool:
     return not needs_change or state.changepoints[0] < len(state.latent)
 
 
-@kernel
+@embedded
 def update(
     move: int, rng: Rng, problem: Problem, tuning: Tuning, state: State
 ) -> tuple[State, float]:
@@ -74,7 +74,7 @@ def update(
     return conditional.draw_location(rng, problem, state, below(rng, changes), move == RATE_SCAN)
 
 
-@kernel
+@embedded
 def sweep(
     rng: Rng,
     problem: Problem,
