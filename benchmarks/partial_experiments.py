@@ -3,6 +3,7 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -40,7 +41,7 @@ def replicate(job: tuple[str, int, int]) -> dict:
         "random_seed": seed,
     }
     model = cz.models.partial_latent_poisson(data["y"], data["latent"], z, centre=0, priors=priors)
-    posterior = cz.fit(model, **options).posterior.stack(sample=["chain", "draw"])
+    posterior = az.extract(cz.fit(model, **options))
     changes = len(truth["changepoints"])
     right = posterior["n_changepoints"].to_numpy() == changes
     row = {"setting": setting, "missing": f"{1 - 1 / every:.0%}", "P(true model)": right.mean()}
@@ -58,7 +59,7 @@ def replicate(job: tuple[str, int, int]) -> dict:
 
 
 if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 25
+    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 20
     cells = [
         (setting, every) for setting in SETTINGS for every in (4, 10) for _ in range(replicates)
     ]

@@ -17,13 +17,17 @@ from cpzoo.errors import (
 if TYPE_CHECKING:
     from cpzoo import data, datasets, distributions, models, samplers
     from cpzoo.inference.chib import chib_evidence
+    from cpzoo.inference.compare import compare, leave_future_out
     from cpzoo.inference.detect import detect
     from cpzoo.inference.exact import exact, fraction_sensitivity
     from cpzoo.inference.fit import fit
+    from cpzoo.inference.many import detect_many
     from cpzoo.inference.simulate import simulate
     from cpzoo.results.criteria import pmcc, rmse
     from cpzoo.results.exact_summary import ExactSummary
+    from cpzoo.results.forecast import Forecast, forecast
     from cpzoo.results.imputed import imputed
+    from cpzoo.results.likelihood import with_log_likelihood
     from cpzoo.results.ordinal import (
         category_probabilities,
         geweke,
@@ -32,6 +36,7 @@ if TYPE_CHECKING:
     )
     from cpzoo.results.plots import plot
     from cpzoo.results.regimes import regime_probabilities
+    from cpzoo.results.storage import load, save
     from cpzoo.results.summarize import summarize
     from cpzoo.results.summary import Summary
 
@@ -43,19 +48,25 @@ __all__ = [
     "CpzooWarning",
     "DataWarning",
     "ExactSummary",
+    "Forecast",
     "Summary",
     "UnsupportedModelError",
     "category_probabilities",
     "chib_evidence",
+    "compare",
     "data",
     "datasets",
     "detect",
+    "detect_many",
     "distributions",
     "exact",
     "fit",
+    "forecast",
     "fraction_sensitivity",
     "geweke",
     "imputed",
+    "leave_future_out",
+    "load",
     "models",
     "non_maximum_suppression",
     "plot",
@@ -63,12 +74,22 @@ __all__ = [
     "regime_probabilities",
     "rmse",
     "samplers",
+    "save",
     "segment_medians",
     "simulate",
     "summarize",
+    "with_log_likelihood",
 ]
 
 _HOMES = {
+    "with_log_likelihood": "results.likelihood",
+    "load": "results.storage",
+    "save": "results.storage",
+    "Forecast": "results.forecast",
+    "forecast": "results.forecast",
+    "detect_many": "inference.many",
+    "leave_future_out": "inference.compare",
+    "compare": "inference.compare",
     "imputed": "results.imputed",
     "geweke": "results.ordinal",
     "category_probabilities": "results.ordinal",

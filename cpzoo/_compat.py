@@ -17,12 +17,20 @@ Result = Any
 warnings.filterwarnings("ignore", "Numba will use object mode to run cpzoo_")
 
 
-def make_result(groups: dict[str, xr.Dataset]) -> Result:
-    if PYMC_6:
-        return xr.DataTree.from_dict(groups)
-    from arviz import InferenceData
+if not PYMC_6:
+    import arviz
 
-    return InferenceData(**groups)
+    class InferenceData(arviz.InferenceData):
+        """Lets `pm.compute_log_likelihood` replace our log likelihood, as it does in PyMC 6."""
+
+        def add_groups(self, group_dict: Any = None, *arguments: Any, **groups: Any) -> None:
+            if "log_likelihood" in {**(group_dict or {}), **groups} and "log_likelihood" in self:
+                del self.log_likelihood
+            super().add_groups(group_dict, *arguments, **groups)
+
+
+def make_result(groups: dict[str, xr.Dataset]) -> Result:
+    return xr.DataTree.from_dict(groups) if PYMC_6 else InferenceData(**groups)
 
 
 def groups_of(result: Result) -> dict[str, xr.Dataset]:

@@ -1,17 +1,17 @@
 """The ``cpzoo`` command. Heavy imports wait until there is work, so that help comes at once."""
 
-import json
 import sys
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import click
 
 import cpzoo as cz
 
+_PERIODS = ["hour", "day", "week", "month", "quarter", "year"]
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -40,49 +40,36 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("file", required=False, type=_FILE)
+@click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True))
 @click.option("--dataset", help="Use a built-in data set, such as coal, instead of a file.")
 @click.option("--column", help="The column to analyse.")
 @click.option("--time", help="The column of time labels.")
 @click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
-@click.option("--model", default="latent_poisson", help="The model's name.")
+@click.option("--exposure", help="A column that multiplies the rate of counts.")
+@click.option("--model", help="Use this model instead of choosing one.")
+@click.option("--max-changes", type=int, help="The cap on the number of changes.")
 @click.option("--seed", type=click.IntRange(0), help="Seed, for repeatable results.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--plot", type=_FILE, help="Write a figure to this file.")
-def detect(
-    file: Path | None,
-    dataset: str | None,
-    column: str | None,
-    time: str | None,
-    covariates: str,
-    model: str,
-    seed: int | None,
-    as_json: bool,
-    plot: Path | None,
-) -> None:
-    """Look for a change in one column of a CSV FILE."""
-    from cpzoo.data import datasets, table
+@click.option("--save", type=_FILE, help="Write the draws to this netCDF file.")
+@click.option("--dayfirst/--monthfirst", default=None, help="How to read dates like 01/02/2024.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+@click.option("--encoding", help="The file's encoding, such as cp1251.")
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--duplicates", type=click.Choice(["sum", "mean"]), help="Combine rows of one time.")
+@click.option(
+    "--count-per", type=click.Choice(_PERIODS), help="Count the rows, as events, per period."
+)
+@click.option("--categories", help="The column's categories, lowest first, separated by commas.")
+@click.option("--by", help="Analyse each value of this column as a series of its own.")
+@click.option("--output", type=_FILE, help="With --by: a CSV file to fill, or to resume from.")
+@click.option("--workers", type=click.IntRange(1), help="With --by: how many processes.")
+@click.option("--scheduler", help="With --by: the address of a Dask scheduler.")
+def detect(**options: Any) -> None:
+    """Look for changes in a column of FILE: CSV, TSV, xlsx, Parquet, or - for standard input."""
+    from cpzoo.command import run
 
-    if dataset is not None and file is None:
-        frame, column = datasets.load(dataset), column or datasets.lookup(dataset).column
-    elif file is not None and dataset is None:
-        frame = table.read_table(file, time)
-    else:
-        raise ValueError("Give either a FILE or --dataset, such as --dataset coal.")
-    y, others = table.select(frame, column, [n.strip() for n in covariates.split(",") if n.strip()])
-    if plot and not plot.parent.is_dir():
-        raise ValueError(f"--plot points into {plot.parent}, which is not a folder.")
-
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
-        warnings.simplefilter("always", cz.DataWarning)
-        summary = cz.detect(y, others, model=model, random_seed=seed)
-    summary.warnings += [str(w.message) for w in caught if w.category is cz.DataWarning]
-    click.echo(json.dumps(summary.to_dict()) if as_json else str(summary))
-    if plot:
-        import matplotlib
-
-        matplotlib.use("Agg")
-        cz.plot(summary).savefig(plot, dpi=150)
+    run(SimpleNamespace(**options))
 
 
 @main.command("datasets")

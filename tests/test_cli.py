@@ -1,15 +1,19 @@
+import io
 import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
+from distributed import LocalCluster
 
+import cpzoo as cz
 from cpzoo.cli import main
 
 
-def run(*arguments):
-    return CliRunner().invoke(main, ["detect", *map(str, arguments)])
+def run(*arguments, **options):
+    return CliRunner().invoke(main, ["detect", *map(str, arguments)], **options)
 
 
 def test_coal_changed_around_1891():
@@ -43,6 +47,7 @@ def test_a_csv_file_to_json_and_a_figure(tmp_path):
         ("a,b\n1,2\n", [], "--column"),
         ("a,b\n1,2\n", ["--column", "c"], "'c'"),
         ("y\n1\n2\n3\n4\n", ["--model", "magic"], "magic"),
+        ("t,y\n01/02/2024,1\n01/03/2024,2\n", ["--save", "/no/such/folder/y.nc"], "--save"),
         ("y\n1\n2\n3\n4\n", ["--seed", "x"], "--seed"),
         (None, [], "No such file"),
     ],
@@ -54,6 +59,30 @@ def test_bad_input_gives_one_line_and_status_2(tmp_path, text, flags, cause):
     assert (result.exit_code, result.stdout) == (2, "")
     [line] = result.stderr.splitlines()
     assert cause in line
+
+
+def test_event_dates_from_standard_input_to_a_saved_file(tmp_path):
+    dates = cz.datasets.load("coal_dates").index.strftime("%d %b %Y")
+    flags = ["--count-per", "year", "--json", "--save", tmp_path / "coal.nc"]
+    result = run("-", *flags, input="\n".join(["When", *dates]))
+    assert json.loads(result.stdout)["changepoints"][0]["last_before"] == 1891
+    assert cz.summarize(cz.load(tmp_path / "coal.nc")).y.sum() == 191
+
+
+def test_many_series_on_a_dask_cluster(tmp_path):
+    rows = [
+        f"{name},{2000 + t},{t % 3 / 10 + jump * (t > 9)}"
+        for name, jump in [("=A1", 5), ("b", 0)]
+        for t in range(20)
+    ]
+    (tmp_path / "y.csv").write_text("\n".join(["site,year,y", *rows, "c,2000,oops"]))
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        result = run(tmp_path / "y.csv", "--by", "site", "--scheduler", cluster.scheduler_address)
+    table = pd.read_csv(io.StringIO(result.stdout), index_col="series")
+    assert table["first_after"].fillna("").to_dict() == {"'=A1": '["2010"]', "b": "[]", "c": ""}
+    assert "c" in table["error"].dropna()
 
 
 def test_help_imports_nothing_heavy():

@@ -12,7 +12,7 @@ LAYERS = ["inference", "results", "models", "samplers", "distributions", "kernel
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_no_layer_imports_from_above(layer):
-    banned = [f"cpzoo.{above}" for above in ["cli", *LAYERS[: LAYERS.index(layer)]]]
+    banned = [f"cpzoo.{above}" for above in ["cli", "command", *LAYERS[: LAYERS.index(layer)]]]
     banned += ["pymc", "pytensor", "pandas", "xarray"] if layer == "kernels" else []
     for path in (Path(cpzoo.__file__).parent / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -1,10 +1,12 @@
 """Covariates: the usual columns, and the checked design matrix."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpzoo.data.labels import is_positional
 from cpzoo.data.series import align, as_numbers, refuse, to_pandas
 
 INTERCEPT = "intercept"
@@ -40,10 +42,60 @@ def seasonal(y: Any, period: float, harmonics: int = 1) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def trend(y: Any) -> pd.DataFrame:
-    """The column t / n, with t counting from 1: its coefficient is the rise over the series."""
+def trend(y: Any, degree: int = 1) -> pd.DataFrame:
+    """The column t / n, with t counting from 1: its coefficient is the rise over the series.
+
+    A higher degree adds the Legendre polynomials ``curve_2``, ``curve_3`` and so on.
+    """
+    if degree < 1:
+        raise ValueError(f"degree must be at least 1; got {degree}.")
     index = to_pandas(y, "y").index
-    return pd.DataFrame({"trend": np.arange(1, len(index) + 1) / len(index)}, index=index)
+    names = ["trend", *(f"curve_{k}" for k in range(2, degree + 1))]
+    t = np.arange(1, len(index) + 1)
+    return pd.DataFrame({name: _built_column(name, t, len(t)) for name in names}, index=index)
+
+
+def _built_column(name: str, t: np.ndarray, n: int) -> np.ndarray | None:
+    """The column that this module would give that name, at any times."""
+    if name in (INTERCEPT, "trend"):
+        return t / n if name == "trend" else np.ones(len(t))
+    if match := re.fullmatch(r"curve_(\d{1,2})", name):
+        return np.polynomial.Legendre.basis(int(match[1]))(2 * t / n - 1)
+    if match := re.fullmatch(r"(sin|cos)_([1-9]\d*(\.\d+)?)", name):
+        return getattr(np, match[1])(2 * np.pi * t / float(match[2]))
+    return None
+
+
+def extend_design(design: pd.DataFrame, covariates: Any, horizon: int) -> np.ndarray:
+    """The design's next rows: from the covariates, and by continuing the columns built here."""
+    n, built = len(design), {}
+    for name, column in design.items():
+        values = _built_column(str(name), np.arange(1, n + horizon + 1), n)
+        if values is not None and np.allclose(values[:n], column, rtol=0, atol=0.02):
+            built[name] = values[n:]
+    needed = [name for name in design if name not in built]
+    table = (
+        pd.DataFrame(index=range(horizon))
+        if covariates is None
+        else pd.DataFrame(to_pandas(covariates, "covariates"))
+    )
+    if len(table) != horizon:
+        raise ValueError(f"covariates has {len(table)} rows; give one for each of {horizon} steps.")
+    if table.shape[1] and not set(map(str, table)) & set(
+        design
+    ):  # unnamed, so in the design's order
+        names = needed if table.shape[1] == len(needed) else list(design)[1:]
+        table = (
+            table.set_axis(names, axis=1)
+            if table.shape[1] == len(names) and is_positional(table.columns)
+            else table
+        )
+    given = as_covariates(table.reset_index(drop=True), pd.RangeIndex(horizon))
+    if set(needed) - set(given) or set(given) - set(design):
+        raise ValueError(
+            f"covariates must give the future values of {needed}; got {list(given)[1:]}."
+        )
+    return pd.DataFrame(built | dict(given.items()))[list(design)].to_numpy()
 
 
 def as_covariates(covariates: Any, index: pd.Index) -> pd.DataFrame:

@@ -88,6 +88,12 @@ def as_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     return None if values is None else (values[0], values[1] ** -2)
 
 
+def as_log_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
+    """The mean and precision of a LogNormal's logarithm."""
+    values = _fixed_parameters(rv, basic.LogNormalRV)
+    return None if values is None else (values[0], values[1] ** -2)
+
+
 def as_bounded_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     """The mean, precision and bounds of a TruncatedNormal; a Uniform has precision 0."""
     if values := _fixed_parameters(rv, basic.UniformRV):

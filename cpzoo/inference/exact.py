@@ -53,6 +53,8 @@ def exact(
     program = _conjugate(model)
     solution = _solve(program, fraction, prior, progressbar)
 
+    known = {} if solution.log_evidence is None else {"log_evidence": solution.log_evidence}
+
     def draw(size: int, random_seed: Any) -> Result:
         rng = pm.util.get_random_generator(random_seed)
         changes = rng.choice(len(solution.number), 4 * size, p=solution.number)
@@ -60,7 +62,7 @@ def exact(
         for part, numbers in solution.groups().items():
             chosen = np.isin(changes, list(numbers))
             placements[chosen, : max(part.most, 1)] = part.draw(rng, changes[chosen])
-        return as_chains(program, program.complete(rng, placements), 4, {})
+        return as_chains(program, program.complete(rng, placements), 4, known)
 
     with reporting(list(solution.groups()), progressbar):
         return ExactSummary(program, solution, draw, level)

@@ -13,8 +13,9 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.tensor import TensorVariable
 
 from cpzoo import __version__
-from cpzoo._compat import Result, make_result
+from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
+from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED
 from cpzoo.samplers.program import Values
 
@@ -78,7 +79,7 @@ class Store:
             values = {name: a for name, a in values.items() if not is_path(model, name)}
         attrs = {"inference_library": "cpzoo", "inference_library_version": __version__, **attrs}
         stats = {name: array[:, :length] for name, array in self.stats.items()}
-        return make_result(
+        result = make_result(
             {
                 "posterior": _dataset(model, _completed(model, values, self.stride == 1), attrs),
                 **groups,
@@ -87,6 +88,8 @@ class Store:
                 "constant_data": _dataset(model, find_constants(model), sampled=False),
             }
         )
+        terms = 8 * self.chains * length * groups_of(result)["observed_data"]["y"].size
+        return with_log_likelihood(result) if self.stride == 1 and terms <= PATH_BUDGET else result
 
 
 def thinned_group(model: pm.Model, values: Values, stride: int) -> xr.Dataset:

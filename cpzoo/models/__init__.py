@@ -4,6 +4,7 @@ from cpzoo.models.autoregression import autoregression
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
 from cpzoo.models.latent_poisson import latent_poisson
 from cpzoo.models.multipath_poisson import multipath_poisson
+from cpzoo.models.negative_binomial import negative_binomial
 from cpzoo.models.ordinal_probit import ordinal_probit
 from cpzoo.models.partial_latent_poisson import partial_ar1, partial_latent_poisson
 from cpzoo.models.poisson import poisson
@@ -13,6 +14,7 @@ __all__ = [
     "hidden_markov_poisson",
     "latent_poisson",
     "multipath_poisson",
+    "negative_binomial",
     "ordinal_probit",
     "partial_ar1",
     "partial_latent_poisson",

@@ -6,9 +6,31 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
+from scipy import stats
+from scipy.special import softmax
 
-from cpzoo.distributions.changepoints import Changepoints
+from cpzoo.distributions.changepoints import Changepoints, check_room, uniform_number
 from cpzoo.distributions.renewal import RenewalChangepoints
+
+
+def number_prior(
+    n: int, changepoints: Any, min_segment: int, expected: float | None = None
+) -> np.ndarray:
+    """The probability of 0, 1, ... changes: uniform, or Poisson with the expected mean.
+
+    With ``changepoints=None`` there are up to 5, or as many as fit.
+    """
+    if changepoints is None:
+        changepoints = (0, max(min(5, n // max(min_segment, 1) - 1), 1))
+    number = uniform_number(changepoints)
+    check_room(n, number, min_segment)
+    if expected is None:
+        return number
+    if not 0 < expected < np.inf:
+        raise ValueError(f"expected_changes must be positive; got {expected}.")
+    return softmax(
+        np.where(number > 0, stats.poisson.logpmf(np.arange(len(number)), expected), -np.inf)
+    )
 
 
 def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:
@@ -55,6 +77,8 @@ def observe(distribution: Any, y: pd.Series, data_name: str, **parameters: Any) 
         dimension = "observed_time"
         pm.modelcontext(None).add_coord(dimension, y.index[seen])
         where = pm.Data("observed", np.flatnonzero(seen), dims=dimension)
-        parameters = {name: value[where] for name, value in parameters.items()}
+        parameters = {
+            name: value[where] if value.ndim else value for name, value in parameters.items()
+        }
     values = pm.Data(data_name, y.to_numpy()[seen], dims=dimension)
     distribution("y", **parameters, observed=values, dims=dimension)

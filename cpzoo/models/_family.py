@@ -20,6 +20,10 @@ class Family(Recipe):
     title: str
     #: The mean and variance of the observation at each time, for each draw.
     moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
+    #: Each observation's log likelihood, for each draw; NaN where there is none.
+    log_likelihood: Callable[[Draws], np.ndarray]
+    #: Predictive draws (draw, step), from the draws and the data and parameters of each step.
+    forecast: Callable[[Draws, Draws, np.random.Generator], np.ndarray]
     #: The probability of each regime at each time, where the model can do better than counting.
     regimes: Callable[[Draws], np.ndarray] | None = None
     #: Variables that are sampled for convenience, and that a summary leaves out.
@@ -58,3 +62,8 @@ def regression_over_time(
     for j, column in enumerate(columns.T):
         total += column * over_time(weights[..., j], changepoints, len(column))
     return total
+
+
+def draw_counts(rng: np.random.Generator, means: np.ndarray) -> np.ndarray:
+    """Poisson draws. A regime from a vague prior can have a mean beyond what NumPy takes."""
+    return rng.poisson(np.minimum(means, 1e18))

@@ -1,12 +1,14 @@
 """What the models with a latent AR(1) share."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.models._family import Draws, over_time, regression_over_time
+from cpzoo.kernels.pointwise import given_neighbours, poisson_lognormal
+from cpzoo.models._family import Draws, draw_counts, over_time, regression_over_time
 from cpzoo.samplers import RegimeRandomWalk
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.guided_sweep import GuidedSweep
@@ -33,11 +35,50 @@ def latent_steps(model: pm.Model, method: str, for_nuts: list) -> list:
     return [guided, RegimeRandomWalk(walked, model=model)]
 
 
+def _linear_parts(draws: Draws) -> tuple[np.ndarray, np.ndarray, Any]:
+    """The log mean is the first of these plus the second, the centred path, times the third."""
+    changepoints, path = draws["changepoints"], draws["latent"] - draws.get("centre", 0)
+    omega = over_time(draws["omega"], changepoints, path.shape[1]) if "omega" in draws else 1.0
+    fitted = regression_over_time(draws["beta"], draws["design"], changepoints)
+    return fitted + np.log(draws["exposure"]), path, omega
+
+
 def latent_moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    changepoints, path = draws["changepoints"], draws["latent"]
-    if "omega" in draws:
-        path = (path - draws["centre"]) * over_time(draws["omega"], changepoints, path.shape[1])
-    log_rate = regression_over_time(draws["beta"], draws["design"], changepoints)
-    log_rate += path + np.log(draws["exposure"])
-    mean = np.exp(log_rate, out=log_rate)
+    fitted, path, omega = _linear_parts(draws)
+    fitted += omega * path
+    mean = np.exp(fitted, out=fitted)
     return mean, mean
+
+
+def path_given_neighbours(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """The centred path's mean and variance at each time, given the rest of it."""
+    path, ar = (
+        draws["latent"] - draws.get("centre", 0),
+        np.stack([draws["alpha"], draws["tau"]], axis=-1),
+    )
+    return given_neighbours(*map(np.ascontiguousarray, (path, np.array(draws["changepoints"]), ar)))
+
+
+def latent_log_likelihood(draws: Draws) -> np.ndarray:
+    (fitted, path, omega), (mean, variance) = _linear_parts(draws), path_given_neighbours(draws)
+    measured = draws.get("measured", 0) > 0
+    mean, variance = np.where(measured, path, mean), np.where(measured, 0, variance)
+    return poisson_lognormal(np.array(draws["y"]), fitted + omega * mean, omega**2 * variance)
+
+
+def future_path(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    """The centred path, continued."""
+    path, before = (
+        rng.normal(0, future["tau"] ** -0.5),
+        draws["latent"][:, -1] - draws.get("centre", 0),
+    )
+    for step in range(path.shape[1]):
+        path[:, step] += future["alpha"][:, step] * before
+        before = path[:, step]
+    return path
+
+
+def latent_forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    log_rate = (future["beta"] * future["design"]).sum(axis=-1)
+    log_rate += future.get("omega", 1) * future_path(draws, future, rng)
+    return draw_counts(rng, future["exposure"] * np.exp(np.minimum(log_rate, 100)))

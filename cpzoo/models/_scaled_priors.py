@@ -23,10 +23,10 @@ def short_term_variance(values: np.ndarray) -> float:
     return median_abs_deviation(np.diff(values), scale="normal") ** 2 / 2
 
 
-def gaussian_scales(
+def gaussian_prior(
     y: pd.Series, design: pd.DataFrame, used: np.ndarray, order: int, given: Mapping | None
-) -> tuple[float, float, np.ndarray]:
-    """The centre, the noise, and the coefficients' and lags' prior scales at that much noise."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centre, the shape and rate of sigma**2; and the coefficients' scales per unit sigma."""
     columns, values = design.to_numpy()[used], y.to_numpy()[used] - y.mean()
     residual = values - columns @ np.linalg.lstsq(columns, values)[0]
     constant = y.min() == y.max()
@@ -46,7 +46,7 @@ def gaussian_scales(
             )
         scales[name] = value
     spread = np.append(coefficient_scales(columns, scales["signal"]), np.full(order, 0.5))
-    return scales["centre"], scales["noise"], spread
+    return np.array([scales["centre"], 1, scales["noise"] ** 2 / 2]), spread / scales["noise"]
 
 
 class CountScale:
@@ -81,3 +81,7 @@ class CountScale:
         """Centred on the overall rate, twice as wide as its spread, and at most exponential."""
         shape = max(1.0, (2 * self.spread) ** -2)
         return pm.Gamma.dist(shape, shape / np.exp(self.centre))
+
+    def dispersion(self) -> TensorVariable:
+        """Within a factor of about 20 of what the short-term variation suggests."""
+        return pm.LogNormal.dist(-np.log(self.extra_variance), 1.5)

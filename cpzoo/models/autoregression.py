@@ -20,12 +20,12 @@ from cpzoo.data.lags import lag_matrix, usable
 from cpzoo.data.series import as_numbers
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.autoregression import Autoregression, RootInverseGamma
-from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.errors import DataWarning, warn
-from cpzoo.models._declare import declare_changepoints, length, new_model, observe
+from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
 from cpzoo.models._family import Draws, Family, over_time, regression_over_time
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._scaled_priors import gaussian_scales
+from cpzoo.models._rebuild import rebuildable
+from cpzoo.models._scaled_priors import gaussian_prior
 from cpzoo.samplers import BirthDeathMove
 from cpzoo.samplers.autoregression_program import AutoregressionProgram
 from cpzoo.samplers.birth_death_program import BirthDeathProgram
@@ -33,6 +33,7 @@ from cpzoo.samplers.plan import default_steps
 from cpzoo.samplers.program import Program
 
 
+@rebuildable
 def autoregression(
     y: Any,
     covariates: Any = None,
@@ -74,20 +75,16 @@ def autoregression(
     used = usable(y.to_numpy(), order)
     design = _design(covariates, y, used, order)
     min_segment = design.shape[1] + order + 2 if min_segment is None else min_segment
-    most = max(min(5, len(y) // max(min_segment, 1) - 1), 1)
-    number = _number((0, most) if changepoints is None else changepoints, expected_changes)
-    check_room(len(y), number, min_segment)
-    centre, noise, spread = gaussian_scales(y, design, used, order, scales)
+    number = number_prior(len(y), changepoints, min_segment, expected_changes)
+    constants, scale = gaussian_prior(y, design, used, order, scales)
     priors = merge_priors(dict.fromkeys(["beta", *["phi"] * bool(order), "sigma"]), priors)
     lags = {"lag": range(1, order + 1)} if order else {}
 
     with new_model(y, number, coefficient=list(design), **lags) as model:
         n, size = length(), design.shape[1]
         z = pm.Data("design", design.to_numpy(), dims=("time", "coefficient"))
-        centre, shape, rate = pm.Data(
-            "conjugate_prior", np.array([centre, 1, noise**2 / 2]), shape=(3,)
-        )
-        scale = pm.Data("prior_scale", spread / noise, shape=spread.shape)
+        centre, shape, rate = pm.Data("conjugate_prior", constants, shape=(3,))
+        scale = pm.Data("prior_scale", scale, shape=scale.shape)
 
         def unless_given(name: str, default: Any, *dims: str) -> Any:
             if priors[name] is None:
@@ -129,15 +126,6 @@ def _design(covariates: Any, y: pd.Series, used: np.ndarray, order: int) -> pd.D
     return design_matrix(covariates, y.where(used))
 
 
-def _number(changepoints: Any, expected: float | None) -> np.ndarray:
-    number = uniform_number(changepoints)
-    if expected is not None:
-        if not 0 < expected < np.inf:
-            raise ValueError(f"expected_changes must be positive; got {expected}.")
-        number *= stats.poisson.pmf(np.arange(len(number)), expected)
-    return number / number.sum()
-
-
 def _observe_given_lags(y: pd.Series, used: np.ndarray, **parameters: Any) -> None:
     starting = y.notna().to_numpy() & ~used
     given = pm.Data("given", y.to_numpy()[starting], dims="start")
@@ -176,6 +164,39 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return mean, over_time(draws["sigma"], changepoints, mean.shape[1]) ** 2
 
 
+def _log_likelihood(draws: Draws) -> np.ndarray:
+    mean, variance = _moments(draws)
+    return stats.norm.logpdf(draws["y"], mean, np.sqrt(variance))
+
+
+def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    values = rng.normal((future["beta"] * future["design"]).sum(axis=-1), future["sigma"])
+    if "phi" not in future:
+        return values
+    y, order = draws["y"], future["phi"].shape[-1]
+    lags, known = np.zeros((len(values), order)), lag_matrix(np.append(y, np.nan), order)
+    # If the series ends in a gap, it is simulated across from the last complete set of lags.
+    restart = np.flatnonzero(~np.isnan(known).any(axis=1))[-1]
+    lags[:] = known[restart]
+    for t in range(restart, len(y)):
+        regime = (draws["changepoints"] <= t).sum(axis=1)
+        beta, phi, sigma = (
+            draws[name][np.arange(len(lags)), regime] for name in ("beta", "phi", "sigma")
+        )
+        drawn = rng.normal(beta @ draws["design"][t] + (phi * lags).sum(axis=1), sigma)
+        lags = np.column_stack([np.where(np.isnan(y[t]), drawn, y[t]), lags[:, :-1]])
+    for step in range(values.shape[1]):
+        values[:, step] += (future["phi"][:, step] * lags).sum(axis=1)
+        lags = np.column_stack([values[:, step], lags[:, :-1]])
+    return values
+
+
 FAMILY = Family(
-    "autoregression", _program, _steps, "a Gaussian regression on covariates and lags", _moments
+    "autoregression",
+    _program,
+    _steps,
+    "a Gaussian regression on covariates and lags",
+    _moments,
+    _log_likelihood,
+    _forecast,
 )

@@ -22,14 +22,16 @@ from cpzoo.kernels.hidden_markov import poisson_emission, smooth
 from cpzoo.models._declare import declare_changepoints, length, new_model, observe
 from cpzoo.models._family import Draws, Family
 from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
-from cpzoo.models.poisson import moments
+from cpzoo.models.poisson import forecast, log_likelihood, moments
 from cpzoo.samplers import ForwardBackward
 from cpzoo.samplers.hidden_markov_program import ChibProgram, hidden_markov_program, log_durations
 from cpzoo.samplers.plan import default_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
 
 
+@rebuildable
 def hidden_markov_poisson(
     y: Any,
     *,
@@ -102,5 +104,7 @@ FAMILY = Family(
     _steps,
     "Poisson counts in Chib's chain of regimes",
     moments,
+    log_likelihood,
+    forecast,
     _regimes,
 )

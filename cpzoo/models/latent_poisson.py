@@ -13,10 +13,15 @@ from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import SwitchingAR1, by_regime
-from cpzoo.distributions.changepoints import check_room, uniform_number
-from cpzoo.models._declare import declare_changepoints, length, new_model, observe
+from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
 from cpzoo.models._family import Family
-from cpzoo.models._latent import latent_moments, latent_steps, penalty_power
+from cpzoo.models._latent import (
+    latent_forecast,
+    latent_log_likelihood,
+    latent_moments,
+    latent_steps,
+    penalty_power,
+)
 from cpzoo.models._priors import (
     declare_coefficients,
     declare_parameter,
@@ -24,11 +29,13 @@ from cpzoo.models._priors import (
     restrict,
     what_varies,
 )
+from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
 from cpzoo.samplers.latent_layout import LARGEST_COUNT
 from cpzoo.samplers.latent_program import LatentProgram
 
 
+@rebuildable
 def latent_poisson(
     y: Any,
     covariates: Any = None,
@@ -36,6 +43,7 @@ def latent_poisson(
     exposure: Any = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
+    expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     penalty: str | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -54,6 +62,8 @@ def latent_poisson(
         Exactly so many changes, or a number uniform from the fewest to the most.
     min_segment : int
         Fewest times in a regime.
+    expected_changes : float, optional
+        Makes the prior on the number Poisson with this mean, instead of uniform.
     vary : str or list of str, optional
         What may change: any of "beta", "alpha", "tau", "intercept" and the covariates' names.
         By default, everything.
@@ -67,8 +77,7 @@ def latent_poisson(
     y = as_counts(y, largest=LARGEST_COUNT)
     require_observations(y, 4)
     weights, design = as_exposure(exposure, y), design_matrix(covariates, y)
-    number = uniform_number(changepoints)
-    check_room(len(y), number, min_segment)
+    number = number_prior(len(y), changepoints, min_segment, expected_changes)
     columns, varies = what_varies(vary, list(design), ["alpha", "tau"])
     scale = CountScale(y, weights, design)
     defaults = {
@@ -102,4 +111,6 @@ FAMILY = Family(
     latent_steps,
     "Poisson counts with a latent AR(1) process",
     latent_moments,
+    latent_log_likelihood,
+    latent_forecast,
 )

@@ -12,16 +12,20 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import stats
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.models._family import Draws, Family
 from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._rebuild import rebuildable
+from cpzoo.models.poisson import forecast
 from cpzoo.samplers import MultipathGibbs
 from cpzoo.samplers.multipath_program import MultipathProgram
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
 
 
+@rebuildable
 def multipath_poisson(
     y: Any,
     *,
@@ -114,4 +118,16 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return mean, mean
 
 
-FAMILY = Family("multipath_poisson", MultipathProgram, _steps, "paths of Poisson counts", _moments)
+def _log_likelihood(draws: Draws) -> np.ndarray:
+    return stats.poisson.logpmf(draws["y"], _moments(draws)[0])
+
+
+FAMILY = Family(
+    "multipath_poisson",
+    MultipathProgram,
+    _steps,
+    "paths of Poisson counts",
+    _moments,
+    _log_likelihood,
+    forecast,
+)

@@ -21,11 +21,13 @@ from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.models._declare import declare_changepoints, length, new_model, observe
 from cpzoo.models._family import Draws, Family, over_time
 from cpzoo.models._priors import declare, merge_priors
+from cpzoo.models._rebuild import rebuildable
 from cpzoo.samplers import AutomaticGeneric
 from cpzoo.samplers.ordinal_program import OrdinalProgram
 from cpzoo.samplers.plan import default_steps
 
 
+@rebuildable
 def ordinal_probit(
     y: Any,
     *,
@@ -120,11 +122,33 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return over_time(mean, changepoints, n), over_time(variance, changepoints, n)
 
 
+def _log_likelihood(draws: Draws) -> np.ndarray:
+    y, shares = draws["y"], np.moveaxis(category_shares(draws), -1, 0)
+    terms = np.full((len(draws["level"]), len(y)), np.nan)
+    for score, share in zip(draws["scores"], shares, strict=True):
+        terms[:, y == score] = np.log(
+            over_time(share, draws["changepoints"], len(y))[:, y == score]
+        )
+    return terms
+
+
+def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    last = (draws["changepoints"] < len(draws["y"])).sum(axis=1, keepdims=True)
+    level = np.take_along_axis(draws["level"], last, 1) + np.cumsum(
+        future["jump"] * future["begins"], 1
+    )
+    return draws["scores"][
+        (rng.normal(level)[..., None] > draws["cutpoints"][:, None]).sum(axis=-1)
+    ]
+
+
 FAMILY = Family(
     "ordinal_probit",
     OrdinalProgram,
     _steps,
     "ordered categories with a probit link",
     _moments,
+    _log_likelihood,
+    _forecast,
     hidden=("jump", "log_gap"),
 )

@@ -12,6 +12,7 @@ import pandas as pd
 import pymc as pm
 from pymc.distributions.distribution import create_partial_observed_rv
 from pytensor.tensor import TensorVariable
+from scipy import stats
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
@@ -24,10 +25,17 @@ from cpzoo.data.series import (
     to_pandas,
 )
 from cpzoo.distributions import SwitchingAR1, by_regime
-from cpzoo.distributions.changepoints import check_room, uniform_number
-from cpzoo.models._declare import declare_changepoints, new_model, observe
+from cpzoo.models._declare import declare_changepoints, new_model, number_prior, observe
 from cpzoo.models._family import Draws, Family
-from cpzoo.models._latent import latent_moments, latent_steps, penalty_power
+from cpzoo.models._latent import (
+    future_path,
+    latent_forecast,
+    latent_log_likelihood,
+    latent_moments,
+    latent_steps,
+    path_given_neighbours,
+    penalty_power,
+)
 from cpzoo.models._priors import (
     declare_coefficients,
     declare_parameter,
@@ -35,11 +43,13 @@ from cpzoo.models._priors import (
     restrict,
     what_varies,
 )
+from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
 from cpzoo.samplers.latent_layout import LARGEST_COUNT
 from cpzoo.samplers.latent_program import LatentProgram
 
 
+@rebuildable
 def partial_latent_poisson(
     y: Any,
     latent: Any,
@@ -48,6 +58,7 @@ def partial_latent_poisson(
     exposure: Any = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
+    expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     penalty: str | None = None,
     centre: float | None = None,
@@ -57,7 +68,7 @@ def partial_latent_poisson(
 
     Parameters
     ----------
-    y, covariates, exposure, changepoints, min_segment, penalty
+    y, covariates, exposure, changepoints, min_segment, expected_changes, penalty
         As for `latent_poisson`.
     latent : series
         The process in its own units, with NaN where it was not observed.
@@ -74,8 +85,7 @@ def partial_latent_poisson(
     latent = as_numbers(align(to_pandas(latent, "latent"), y.index, "latent"), "latent")
     centre, defaults = _process_defaults(latent, centre)
     weights, design = as_exposure(exposure, y), design_matrix(covariates, y)
-    number = uniform_number(changepoints)
-    check_room(len(y), number, min_segment)
+    number = number_prior(len(y), changepoints, min_segment, expected_changes)
     columns, varies = what_varies(vary, list(design), ["alpha", "tau", "omega"])
     scale = CountScale(y, weights, design)
     defaults |= {
@@ -100,11 +110,13 @@ def partial_latent_poisson(
     return FAMILY.sign(model)
 
 
+@rebuildable
 def partial_ar1(
     latent: Any,
     *,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
+    expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     centre: float | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -115,8 +127,7 @@ def partial_ar1(
     """
     latent = as_numbers(latent, "latent")
     centre, defaults = _process_defaults(latent, centre)
-    number = uniform_number(changepoints)
-    check_room(len(latent), number, min_segment)
+    number = number_prior(len(latent), changepoints, min_segment, expected_changes)
     varies = what_varies(vary, [], ["alpha", "tau"])[1]
     priors = merge_priors(defaults, priors)
 
@@ -156,6 +167,7 @@ def _declare_process(
     alpha = declare_parameter("alpha", restrict(priors["alpha"], -1, 1), varies["alpha"])
     tau = declare_parameter("tau", restrict(priors["tau"], 0), varies["tau"])
     level = pm.Data("centre", np.array(centre))
+    pm.Data("measured", 1.0 - gaps, dims="time")  # for whoever reads the result
     whole = seen = SwitchingAR1.dist(alpha, tau, m, len(latent), level)
     dimension = "time"
     if gaps.any():
@@ -172,13 +184,30 @@ def _baseline_moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return draws["latent"], np.zeros_like(draws["latent"])
 
 
+def _baseline_log_likelihood(draws: Draws) -> np.ndarray:
+    mean, variance = path_given_neighbours(draws)
+    return stats.norm.logpdf(draws["y"] - draws["centre"], mean, np.sqrt(variance))
+
+
+def _baseline_forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    return draws["centre"] + future_path(draws, future, rng)
+
+
 FAMILY = Family(
     "partial_latent_poisson",
     LatentProgram,
     latent_steps,
     "Poisson counts driven by a partly observed AR(1) process",
     latent_moments,
+    latent_log_likelihood,
+    latent_forecast,
 )
 BASELINE = Family(
-    "partial_ar1", LatentProgram, latent_steps, "an AR(1) with missing values", _baseline_moments
+    "partial_ar1",
+    LatentProgram,
+    latent_steps,
+    "an AR(1) with missing values",
+    _baseline_moments,
+    _baseline_log_likelihood,
+    _baseline_forecast,
 )

@@ -9,24 +9,27 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from scipy import stats
 
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import by_regime
-from cpzoo.distributions.changepoints import check_room, uniform_number
-from cpzoo.models._declare import declare_changepoints, length, new_model, observe
-from cpzoo.models._family import Draws, Family, over_time
+from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models._family import Draws, Family, draw_counts, over_time
 from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
 from cpzoo.samplers.plan import default_steps
 from cpzoo.samplers.poisson_program import PoissonProgram
 
 
+@rebuildable
 def poisson(
     y: Any,
     *,
     exposure: Any = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
+    expected_changes: float | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """Counts with no more spread than Poisson's, and any number of changes in their rate.
@@ -41,13 +44,15 @@ def poisson(
         Exactly so many changes, or a number uniform from the fewest to the most.
     min_segment : int
         Fewest times in a regime.
+    expected_changes : float, optional
+        Makes the prior on the number Poisson with this mean, instead of uniform.
     priors : dict, optional
         A PyMC distribution for "rate". One Gamma for all regimes keeps the answer exact.
     """
     y = as_counts(y)
     require_observations(y, 2)
-    weights, number = as_exposure(exposure, y), uniform_number(changepoints)
-    check_room(len(y), number, min_segment)
+    weights = as_exposure(exposure, y)
+    number = number_prior(len(y), changepoints, min_segment, expected_changes)
     priors = merge_priors({"rate": CountScale(y, weights).rate()}, priors)
 
     with new_model(y, number) as model:
@@ -65,4 +70,20 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return mean, mean
 
 
-FAMILY = Family("poisson", PoissonProgram, default_steps, "independent Poisson counts", moments)
+def log_likelihood(draws: Draws) -> np.ndarray:
+    return stats.poisson.logpmf(draws["y"], moments(draws)[0])
+
+
+def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    return draw_counts(rng, future["exposure"] * future["rate"])
+
+
+FAMILY = Family(
+    "poisson",
+    PoissonProgram,
+    default_steps,
+    "independent Poisson counts",
+    moments,
+    log_likelihood,
+    forecast,
+)

@@ -1,6 +1,9 @@
-"""The measures of fit that Utazi compares models by. Smaller is better."""
+"""The measures of fit that Utazi compares models by. Smaller is better.
 
-from typing import NamedTuple
+``where`` is a mask of the observations to count.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +20,26 @@ class PMCC(NamedTuple):
     penalty: float
 
 
-def _replicates(result: Result | Summary) -> tuple[np.ndarray, np.ndarray]:
+def _replicates(result: Result | Summary, where: Any) -> tuple[np.ndarray, np.ndarray]:
     """The error of each observed value's replicate mean, and that replicate's variance."""
     posterior = Posterior(result)
     mean, variance = posterior.moments()
     errors = posterior.y.to_numpy() - mean.mean(axis=0)
-    seen = ~np.isnan(errors)
+    seen = ~np.isnan(errors) & where
     return errors[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
 
 
-def rmse(result: Result | Summary) -> float:
+def rmse(result: Result | Summary, where: Any = True) -> float:
     """Root mean square difference between the observations and their fitted means."""
-    return float(np.sqrt(np.mean(_replicates(result)[0] ** 2)))
+    return float(np.sqrt(np.mean(_replicates(result, where)[0] ** 2)))
 
 
-def pmcc(result: Result | Summary) -> PMCC:
+def pmcc(result: Result | Summary, where: Any = True) -> PMCC:
     """The predictive model choice criterion of Gelfand and Ghosh (1998).
 
     It adds the squared errors of the replicates' means to their variances. Both are exact given
     each draw, so no replicate is simulated.
     """
-    errors, variances = _replicates(result)
+    errors, variances = _replicates(result, where)
     fit, penalty = float(np.sum(errors**2)), float(variances.sum())
     return PMCC(fit + penalty, fit, penalty)

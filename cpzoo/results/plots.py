@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpzoo._compat import Result
+from cpzoo.results.fan import fan
+from cpzoo.results.forecast import Forecast
 from cpzoo.results.multipath import MultipathSummary
 from cpzoo.results.panels import Panels
 from cpzoo.results.path_panels import PathPanels
@@ -23,6 +25,7 @@ def plot(
     Parameters
     ----------
     result : Summary, or the result of `cpzoo.fit` or `pm.sample`
+        A `Forecast` is drawn as a fan.
     kind : str or list of str
         "overview" shows the fit, the location and the number. "diagnostics" shows the trace, the
         location, the fit and the residuals' partial autocorrelations. Or name the panels: "fit",
@@ -31,6 +34,8 @@ def plot(
     ax : Axes, optional
         Where to draw a single panel.
     """
+    if isinstance(result, Forecast):
+        return fan(result, ax or plt.subplots(figsize=(10, 3.6), layout="constrained")[1])
     summary = result if isinstance(result, Summary) else summarize(result)
     panels = PathPanels(summary) if isinstance(summary, MultipathSummary) else Panels(summary)
     known = panels.names

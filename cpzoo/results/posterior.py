@@ -9,7 +9,7 @@ import xarray as xr
 
 from cpzoo._compat import Result, groups_of
 from cpzoo.data.series import spread_out
-from cpzoo.models._family import Draws, family_of
+from cpzoo.models._family import Draws, Family, family_of
 from cpzoo.results.report import number_series
 from cpzoo.results.summary import Summary
 
@@ -125,11 +125,24 @@ class Posterior:
                 found[f"{name}[{', '.join(labels)}]" if labels else str(name)] = values[index]
         return found
 
-    def sample(self) -> Draws:
-        """Evenly spaced draws of every variable, paths included, beside the model's data."""
+    def known_family(self) -> Family:
+        if self.family is None:
+            raise ValueError("This needs a result of one of the zoo's own models, from cz.models.")
+        return self.family
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        """Which observations the likelihood covers: not the missing, nor those conditioned on."""
+        scored = self.y.notna().to_numpy(copy=True)
+        if "given_at" in self.constants:
+            scored[self.constants["given_at"].to_numpy()] = False
+        return scored
+
+    def sample(self, chosen: slice | None = None) -> Draws:
+        """Draws of every variable, paths included, beside the data; by default evenly spaced."""
         source = self._groups.get(THINNED, self.draws)
         stride = -(-source.sizes["chain"] * source.sizes["draw"] * self.y.size // _MOST_VALUES)
-        source = source.isel(draw=slice(None, None, stride))
+        source = source.isel(draw=chosen or slice(None, None, stride))
         draws = {str(name): flatten(variable) for name, variable in source.items()}
         # A variable fixed by pm.do is among the constants, and has no axis of draws there.
         for name, variable in self.constants.items():
@@ -141,6 +154,4 @@ class Posterior:
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each observation given each draw, (draw, time)."""
-        if self.family is None:
-            raise ValueError("Fitted values are known only for results of the zoo's own models.")
-        return self.family.moments(self.sample())
+        return self.known_family().moments(self.sample())

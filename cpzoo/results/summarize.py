@@ -1,5 +1,7 @@
 """Summarizing draws."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -53,6 +55,7 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
         y=y,
         level=level,
         title=posterior.title,
+        notes=json.loads(posterior.draws.attrs.get("cpzoo_notes", "[]")),
         log_evidence=posterior.draws.attrs.get("log_evidence"),
         warnings=diagnose(posterior).warnings + report.cap_warnings(number),
         idata=posterior.idata,

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 from cpzoo.data.lags import lag_matrix, usable
+from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.gaussian_score import GaussianScore, gaussian_score
 from cpzoo.samplers.conjugate import ConjugateProgram
@@ -31,6 +32,8 @@ class AutoregressionProgram(ConjugateProgram):
         )
         if len(design) != len(y) or not np.isfinite(design).all() or np.isinf(y).any():
             raise ValueError(f"values and design must be finite, with {len(y)} rows in design.")
+        if not np.all(design[:, 0] == 1):
+            raise UnsupportedModelError("the design's first column is not the intercept")
         self._used, self._size = usable(y, order), design.shape[1]
         self._columns = np.nan_to_num(np.column_stack([design, lag_matrix(y, order), y]))
         self._score = gaussian_score(

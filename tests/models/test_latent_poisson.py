@@ -129,7 +129,7 @@ def test_set_data_with_another_length_and_with_bad_counts():
 )
 def test_default_priors_suit_any_size_of_count(rates, changes):
     y = np.random.default_rng(1).poisson(np.repeat(rates, 60))
-    found = cz.detect(y, random_seed=1).changepoints
+    found = cz.detect(y, model="latent_poisson", random_seed=1).changepoints
     assert len(found) == len(changes)
     assert all((found["m_lower"] <= changes) & (changes <= found["m_upper"]))
 
@@ -143,6 +143,6 @@ def test_the_switch_mixes_on_a_long_series_of_large_counts():
 
 
 def test_chicago_converges(external):
-    summary = cz.detect(external("chicago")["deaths"], random_seed=1)
+    summary = cz.detect(external("chicago")["deaths"], model="latent_poisson", random_seed=1)
     assert summary.warnings == []
     assert summary.changepoints["first_after"].item().year == 1995  # the heat wave

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import cpzoo as cz
+from cpzoo.kernels import exchange
 from cpzoo.kernels.ordinal import automatic_generic, births, sweep
 from cpzoo.samplers.ordinal_program import OrdinalProgram
 from tests.reference.enumeration import assert_locations, placements
@@ -130,10 +131,10 @@ def test_joint_distribution(method):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "paper"])
 def test_the_joint_test_notices_a_dropped_hastings_term(monkeypatch, method):
-    compiled = [(sweep, "run"), (sweep, "_propose"), (births, "propose")]
+    compiled = [(sweep, "run"), (sweep, "_propose"), (births, "propose"), (exchange, "reposition")]
     for module, name in [*compiled, (automatic_generic, "run"), (automatic_generic, "propose_set")]:
         monkeypatch.setattr(module, name, getattr(module, name).py_func)
-    monkeypatch.setattr(births, "_log_choice", lambda *_: 0.0)
+    monkeypatch.setattr(exchange, "_log_choice", lambda *_: 0.0)
     monkeypatch.setattr(automatic_generic, "_log_proposal", lambda *_: 0.0)
     assert joint_z(method, 2000) > Z_LIMIT
 

@@ -34,6 +34,7 @@ class Exact(NamedTuple):
     p_change: float
     location: np.ndarray  # of m = 1, ..., n - 1, given a change
     means: dict  # each parameter's mean before and after, given a change
+    log_evidence: float  # at even odds of a change
 
 
 def poisson(count, log_rate):
@@ -88,6 +89,7 @@ def integrate(y, likelihood=poisson, densities=None, exposure=None, shared=(), o
             name: (total[k, 0] / total[0, 0], total[0, k] / total[0, 0])
             for k, name in enumerate(PARAMETERS, start=1)
         },
+        np.log((total[0, 0] + forward[-1][0].sum()) / 2),
     )
 
 

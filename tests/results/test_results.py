@@ -92,7 +92,7 @@ def test_partial_autocorrelations_of_an_ar2():
 )
 def test_labels_reach_the_summary_and_the_plots(labels):
     y = pd.Series([40, 38, 45, None, 41, 39, 44, 8, 9, 7, 11, 9, 8, 10], labels)
-    summary = cz.detect(y, random_seed=1)
+    summary = cz.detect(y, model="latent_poisson", random_seed=1)
     assert summary.changepoints["first_after"].tolist() == [labels[7]]
     assert json.loads(json.dumps(summary.to_dict()))["changepoints"][0]["m"] == 7
     for kind, panels in [("overview", 3), ("diagnostics", 4), ("fit", 1)]:

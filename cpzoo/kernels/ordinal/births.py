@@ -1,17 +1,12 @@
-"""Informed births and deaths: of one change, or of the two that enclose a short episode.
-
-A new position is drawn in proportion to the evidence that a score test finds for it, and the
-levels on either side from Laplace approximations, so a birth is accepted about as often as the
-posterior allows.
-"""
+"""The ordinal model's side of `exchange`: its residuals, and levels from Laplace's method."""
 
 import math
 
 import numpy as np
 
 from cpzoo.kernels import changepoints as cps
-from cpzoo.kernels.draws import below, from_cumulative
-from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
+from cpzoo.kernels import exchange
+from cpzoo.kernels.jit import Floats, Rng, kernel
 from cpzoo.kernels.ordinal.density import (
     Problem,
     State,
@@ -20,7 +15,6 @@ from cpzoo.kernels.ordinal.density import (
     normal_density,
     rough_level,
 )
-from cpzoo.kernels.vectorized import exp_of_sums, max_of_sums
 
 
 @kernel
@@ -71,85 +65,34 @@ def _levels(rng: Rng, problem: Problem, state: State, first: int, size: int, dra
 
 
 @kernel
-def _position_weights(
-    problem: Problem, bounds: Floats, start: int, stop: int, width: int
-) -> Floats:
-    """Running weights of a change (width 0) or an episode's start, at start + 1 and onward."""
-    codes, length = problem.codes, stop - start
+def _residuals(problem: Problem, bounds: Floats, start: int, stop: int) -> Floats:
+    """Each time's score for the level, at the level that suits the whole span."""
     level = laplace(problem.tallies, bounds, start, stop, 0.0, 0.01)[0]
-    slopes, information = np.zeros(len(bounds)), 1e-3
+    slopes, residuals, codes = (
+        np.zeros(len(bounds)),
+        np.empty(stop - start),
+        problem.codes[start:stop],
+    )
     for c in range(len(bounds) - 1):
         slopes[c] = _slope(bounds[c] - level, bounds[c + 1] - level)[0]
-        times = problem.tallies[stop, c] - problem.tallies[start, c]
-        information += times * slopes[c] ** 2 / length
-    size = length - 1 - width
-    evidence, weights, total = np.empty(size), np.empty(size), 0.0
-    for t in range(start, start + width):
-        total += slopes[codes[t]]
-    for i in range(size):
-        total += slopes[codes[start + i + width]] - (slopes[codes[start + i]] if width else 0.0)
-        inside = width if width else i + 1
-        weights[i] = length / (inside * (length - inside))
-        evidence[i] = total**2 * weights[i] / (4 * information)
-    plain = np.sqrt(weights)  # the Occam factor, which favours short segments
-    exp_of_sums(evidence, evidence, max_of_sums(evidence, evidence), weights)
-    informed, running = 0.0, 0.0
-    for i in range(size):
-        weights[i] *= plain[i]
-        informed += weights[i]
-    for i in range(size):  # a tenth is uniform, so that any change can be undone
-        running += 0.9 * weights[i] / informed + 0.1 / size
-        weights[i] = running
-    return weights
+    for t in range(len(codes)):
+        residuals[t] = slopes[codes[t]]
+    return residuals
 
 
 @kernel
-def _log_choice(weights: Floats, index: int, width: int, length: int) -> float:
-    """Of this position, and for an episode of its width, whose logarithm is uniform."""
-    chosen = (weights[index] - (weights[index - 1] if index else 0.0)) / weights[-1]
-    return math.log(chosen * (math.log1p(1 / width) / math.log(length - 1) if width else 1.0))
-
-
-@kernel
-def _rearranged(state: State, changepoints: Ints, regime: int, added: int) -> State:
-    """The state with other changepoints; the levels after the regime move by so many rows."""
-    level = state.level.copy()
-    for row in range(regime + 1, len(level)):
-        if regime < row - added < len(level):
-            level[row] = state.level[row - added]
-    return State(changepoints, level, state.log_gap)
-
-
-@kernel
-def propose(
-    rng: Rng, problem: Problem, state: State, removed: int, added: int
-) -> tuple[State, float]:
-    """Merge ``removed`` + 1 neighbouring regimes, then split the result by ``added`` changes.
-
-    The way back picks among as many runs of regimes as the way there, so that choice cancels.
-    """
-    prior, bounds, changepoints = problem.placement, edges(state.log_gap), state.changepoints
-    changes = cps.count(changepoints, prior.n)
-    if removed > changes or not prior.fewest <= changes - removed + added <= prior.most:
+def propose(move: int, rng: Rng, problem: Problem, state: State) -> tuple[State, float]:
+    regime, start, stop = exchange.pick(rng, problem.placement, state.changepoints, move)
+    if regime < 0:
         return state, -np.inf
-    regime, log_ratio = below(rng, changes - removed + 1), 0.0
-    start = cps.span(changepoints, regime, prior.n)[0]
-    stop = cps.span(changepoints, regime + removed, prior.n)[1]
-    if stop - start <= added:
-        return state, -np.inf
-    if removed:
-        width = changepoints[regime + removed - 1] - changepoints[regime]
-        weights = _position_weights(problem, bounds, start, stop, width)
-        log_ratio += _log_choice(weights, changepoints[regime] - start - 1, width, stop - start)
-        for _ in range(removed):
-            changepoints = cps.remove(changepoints, regime, prior.n)
-    if added:
-        width = int((stop - start - 1) ** rng.random()) if added == 2 else 0
-        weights = _position_weights(problem, bounds, start, stop, width)
-        index = from_cumulative(rng, weights)
-        log_ratio -= _log_choice(weights, index, width, stop - start)
-        for extra in range(added):
-            changepoints = cps.insert(changepoints, start + 1 + index + extra * width)[0]
-    proposal = _rearranged(state, changepoints, regime, added - removed)
+    removed, added = exchange.SIZES[move, 0], exchange.SIZES[move, 1]
+    changepoints, log_ratio = state.changepoints, 0.0
+    if removed + added:
+        residuals = _residuals(problem, edges(state.log_gap), start, stop)
+        changepoints, log_ratio = exchange.reposition(
+            rng, changepoints, len(problem.codes), move, regime, residuals
+        )
+    level = exchange.follow(state.level.reshape(-1, 1), move, regime).ravel()
+    proposal = State(changepoints, level, state.log_gap)
     log_ratio -= _levels(rng, problem, proposal, regime, added + 1, True)
     return proposal, log_ratio + _levels(rng, problem, state, regime, removed + 1, False)

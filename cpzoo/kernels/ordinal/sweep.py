@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from cpzoo.kernels import changepoints as cps
+from cpzoo.kernels import exchange
 from cpzoo.kernels.draws import accept, below, categorical
 from cpzoo.kernels.jit import Rng, kernel
 from cpzoo.kernels.ordinal import births
 from cpzoo.kernels.ordinal.density import Problem, State, Trace, between, edges, log_density, record
 
-NAMES = ("birth", "death", "pair_birth", "pair_death", "jump", "level", "shift", "walk", "cutpoint")
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, JUMP, LEVEL, SHIFT, WALK, CUTPOINT = range(len(NAMES))
-#: How many changes each of the first six moves removes and adds.
-_EXCHANGES = np.array([(0, 1), (1, 0), (0, 2), (2, 0), (1, 1), (0, 0)])
+NAMES = (*exchange.NAMES, "shift", "walk", "cutpoint")
+SHIFT, WALK, CUTPOINT = range(len(exchange.NAMES), len(NAMES))
 _MENU = np.repeat(np.arange(len(NAMES)), [4, 4, 1, 1, 1, 3, 2, 2, 10])
 MOVES_PER_SWEEP = 80
 
@@ -72,7 +71,7 @@ def _propose(move: int, rng: Rng, problem: Problem, state: State) -> tuple[State
     """A proposal and its log Hastings ratio. A shift is a Gibbs draw, and needs none."""
     changes = cps.count(state.changepoints, len(problem.codes))
     if move < SHIFT:
-        return births.propose(rng, problem, state, _EXCHANGES[move, 0], _EXCHANGES[move, 1])
+        return births.propose(move, rng, problem, state)
     if move == SHIFT and changes:
         return _shift(rng, problem, state, below(rng, changes)), 0.0
     if move == WALK:

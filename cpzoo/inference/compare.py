@@ -1,0 +1,70 @@
+"""Comparing models of one series."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy.special import logsumexp
+
+from cpzoo.inference.fit import fit
+from cpzoo.models._rebuild import rebuild
+from cpzoo.results.comparison import comparison_table
+from cpzoo.results.posterior import Posterior
+
+
+def compare(
+    results: Mapping[str, Any], *, future: int = 0, random_seed: Any = None
+) -> pd.DataFrame:
+    """ArviZ's leave-one-out table, with each model's log evidence (where known), RMSE and PMCC.
+
+    Parameters
+    ----------
+    results : dict
+        By name: results of `cpzoo.fit` or `pm.sample`, summaries, or models, which get fitted.
+    future : int
+        Also add ``elpd_lfo``, the total of `leave_future_out` over so many last times. That refits
+        each model, so pass models, or the summaries of `cpzoo.detect` and `cpzoo.exact`.
+    """
+    if not isinstance(results, Mapping) or len(results) < 2:
+        raise ValueError("results must be a dict of two or more fits, by name.")
+    models = {
+        k: v if isinstance(v, pm.Model) else getattr(v, "model", None) for k, v in results.items()
+    }
+    if future and (missing := [name for name, model in models.items() if model is None]):
+        raise ValueError(
+            f"future refits each model, so pass the model for {missing[0]!r}, not its draws."
+        )
+    table = comparison_table(
+        {
+            k: fit(v, random_seed=random_seed) if isinstance(v, pm.Model) else v
+            for k, v in results.items()
+        }
+    )
+    if future:
+        scores = {
+            name: leave_future_out(m, future, random_seed=random_seed) for name, m in models.items()
+        }
+        table["elpd_lfo"] = pd.DataFrame(scores).dropna().sum()
+    return table
+
+
+def leave_future_out(model: pm.Model, last: int = 10, *, random_seed: Any = None) -> pd.Series:
+    """log p(y[t] | the values before t) for each of the last times, from a refit for each.
+
+    Each refit sees the series only up to then, and so do its default priors. A change may still
+    come at t itself. A missing value gives NaN.
+    """
+    y, build = rebuild(model)
+    if not 1 <= last <= len(y) // 2:
+        raise ValueError(f"last must be from 1 to half of the series, {len(y) // 2}; got {last}.")
+    times, scores = range(len(y) - last, len(y)), []
+    for t, rng in zip(times, np.random.default_rng(random_seed).spawn(last), strict=True):
+        posterior = Posterior(fit(build(t), random_seed=rng, progressbar=False))
+        terms = posterior.known_family().log_likelihood(posterior.sample() | {"y": y.to_numpy()})[
+            :, t
+        ]
+        terms = np.nansum(terms, axis=1) if terms.ndim > 1 else terms
+        scores.append(logsumexp(terms) - np.log(len(terms)))
+    return pd.Series(scores, y.index[-last:], name="elpd_lfo")

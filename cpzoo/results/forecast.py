@@ -1,0 +1,158 @@
+"""Predictive draws beyond the end of the series."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpzoo._compat import Result
+from cpzoo.data.calendar import following
+from cpzoo.data.covariates import extend_design
+from cpzoo.data.series import as_exposure
+from cpzoo.models._family import Draws
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.report import check_level
+
+_LARGEST = 50_000_000
+
+
+@dataclass(repr=False, eq=False)
+class Forecast:
+    """``draws`` has the dimensions draw and time (and path); ``y`` is the series so far."""
+
+    draws: xr.DataArray
+    y: Any
+    notes: list[str]
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean, the median and an equal-tailed interval at each time."""
+        check_level(level)
+        shares = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
+        columns = {
+            name: self.draws.quantile(share, "draw", method="inverted_cdf").to_series()
+            for name, share in shares.items()
+        }
+        return pd.DataFrame({"mean": self.draws.mean("draw").to_series(), **columns})
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(self.draws, dtype)
+
+    def __repr__(self) -> str:
+        return "\n".join(["Forecast, with 95% intervals:", str(self.table()), *self.notes])
+
+
+def forecast(
+    idata: Result,
+    horizon: int,
+    *,
+    covariates: Any = None,
+    exposure: Any = None,
+    further_changes: bool = False,
+    random_seed: Any = None,
+) -> Forecast:
+    """Predict the next observations from each draw's last regime.
+
+    Parameters
+    ----------
+    idata : result of `cpzoo.fit` or `pm.sample`, or a Summary
+    horizon : int
+        How many steps ahead.
+    covariates : DataFrame or array, optional
+        A row per step. Columns made by `cpzoo.data.seasonal` and `cpzoo.data.trend` may be left
+        out, and are continued.
+    exposure : series or float, optional
+        Needed if the exposure has not been constant.
+    further_changes : bool
+        Let new regimes begin, at the rate at which they have so far.
+    """
+    posterior, rng = Posterior(idata), np.random.default_rng(random_seed)
+    family, draws, y = posterior.known_family(), posterior.sample(), posterior.y
+    size = len(draws["changepoints"])
+    if not (isinstance(horizon, Integral) and 1 <= horizon <= _LARGEST // size):
+        raise ValueError(
+            f"horizon must be a whole number from 1 to {_LARGEST // size}; got {horizon!r}."
+        )
+    labels, notes = following(y.index, horizon), []
+    future = _future_data(posterior, labels, covariates, exposure)
+    if y.ndim > 1:
+        if further_changes:
+            raise ValueError("further_changes does not apply: each path changes once at most.")
+        last = np.take_along_axis(
+            draws["rate"], (draws["changepoints"] < len(y))[..., None] * 1, -1
+        )
+        future["rate"] = np.repeat(last[:, None, :, 0], horizon, axis=1)
+    else:
+        names = [
+            str(n)
+            for n, v in (*posterior.draws.items(), *posterior.constants.items())
+            if "regime" in v.dims
+        ]
+        future |= _future_regimes(draws, names, horizon, further_changes, rng, notes)
+    coords = {"time": labels} | ({"path": y.columns} if y.ndim > 1 else {})
+    values = xr.DataArray(
+        family.forecast(draws, future, rng), dims=["draw", *coords]
+    ).assign_coords(coords)
+    return Forecast(values, y, notes)
+
+
+def _future_data(posterior: Posterior, labels: pd.Index, covariates: Any, exposure: Any) -> Draws:
+    constants, future = posterior.constants, {}
+    for name, given in (("design", covariates), ("exposure", exposure)):
+        if given is not None and name not in constants:
+            raise ValueError(f"This model takes no {'covariates' if name == 'design' else name}.")
+    if "design" in constants:
+        future["design"] = extend_design(constants["design"].to_pandas(), covariates, len(labels))
+    if "exposure" in constants:
+        past = constants["exposure"].to_numpy()
+        if exposure is None and np.ptp(past, axis=0).any():
+            raise ValueError("The exposure has varied, so pass exposure for the times to come.")
+        if exposure is not None and np.shape(exposure) not in (
+            (),
+            (len(labels),),
+            (len(labels), *past.shape[1:]),
+        ):
+            raise ValueError(
+                f"exposure must be one number, or have a row for each of {len(labels)} steps."
+            )
+        values = past[-1] if exposure is None else np.asarray(exposure, dtype=float)
+        values = (
+            values[:, None]
+            if exposure is not None and values.ndim == 1 and past.ndim == 2
+            else values
+        )
+        future["exposure"] = np.broadcast_to(values, (len(labels), *past.shape[1:]))
+        as_exposure(future["exposure"].ravel(), pd.Series(np.zeros(future["exposure"].size)))
+    return future
+
+
+def _future_regimes(
+    draws: Draws,
+    names: list[str],
+    horizon: int,
+    further: bool,
+    rng: np.random.Generator,
+    notes: list[str],
+) -> Draws:
+    """Each per-regime variable at each step, (draw, step, ...), and when a new regime begins."""
+    n, rows = len(draws["y"]), np.arange(len(draws["changepoints"]))
+    last = (draws["changepoints"] < n).sum(axis=1)
+    hazard = rng.beta(last + 0.5, n - last - 0.5) * further
+    begins = rng.random((len(rows), horizon)) < hazard[:, None]
+    # Switched-off regimes are draws from the prior, which is where a new regime comes from.
+    pool = np.argwhere(np.arange(draws[names[0]].shape[1]) > last[:, None])
+    if len(pool) < 50:
+        pool = np.argwhere(np.arange(draws[names[0]].shape[1]) <= last[:, None])
+        notes += ["New regimes resemble past ones, as the fit holds too few prior draws."] * further
+    source = np.empty((len(rows), horizon, 2), dtype=int)
+    current = np.column_stack([rows, last])
+    for step in range(horizon):
+        current = np.where(
+            begins[:, step, None], pool[rng.integers(len(pool), size=len(rows))], current
+        )
+        source[:, step] = current
+    return {name: draws[name][source[..., 0], source[..., 1]] for name in names} | {
+        "begins": begins
+    }

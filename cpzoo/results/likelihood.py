@@ -1,0 +1,64 @@
+"""The pointwise log likelihood that ArviZ's model comparisons need."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from cpzoo._compat import Result, groups_of, make_result
+from cpzoo.results.posterior import THINNED, Posterior
+
+_BLOCK = 2_000_000
+
+
+class _OnDemand(BackendArray):
+    """Computed when first read, so that a fit which is never compared does not pay for it."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, groups: dict[str, xr.Dataset], scored: np.ndarray) -> None:
+        self._groups, self._scored = groups, scored
+        self.shape = (*groups["posterior"]["changepoints"].shape[:2], int(scored.sum()))
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        posterior, values = Posterior(make_result(self._groups)), np.empty(self.shape)
+        family, size = posterior.known_family(), max(1, _BLOCK // (self._scored.size * len(values)))
+        for first in range(0, self.shape[1], size):
+            block = slice(first, first + size)
+            terms = family.log_likelihood(posterior.sample(block))[:, self._scored]
+            values[:, block] = terms.reshape(len(values), -1, self.shape[2])
+        return values
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, support, self._values.__getitem__
+        )
+
+
+def with_log_likelihood(result: Result) -> Result:
+    """The result with a ``log_likelihood`` group, for `az.loo` and `az.compare`.
+
+    `cpzoo.fit` adds this by itself, unless the model was altered or its paths were thinned. Unlike
+    `pm.compute_log_likelihood`, it integrates out each observation's own latent value, under the
+    zoo model's AR(1). Where paths were thinned, the result holds only those draws.
+    """
+    posterior = Posterior(result)
+    posterior.known_family()
+    groups = groups_of(posterior.idata)
+    groups.pop("log_likelihood", None)
+    if THINNED in groups:
+        groups["posterior"] = groups.pop(THINNED).assign_attrs(posterior.draws.attrs)
+        groups.pop("sample_stats", None)
+    observed = groups["observed_data"]["y"]
+    terms = indexing.LazilyIndexedArray(_OnDemand(dict(groups), posterior.scored))
+    coords = {name: groups["posterior"][name] for name in ("chain", "draw")}
+    # A complete table of paths is scored cell by cell, like one with gaps.
+    dimension = observed.dims[0] if observed.ndim == 1 else "cell"
+    coords |= dict(observed.coords) if observed.ndim == 1 else {}
+    variable = xr.Variable(("chain", "draw", dimension), indexing.MemoryCachedArray(terms))
+    return make_result(groups | {"log_likelihood": xr.Dataset({"y": variable}, coords)})
