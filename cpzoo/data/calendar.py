@@ -30,7 +30,7 @@ def step_of(index: pd.Index) -> Any:
         return _common_step(index.asi8)
     if not isinstance(index, pd.DatetimeIndex):
         return _common_step(index.to_numpy())
-    local = index.tz_localize(None)
+    local = pd.DatetimeIndex(index.tz_localize(None).to_numpy())
     if (local - local.normalize()).nunique() > 1:
         return (step := _common_step(index.to_numpy("datetime64[us]"))) and pd.Timedelta(step)
     if local.is_month_end.all() or (local.day.nunique() == 1 and local[0].day <= 28):
@@ -52,7 +52,8 @@ def fill_gaps(table: Any) -> Any:
     if step is None:
         return table
     if isinstance(index, pd.DatetimeIndex):
-        return table.reindex(pd.date_range(index[0], index[-1], freq=step, unit=index.unit))
+        dates = pd.date_range(index[0], index[-1], freq=step, unit=index.unit)
+        return table.reindex(pd.DatetimeIndex(dates, freq=None))
     numbers = index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
     places = np.round((numbers - numbers[0]) / step).astype(int)
     labels = [index[0] + place * step for place in range(places[-1] + 1)]

@@ -82,7 +82,7 @@ def _workbook(content: bytes, sheet: str | None) -> Rows:
 
 def _delimited(text: str) -> tuple[Rows, str]:
     lines = [
-        "" if re.match(r"sep=.$|#(?![A-Z/]+[!?0]*\b|\s*[,;\t])", line) else line
+        "" if re.match(r"sep=.$|```|#(?![A-Z/]+[!?0]*\b|\s*[,;\t])", line) else line
         for line in text.split("\n")
     ]
     sample = [line for line in lines if line.strip()][:200]
@@ -129,11 +129,9 @@ def _under_header(rows: Rows) -> pd.DataFrame:
     filled = [
         (i, row) for i, row in rows if any(cell != "" for cell in row) or len(row) == width == 1
     ]
-    first = next(
-        (k for k, (_, row) in enumerate(filled) if looks_like_data(row)), min(1, len(filled) - 1)
-    )
+    first = next((k for k, (_, row) in enumerate(filled) if looks_like_data(row)), 1)
     counts = [sum(cell != "" for cell in row) for _, row in filled[:first]]
-    header = next((k for k in range(first) if counts[k] == max(counts) > 1), first - 1)
+    header = next((k for k in reversed(range(first)) if counts[k] == max(counts) > 1), first - 1)
     if width == 1:  # missing values may come before the first number
         header = next(
             (

@@ -53,10 +53,10 @@ class Table:
         plain = {_plain(name): name for name in self.cells}
         if {"year", "month"} <= set(plain) and "date" not in plain:
             return [plain[part] for part in ("year", "month", "day") if part in plain]
-        if self.cells.shape[1] == 1 and not self.count_per:
-            return []
         dated = [name for name, cells in self.cells.items() if _looks_dated(cells)]
         named = [name for name in self.cells if _TIME_NAME.fullmatch(_plain(name))]
+        if self.cells.shape[1] == 1 and not self.count_per:  # the series itself, as a rule
+            return dated or [name for name in named if _counts_up(self.cells[name])]
         found = (
             dated
             or named

@@ -1,6 +1,7 @@
 """Numbers and booleans as people write them."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,12 @@ def is_missing(cell: Any) -> bool:
 
 
 def _bare(text: str) -> str:
-    text = _DECORATION.sub("", text).strip().replace("\u2212", "-").replace("\u2013", "-")
+    text = (
+        _DECORATION.sub("", unicodedata.normalize("NFKC", text))
+        .strip()
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+    )
     return re.sub(r"^\((.*)\)$|^(.*\d)-$", lambda match: f"-{match[1] or match[2]}", text).replace(
         "- ", "-"
     )
