@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -23,6 +24,8 @@ from cpzoo.inference.detect import detect
 from cpzoo.inference.progress import progress_bar
 
 Row = dict[str, Any]
+#: PyTensor's settings and Python's warning filters are global, so threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class _Job(NamedTuple):
@@ -116,7 +119,7 @@ def _analyse(analyse: Callable[..., Any], arguments: dict[str, Any]) -> Row:
     try:
         if isinstance(arguments["y"], Exception):  # from reading this series
             raise arguments["y"]
-        with warnings.catch_warnings():
+        with _ONE_AT_A_TIME, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the row holds them
             summary = analyse(**{"cores": 1, "progressbar": False, **arguments})
     except Exception as error:

@@ -250,6 +250,7 @@ def test_simulated_changes_in_dynamics_are_recovered():
     cz.plot(summary, "diagnostics").canvas.draw()
 
 
+@pytest.mark.slow
 def test_it_is_generative_and_pointwise(model):
     idata = cz.fit(model, random_seed=1).isel(draw=slice(50))
     with model:

@@ -49,7 +49,7 @@ def assert_matches(idata, posterior, means, precision=0.02):
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
-@pytest.mark.parametrize("kind", LATENTS)
+@pytest.mark.parametrize("kind", ["none", "gaps", pytest.param("full", marks=pytest.mark.slow)])
 def test_up_to_two_changes_against_the_grid(kind, method):
     idata = cz.fit(
         build(kind), method, draws=5000, thin=1 if method == "auto" else 15, random_seed=1
@@ -57,7 +57,8 @@ def test_up_to_two_changes_against_the_grid(kind, method):
     assert_matches(idata, *exact(kind))
 
 
-@pytest.mark.parametrize("kind", [pytest.param("none", marks=pytest.mark.slow), "gaps"])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["none", "gaps"])
 def test_the_papers_step_methods(kind):
     model = build(kind)
     assert_matches(sample(model, cz.samplers.steps(model, "paper"), 5000), *exact(kind), 0.05)
@@ -141,6 +142,7 @@ def test_a_change_in_the_process_only():
     assert summary.segments["omega"].nunique() == 1
 
 
+@pytest.mark.slow
 def test_it_is_generative():
     with build("gaps"):
         prior = pm.sample_prior_predictive(50, random_seed=1)

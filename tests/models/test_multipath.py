@@ -51,7 +51,7 @@ def test_agrees_with_enumeration(seed, allow_no_change, common, method):
     assert_matches(idata, *multipath_posterior(*case))
 
 
-def test_the_step_method_and_an_altered_model():
+def test_the_step_method_which_refuses_an_altered_model():
     model, case = small_case(1)
     idata = sample(model, cz.samplers.MultipathGibbs(model=model), 6000)
     assert_matches(idata, *multipath_posterior(*case))
@@ -60,6 +60,13 @@ def test_the_step_method_and_an_altered_model():
         pm.Potential("tilt", -2 * model["theta"].sum())
     with pytest.raises(cz.UnsupportedModelError, match="tilt"):
         cz.samplers.MultipathGibbs(model=model)
+
+
+@pytest.mark.slow
+def test_an_altered_model():
+    model, case = small_case(1)
+    with model:
+        pm.Potential("tilt", -2 * model["theta"].sum())
     assert_matches(sample(model), *multipath_posterior(*case[:3], (2, 5)))
 
 

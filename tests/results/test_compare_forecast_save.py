@@ -129,15 +129,9 @@ def test_leave_future_out_is_a_ratio_of_evidences():
     np.testing.assert_allclose(scores, np.diff(evidences), atol=Z_LIMIT / 4000**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "name",
-    [
-        "autoregression",
-        *(
-            pytest.param(n, marks=pytest.mark.slow)
-            for n in ("poisson", "latent_poisson", "negative_binomial")
-        ),
-    ],
+    "name", ["autoregression", "poisson", "latent_poisson", "negative_binomial"]
 )
 def test_forecasts_are_calibrated(name):
     """With the truth drawn from the prior, its randomized rank among the draws is uniform."""

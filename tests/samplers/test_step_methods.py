@@ -172,6 +172,7 @@ def test_the_papers_moves_in_a_users_own_model(negative_binomial):
     assert len(cz.summarize(idata).location) == 13
 
 
+@pytest.mark.slow
 def test_block_and_gibbs_steps_in_a_users_own_model(negative_binomial):
     model, expected = negative_binomial
     with model:
