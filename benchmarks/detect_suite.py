@@ -100,7 +100,7 @@ def trial(job: tuple[str, int]) -> list[dict]:
 
 
 if __name__ == "__main__":
-    replicates, first = (*map(int, sys.argv[1:]), *(40, 0)[len(sys.argv) - 1 :])
+    replicates, first = (*map(int, sys.argv[1:]), *(30, 0)[len(sys.argv) - 1 :])
     jobs = [(name, first + seed) for name in STEADY | CHANGING for seed in range(replicates)]
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame([row for rows in pool.map(trial, jobs) for row in rows])

@@ -27,7 +27,7 @@ if __name__ == "__main__":
     tools = {
         "cpzoo": ours,
         "cpzoo, order 1": lambda y: ours(y, 1),
-        "Rbeast": peers.beast,
+        "Rbeast, told there are 4": lambda y: peers.beast(y, 4),
         "PELT": peers.pelt,
     }
     rows = []

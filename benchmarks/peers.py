@@ -5,10 +5,11 @@ import Rbeast
 import ruptures
 
 
-def beast(y: np.ndarray) -> list[int]:
-    """Its likeliest trend changes, as many as the median of their posterior number."""
+def beast(y: np.ndarray, changes: int | None = None) -> list[int]:
+    """Its trend changes that are more likely than not, or else so many of its likeliest."""
     trend = Rbeast.beast(y, season="none", quiet=True, mcmc_seed=1).trend
-    return sorted(int(m) for m in np.ravel(trend.cp)[: int(np.ravel(trend.ncp_median)[0])] if m > 0)
+    found = np.ravel(trend.cp)[np.ravel(trend.cpPr) >= (0.5 if changes is None else 0)]
+    return sorted(map(int, found[:changes]))
 
 
 def _ruptures(search: type, y: np.ndarray) -> list[int]:

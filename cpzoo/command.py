@@ -65,7 +65,7 @@ class _Reader:
     """Turns the table's columns into the arguments of `cpzoo.detect`."""
 
     def __init__(self, options: Options) -> None:
-        reading = {
+        reading: dict[str, Any] = {
             k: getattr(options, k)
             for k in ("time", "dayfirst", "decimal", "duplicates", "count_per")
         }
@@ -73,9 +73,10 @@ class _Reader:
         if options.dataset:
             entry = datasets.lookup(options.dataset)
             column = column or (None if options.count_per else entry.column)
+            reading["time"] = options.time or entry.time
             table = Table(
                 datasets.load(options.dataset).reset_index(),
-                **reading | {"time": options.time or entry.time},
+                **reading,
             )
         else:
             table = open_table(

@@ -35,7 +35,8 @@ def find_cycles(y: pd.Series) -> list[Cycle]:
     smooth = median_filter(values, 2 * (n // 20) + 3, mode="mirror")
     limit = 5 * np.quantile(np.abs(values - smooth), 0.9)
     values = smooth + np.clip(values - smooth, -limit, limit)
-    base, cycles = [trend(values, 3).to_numpy(), np.append(values[0], values[:-1])], []
+    base = [trend(values, 3).to_numpy(), np.append(values[0], values[:-1])]
+    cycles: list[Cycle] = []
 
     def bic(columns: list) -> float:
         squares = np.mean(_residuals(values, columns) ** 2) + 1e-12

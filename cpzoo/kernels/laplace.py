@@ -1,12 +1,13 @@
 """Laplace's method in one or two dimensions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 
-def laplace_integral(log_density: Callable[[np.ndarray], float], start: Sequence[float]) -> float:
+def laplace_integral(log_density: Callable[[np.ndarray], float], start: Any) -> float:
     """The log of the integral of a smooth density, whose coordinates have scales of 1 or less."""
 
     def cost(x: np.ndarray) -> float:

@@ -42,12 +42,12 @@ class NegativeBinomialProgram(Program):
         mean, precision = as_log_normal(named(model, "dispersion", free=True)) or wide_normal(
             np.log(self.stand_in_draws("dispersion"))
         )
-        priors = (
+        priors: tuple = (
             *map(np.ascontiguousarray, self.normal_prior("beta")),
             (float(mean), float(precision)),
         )
         self.problem = by_reference(
-            nb.Problem(counts, exposure, design, values, 1.0 * times, placement, *priors)
+            nb.Problem(counts, exposure, design, values, times.astype(float), placement, *priors)
         )
         self.cost = 1e-6 * (placement.n + 30) * (1 + len(design) / 4)
         # The gamma functions of a nearly Poisson fit cancel at the size of the dispersion.

@@ -134,7 +134,8 @@ def _natural_density(model: pm.Model, names: tuple[str, ...]) -> Callable:
     """The terms of the model's log density, from untransformed values, with no compiler."""
     inputs = {model[name]: model[name].type() for name in names}
     observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    values, terms = inputs | observed, []
+    values = inputs | observed
+    terms: list = []
     # Node by node, as `model.logp` would, but without its rewriting: there is nothing to derive.
     for node in dict.fromkeys(rv.owner for rv in values):
         term = _logprob(node.op, [values[rv] for rv in node.outputs if rv in values], *node.inputs)
