@@ -17,7 +17,7 @@ from scipy.special import logsumexp, softmax
 from cpzoo import models
 from cpzoo.data.covariates import design_matrix, seasonal, trend
 from cpzoo.data.lags import lag_matrix, usable
-from cpzoo.inference.screening import Cycle
+from cpzoo.inference.screening import LONG, Cycle
 from cpzoo.kernels.changepoints import log_placements, placement_prior
 from cpzoo.kernels.gaussian_score import gaussian_score
 from cpzoo.kernels.poisson_score import log_likelihood, poisson_score, reference_rate
@@ -132,9 +132,8 @@ def gaussian_candidates(
 ) -> Iterator[Candidate]:
     """Autoregressions, on the series and perhaps its logarithm."""
     n, scales = len(y), [False] + [True] * bool(y.min() > 0 and y.max() > 1.5 * y.min())
-    for logarithm, chosen, degree in product(
-        scales, _cycle_sets(cycles), (0, 1, 2, 3, 4, 5, 7, 10)
-    ):
+    degrees = (0, 1, 2, 3, 4, 5, 7, 10) if n <= LONG else (0, 1, 2, 4)
+    for logarithm, chosen, degree in product(scales, _cycle_sets(cycles), degrees):
         values = np.log(y) if logarithm else y
         shape = Candidate("autoregression", degree, chosen, logarithm=logarithm)
         try:

@@ -92,10 +92,11 @@ class _Run:
                 if draws or diagnosis.settled or not affordable:
                     return result, diagnosis
                 if store.length == capacity:
-                    store.halve()
+                    self._pool.submit(store.halve).result()  # where Ctrl-C cannot cut it short
                     thin *= 2
                 self._advance(store.length, thin, store, "Sampling more, for precision")
         except KeyboardInterrupt:
+            self._pool.shutdown(cancel_futures=True)
             if store.length == 0:
                 raise
         warn(f"Interrupted: keeping {store.length} draws of each chain.", ConvergenceWarning)

@@ -8,6 +8,9 @@ from cpzoo.data.covariates import seasonal, trend
 
 #: A cycle, as (period, harmonics).
 Cycle = tuple[float, int]
+#: Beyond this length fewer columns are tried, as memory grows with n times their square.
+LONG = 20_000
+_HARMONICS = (1, 2, 3, 4, 6, 12)
 _OUTLYING = 3.5
 _CALENDAR_PERIODS = (4, 7, 12, 24, 52.18, 365.25)
 
@@ -53,7 +56,7 @@ def find_cycles(y: pd.Series) -> list[Cycle]:
             + np.log(n) * (period not in _CALENDAR_PERIODS)
             + 2 * (period % 1 > 0)
             for period in sorted(periods)
-            for harmonics in {min(h, int(period / 2)) for h in (1, 2, 3, 4, 6, 12)}
+            for harmonics in {min(h, int(period / 2)) for h in _HARMONICS[: 6 if n <= LONG else 3]}
             if 2 <= period <= n / 1.5 and (harmonics == 1 or 3 * period <= n) and 8 * harmonics <= n
         }
         if not scores or min(scores.values()) > bic(columns) - 2:
