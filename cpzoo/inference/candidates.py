@@ -46,14 +46,18 @@ class Candidate:
     p_change: float = field(default=np.nan, compare=False)
 
     def __str__(self) -> str:
-        parts = ["of the logarithm"] * self.logarithm + [f"of order {self.order}"] * (
-            self.model == "autoregression"
-        )
-        extras = [["a straight trend"], [f"a trend of degree {self.degree}"]][self.degree > 1] * (
-            self.degree > 0
-        )
-        extras += [f"a cycle of {period:g} steps" for period, _ in self.cycles]
-        return " ".join([self.model, *parts, *["with " + " and ".join(extras)] * bool(extras)])
+        words = [self.model]
+        if self.logarithm:
+            words.append("of the logarithm")
+        if self.model == "autoregression":
+            words.append(f"of order {self.order}")
+        extras = [f"a cycle of {period:g} steps" for period, _ in self.cycles]
+        if self.degree:
+            curve = "a straight trend" if self.degree == 1 else f"a trend of degree {self.degree}"
+            extras.insert(0, curve)
+        if extras:
+            words.append("with " + " and ".join(extras))
+        return " ".join(words)
 
     def covariates(self, y: pd.Series, given: pd.DataFrame | None) -> pd.DataFrame | None:
         parts = [] if given is None else [given]
@@ -63,18 +67,14 @@ class Candidate:
         return None if table is None else table.loc[:, ~table.columns.duplicated()]
 
     def build(self, y: pd.Series, given: pd.DataFrame | None, exposure: Any) -> pm.Model:
-        options: dict[str, Any] = {
-            "changepoints": (0, self.most),
-            "expected_changes": EXPECTED_CHANGES,
-        }
         covariates = self.covariates(y, given)
-        options |= {} if covariates is None else {"covariates": covariates}
-        options |= {} if exposure is None else {"exposure": exposure}
-        options |= (
-            {"order": self.order}
-            if self.model == "autoregression"
-            else {"min_segment": 2 + (len(y) > 8)}
-        )
+        inputs = {"covariates": covariates, "exposure": exposure}
+        options = {name: value for name, value in inputs.items() if value is not None}
+        options["expected_changes"] = EXPECTED_CHANGES
+        if self.model == "autoregression":
+            options["order"] = self.order
+        else:
+            options["min_segment"] = _shortest(len(y))
         if self.model == "latent_poisson":  # a level may shift while its cycle goes on
             cyclic = {name for cycle in self.cycles for name in seasonal(y, *cycle)}
             names = [] if covariates is None else list(covariates)
@@ -101,6 +101,11 @@ class Candidate:
         )
 
 
+def _shortest(n: int) -> int:
+    """The shortest regime allowed in a series of counts or categories."""
+    return 3 if n > 8 else 2
+
+
 def _grid(n: int) -> np.ndarray:
     return np.unique(np.linspace(0, n, min(n, _PLACES) + 1).round().astype(int))
 
@@ -113,9 +118,8 @@ def _weigh(score: Any, n: int, min_segment: int, most: int) -> tuple[Segmentatio
         places, (0, min(most, places // shortest - 1)), shortest, EXPECTED_CHANGES
     )
     segmentation = Segmentation(score, Rules(places, shortest, np.zeros(0)), len(number) - 1)
-    return segmentation, segmentation.log_totals + placement_prior(
-        places, number, shortest
-    ).log_weight
+    log_prior = placement_prior(places, number, shortest).log_weight
+    return segmentation, segmentation.log_totals + log_prior
 
 
 def _cap(most: int, degree: int) -> int:
@@ -131,7 +135,8 @@ def gaussian_candidates(
     y: pd.Series, given: pd.DataFrame | None, cycles: list[Cycle], most: int
 ) -> Iterator[Candidate]:
     """Autoregressions, on the series and perhaps its logarithm."""
-    n, scales = len(y), [False] + [True] * bool(y.min() > 0 and y.max() > 1.5 * y.min())
+    n = len(y)
+    scales = [False, True] if y.min() > 0 and y.max() > 1.5 * y.min() else [False]
     degrees = (0, 1, 2, 3, 4, 5, 7, 10) if n <= LONG else (0, 1, 2, 4)
     for logarithm, chosen, degree in product(scales, _cycle_sets(cycles), degrees):
         values = np.log(y) if logarithm else y
@@ -168,15 +173,13 @@ def _placements(y: pd.Series, expected: np.ndarray, most: int) -> dict[tuple[int
     inflation = max(np.mean(pearson**2) / 2, 1)
     score = poisson_score(counts / inflation, expected / inflation, 1, 1)
     score = score._replace(counts=score.counts[grid], expected=score.expected[grid])
-    segmentation, weights = _weigh(score, n, 2 + (n > 8), most)
+    segmentation, weights = _weigh(score, n, _shortest(n), most)
     number, found = number_prior(n, (0, segmentation.most), 1, EXPECTED_CHANGES), {}
-    for k in sorted(
-        {0, 1, 2, int(np.argmax(weights)) // 2, int(np.argmax(weights))} & set(range(len(weights)))
-    ):
+    likeliest = int(np.argmax(weights))
+    for k in sorted({0, 1, 2, likeliest // 2, likeliest} & set(range(len(weights)))):
         positions, probability = segmentation.best(k)
-        found[tuple(grid[list(positions)].tolist())] = np.log(
-            number[k] / probability
-        ) - log_placements(len(grid) - 1, k, 1)
+        log_prior = np.log(number[k]) - log_placements(len(grid) - 1, k, 1)
+        found[tuple(grid[list(positions)].tolist())] = log_prior - np.log(probability)
     return found
 
 

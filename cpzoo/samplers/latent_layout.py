@@ -9,6 +9,7 @@ from cpzoo.distributions.introspect import INTERPRETED, as_normal, parameters
 from cpzoo.distributions.switching_ar1 import ar_table
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
+from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.trace import Trace
 from cpzoo.kernels.record import by_reference
@@ -19,6 +20,7 @@ from cpzoo.samplers.program import Values, data_value, named, wide_normal
 
 #: Beyond this, rounding in a count's log likelihood would reach the acceptance decisions.
 LARGEST_COUNT = 1e11
+_AR_NAMES = ("alpha", "tau", "omega")
 
 
 class Layout:
@@ -38,7 +40,7 @@ class Layout:
         self._centre = data_value(parameters(process)[4])
         self._ar = {
             column: f"{name}_shared" if f"{name}_shared" in model.named_vars else name
-            for column, name in enumerate(("alpha", "tau", "omega"))
+            for column, name in enumerate(_AR_NAMES)
             if name in model.named_vars
         }
         self.names = (
@@ -50,45 +52,42 @@ class Layout:
         for name in self.names:
             named(model, name, free=True)
 
-        if self._columns:
-            counts, exposure = read_counts(model, LARGEST_COUNT)
-            design = data_value(named(model, "design"))
-        else:  # no counts: the kernels' one coefficient and omega then just follow their priors
-            counts, exposure, design = (
-                np.zeros(placement.n),
-                np.zeros(placement.n),
-                np.ones((placement.n, 1)),
-            )
+        self.problem = by_reference(self._problem(placement))
+
+    def _data(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The counts, their exposure and the design."""
+        if not self._columns:  # no counts: the one coefficient and omega just follow their priors
+            return np.zeros(n), np.zeros(n), np.ones((n, 1))
+        counts, exposure = read_counts(self._model, LARGEST_COUNT)
+        design = data_value(named(self._model, "design"))
         if len(design) != len(counts) or not np.isfinite(design).all():
             raise ValueError(f"design must be finite, with a row for each of {len(counts)} times.")
         if not np.all(design[:, 0] == 1):
             raise UnsupportedModelError("the design's first column is not the intercept")
+        return counts, exposure, design
+
+    def _problem(self, placement: Placement) -> Problem:
+        counts, exposure, design = self._data(placement.n)
         beta_varies = np.full(design.shape[1], bool(self._columns))
         beta_varies[self._columns.get("beta_shared", [])] = False
         width = 3 if len(self._given) else 2
-        ar_varies = np.array([self._ar.get(c, "_shared")[-7:] != "_shared" for c in range(width)])
+        ar_varies = np.array([self._ar.get(c) == _AR_NAMES[c] for c in range(width)])
         mean, precision = self._beta_priors(design.shape[1])
         ar_prior, conjugate = conjugate_priors(
-            {column: model[self._ar[column]] for column in (ALPHA, TAU)}, self._regimes
+            {column: self._model[self._ar[column]] for column in (ALPHA, TAU)}, self._regimes
         )
         self.exact &= conjugate
         guide = self._ar_guide(ar_prior, conjugate, width)
         normal = [np.log(p / (2 * np.pi)) / 2 for p in (precision, guide[:, OMEGA:, 1])]
         constants = np.column_stack([normal[0], *_constants(ar_prior), normal[1]])
-        seen = ~np.isnan(self._given)
-        given_counts = np.cumsum(
-            np.pad([seen, seen & np.append(False, seen)[:-1]], [(0, 0), (1, 0)]),
-            axis=1,
-            dtype=float,
-        )
         counted = (np.arange(self._regimes)[:, None] == 0) | np.append(beta_varies, ar_varies)
-        problem = Problem(
+        return Problem(
             counts,
             exposure,
             np.log(np.where(counts > 0, counts, 1) / np.where(counts > 0, exposure, 1)),
             np.ascontiguousarray(design.T, dtype=float),
             self._given,
-            given_counts,
+            _running_counts(self._given),
             placement,
             beta_varies,
             mean,
@@ -98,7 +97,6 @@ class Layout:
             guide,
             (constants * counted).sum(axis=1),
         )
-        self.problem = by_reference(problem)
 
     def _find_coefficients(self) -> dict[str, list[int]]:
         """The columns of beta that each free variable holds."""
@@ -175,6 +173,13 @@ class Layout:
             if name.endswith("_shared"):
                 values[name] = np.asarray(values[name].take(0, axis=state.ar.ndim - 2))
         return values
+
+
+def _running_counts(given: np.ndarray) -> np.ndarray:
+    """How many of the process's values, and of its consecutive pairs, are seen before each time."""
+    seen = ~np.isnan(given)
+    pairs = seen & np.append(False, seen)[:-1]
+    return np.cumsum(np.pad([seen, pairs], [(0, 0), (1, 0)]), axis=1, dtype=float)
 
 
 def _constants(prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
