@@ -41,7 +41,7 @@ def step_of(index: pd.Index) -> Any:
             else pd.DateOffset(months=int(months))
         )
     days = _common_step(np.array((local - local[0]).days))
-    if days == 1 and len(local) > 7 and (local.dayofweek < 5).all():
+    if days == 1 and len(local) > 7 and (local.day_of_week < 5).all():
         return pd.offsets.BusinessDay()
     return days and pd.DateOffset(days=int(days))
 

@@ -67,6 +67,8 @@ def ordinal_probit(
 
     with new_model(codes, number, **coords) as model:
         pm.Data("scores", category_scores(levels), dims="category")
+        if codes.isna().any():  # nothing else would carry the missing times' labels into a result
+            pm.Data("missing", codes.isna().to_numpy(dtype=int), dims="time")
 
         m = declare_changepoints(number, min_segment)
         level = pm.Deterministic(

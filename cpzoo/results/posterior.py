@@ -68,7 +68,7 @@ class Posterior:
                 if y is not None and y.index.name == "observed_time":
                     return y.reindex(labels)
                 return pd.Series(np.nan, labels)
-        if y is None or str(name).endswith("_observed"):
+        if y is None or str(name).endswith("_observed") or y.index.name == "observed_time":
             raise ValueError(
                 'The length of the series is unknown: give the model a "time" dimension.'
             )

@@ -51,6 +51,7 @@ def test_every_model_scores_forecasts_and_survives_a_file(name, tmp_path):
     for group, dataset in groups_of(idata).items():
         xr.testing.assert_equal(groups_of(loaded)[group], dataset)
     assert str(cz.summarize(loaded)) == str(cz.summarize(idata))
+    assert cz.summarize(loaded).y.index.equals(MONTHS)
     assert "posterior" in groups_of(az.from_netcdf(tmp_path / "fit.nc"))
     loo = az.loo(loaded)
     assert -np.inf < (loo.elpd if PYMC_6 else loo.elpd_loo) < 0
