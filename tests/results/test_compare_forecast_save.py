@@ -60,14 +60,14 @@ def test_every_model_scores_forecasts_and_survives_a_file(name, tmp_path):
     assert np.isfinite(forecast.table()["median"]).all()
     cz.plot(forecast).canvas.draw()
 
+    def quiet():  # PyMC 5 alters the dictionary that it is given
+        return {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+
     with model:
-        few, quiet = (
-            idata.isel(draw=slice(20)),
-            {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}},
-        )
-        pm.sample_posterior_predictive(few, extend_inferencedata=True, random_seed=1, **quiet)
+        few = idata.isel(draw=slice(20))
+        pm.sample_posterior_predictive(few, extend_inferencedata=True, random_seed=1, **quiet())
         if "latent" not in idata.posterior:
-            theirs = pm.compute_log_likelihood(few, extend_inferencedata=False, **quiet)["y"]
+            theirs = pm.compute_log_likelihood(few, extend_inferencedata=False, **quiet())["y"]
             np.testing.assert_allclose(few.log_likelihood["y"], theirs, rtol=1e-6, atol=1e-9)
     assert few.posterior_predictive["y"].shape[2:] == few.observed_data["y"].shape
     (az.plot_ppc_tstat if PYMC_6 else az.plot_ppc)(few, var_names=["y"])
