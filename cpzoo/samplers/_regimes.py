@@ -1,7 +1,7 @@
 """The product space: regimes that are switched off follow their prior.
 
-A move that adds a regime discards the first unused row, and a move that drops one draws a new
-unused row from the prior. The prior density of that row is then a term of the Hastings ratio.
+A move that adds regimes discards as many unused rows, and a move that drops some draws new unused
+rows from the prior. The prior density of those rows is then a term of the Hastings ratio.
 """
 
 from typing import Any
@@ -68,14 +68,15 @@ class UnusedRegimes:
         proposal = dict(proposal)
         for key in self._keys:
             proposal[key] = np.concatenate([proposal[key][: new + 1], point[key][new + 1 :]])
+        rows = slice(min(old, new) + 1, max(old, new) + 1)
         if new >= old:
-            return proposal, float(self._log_priors(point)[new]) if new > old else 0.0
+            return proposal, float(self._log_priors(point)[rows].sum()) if new > old else 0.0
         # A very diffuse prior can underflow; such a draw says nothing about the move.
         for _ in range(100):
             with np.errstate(all="ignore"):
                 for key, draw in zip(self._keys, self._draw(point), strict=True):
-                    proposal[key][old] = draw[old]
-            log_prior = float(self._log_priors(proposal)[old])
+                    proposal[key][rows] = draw[rows]
+            log_prior = float(self._log_priors(proposal)[rows].sum())
             if np.isfinite(log_prior):
                 break
         return proposal, -log_prior
