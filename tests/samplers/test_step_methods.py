@@ -133,7 +133,7 @@ def test_a_parameter_fixed_with_do(model, short):
     pm.set_data({"tau": np.full(2, node)}, model=fixed)
     expected = integrate(short, densities={"tau": lambda tau: np.isclose(tau, node)})
     del expected.means["tau"]
-    idata = cz.fit(fixed, draws=4000, chains=2, random_seed=1)
+    idata = cz.fit(fixed, draws=12_000, chains=2, random_seed=1)
     assert_matches(idata, expected)
     assert cz.rmse(idata) < np.nanstd(short)
 
