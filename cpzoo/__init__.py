@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     from cpzoo.inference.many import detect_many
     from cpzoo.inference.simulate import simulate
     from cpzoo.results.criteria import pmcc, rmse
+    from cpzoo.results.diagnostics import geweke
     from cpzoo.results.exact_summary import ExactSummary
     from cpzoo.results.forecast import Forecast, forecast
     from cpzoo.results.imputed import imputed
     from cpzoo.results.likelihood import with_log_likelihood
     from cpzoo.results.ordinal import (
         category_probabilities,
-        geweke,
         non_maximum_suppression,
         segment_medians,
     )
@@ -82,32 +82,32 @@ __all__ = [
 ]
 
 _HOMES = {
-    "with_log_likelihood": "results.likelihood",
-    "load": "results.storage",
-    "save": "results.storage",
-    "Forecast": "results.forecast",
-    "forecast": "results.forecast",
-    "detect_many": "inference.many",
-    "leave_future_out": "inference.compare",
-    "compare": "inference.compare",
-    "imputed": "results.imputed",
-    "geweke": "results.ordinal",
-    "category_probabilities": "results.ordinal",
-    "segment_medians": "results.ordinal",
-    "non_maximum_suppression": "results.ordinal",
-    "ExactSummary": "results.exact_summary",
-    "regime_probabilities": "results.regimes",
     "chib_evidence": "inference.chib",
-    "fraction_sensitivity": "inference.exact",
-    "exact": "inference.exact",
-    "Summary": "results.summary",
+    "compare": "inference.compare",
+    "leave_future_out": "inference.compare",
     "detect": "inference.detect",
+    "exact": "inference.exact",
+    "fraction_sensitivity": "inference.exact",
     "fit": "inference.fit",
-    "plot": "results.plots",
+    "detect_many": "inference.many",
+    "simulate": "inference.simulate",
     "pmcc": "results.criteria",
     "rmse": "results.criteria",
-    "simulate": "inference.simulate",
+    "geweke": "results.diagnostics",
+    "ExactSummary": "results.exact_summary",
+    "Forecast": "results.forecast",
+    "forecast": "results.forecast",
+    "imputed": "results.imputed",
+    "with_log_likelihood": "results.likelihood",
+    "category_probabilities": "results.ordinal",
+    "non_maximum_suppression": "results.ordinal",
+    "segment_medians": "results.ordinal",
+    "plot": "results.plots",
+    "regime_probabilities": "results.regimes",
+    "load": "results.storage",
+    "save": "results.storage",
     "summarize": "results.summarize",
+    "Summary": "results.summary",
 }
 
 

@@ -14,9 +14,10 @@ from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import label_text, warn_if_uneven
 from cpzoo.data.series import as_counts, as_exposure, as_numbers, require_observations
 from cpzoo.errors import CpzooWarning, DataWarning, warn
-from cpzoo.inference.candidates import Candidate, count_candidates, gaussian_candidates
+from cpzoo.inference.candidates import Candidate
+from cpzoo.inference.evidence import count_candidates, gaussian_candidates
 from cpzoo.inference.screening import Cycle, find_cycles, lone_outliers
-from cpzoo.samplers.negative_binomial_program import LARGEST_COUNT
+from cpzoo.samplers.programs.negative_binomial import LARGEST_COUNT
 
 BINARY, ORDERED, COUNTS, MEASURED = "binary values", "ordered categories", "counts", "measurements"
 

@@ -15,7 +15,7 @@ from cpzoo.inference.exact import exact
 from cpzoo.inference.fit import fit
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
-from cpzoo.samplers.conjugate import LONGEST
+from cpzoo.samplers.programs.conjugate import LONGEST
 from cpzoo.samplers.recipes import recipe_for
 
 #: The models that need nothing but the series, and whether `exact` can solve each.

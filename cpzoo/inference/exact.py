@@ -16,9 +16,9 @@ from cpzoo.kernels.changepoints import log_placements
 from cpzoo.kernels.segmentation import Segmentation, normalize
 from cpzoo.results.exact_summary import ExactSummary, Solution
 from cpzoo.results.report import check_level
-from cpzoo.samplers.conjugate import ConjugateProgram
 from cpzoo.samplers.plan import check_request
-from cpzoo.samplers.poisson_program import PoissonProgram
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
+from cpzoo.samplers.programs.poisson import PoissonProgram
 from cpzoo.samplers.recipes import recipe_for
 
 #: The Gamma shape that each improper prior is the limit of.

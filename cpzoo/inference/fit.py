@@ -16,9 +16,9 @@ from cpzoo.inference.stepwise import sample_stepwise
 from cpzoo.results.diagnostics import diagnose
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import cap_warnings
-from cpzoo.samplers.conjugate import ConjugateProgram
 from cpzoo.samplers.plan import check_request
-from cpzoo.samplers.program import Program
+from cpzoo.samplers.programs.base import Program
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
 from cpzoo.samplers.recipes import recipe_for
 
 _log = logging.getLogger("cpzoo")
@@ -39,8 +39,8 @@ def fit(
     """Draw from a model's posterior.
 
     A conjugate model gives independent draws, and any other of the zoo's runs as compiled chains.
-    One that was altered, or that you declared yourself, runs
-    through `pm.sample` with the steps of `cpzoo.samplers.steps`. Ctrl-C keeps the draws so far.
+    One that was altered, or that you declared yourself, runs through `pm.sample` with the steps of
+    `cpzoo.samplers.steps`. Ctrl-C keeps the draws so far.
 
     Parameters
     ----------

@@ -2,37 +2,18 @@
 
 import hashlib
 import os
-import threading
-import warnings
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
     Executor,
-    Future,
-    ProcessPoolExecutor,
-    wait,
 )
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from cpzoo.data.labels import label_text
 from cpzoo.data.ledger import COLUMNS, Ledger
 from cpzoo.inference.detect import detect
 from cpzoo.inference.progress import progress_bar
-
-Row = dict[str, Any]
-#: PyTensor's settings and Python's warning filters are global, so threads must take turns.
-_ONE_AT_A_TIME = threading.Lock()
-
-
-class _Job(NamedTuple):
-    name: Any
-    key: str
-    arguments: dict[str, Any]
-    attempts: int = 0
+from cpzoo.inference.workers import Job, run_jobs
 
 
 def detect_many(
@@ -81,7 +62,7 @@ def detect_many(
         raise ValueError(f"workers must be at least 1; got {workers}.")
     ledger, keys = Ledger(output), {}
 
-    def jobs() -> Iterator[_Job]:
+    def jobs() -> Iterator[Job]:
         for name in names:
             value = frame[name]
             arguments = options | (value if isinstance(value, dict) else {"y": value})
@@ -92,11 +73,11 @@ def detect_many(
             if key in ledger:
                 bar.advance(task)
             else:
-                yield _Job(name, key, arguments | {"random_seed": seed})
+                yield Job(name, key, arguments | {"random_seed": seed})
 
     with progress_bar(progressbar) as bar, ledger:
         task = bar.add_task("Series", total=len(names))
-        for job, row in _run(jobs(), analyse, executor, workers or os.cpu_count() or 1):
+        for job, row in run_jobs(jobs(), analyse, executor, workers or os.cpu_count() or 1):
             ledger.add(job.name, job.key, row)
             bar.advance(task)
     ledger.tidy(keys)
@@ -113,72 +94,3 @@ def _digest(*parts: Any) -> str:
                 (pd.DataFrame(item).to_csv() if tabular and len(item) else repr(item)).encode()
             )
     return digest.hexdigest()[:16]
-
-
-def _analyse(analyse: Callable[..., Any], arguments: dict[str, Any]) -> Row:
-    try:
-        if isinstance(arguments["y"], Exception):  # from reading this series
-            raise arguments["y"]
-        with _ONE_AT_A_TIME, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the row holds them
-            summary = analyse(**{"cores": 1, "progressbar": False, **arguments})
-    except Exception as error:
-        return {"error": str(error) if isinstance(error, ValueError) else repr(error)}
-    return {
-        "p_change": summary.p_change,
-        "n_changes": len(summary.changepoints),
-        "m": summary.changepoints["m"].tolist(),
-        "first_after": [label_text(label) for label in summary.changepoints["first_after"]],
-        "model": summary.title.partition(",")[0],
-        "warnings": " ".join(summary.warnings) or None,
-    }
-
-
-def _run(
-    jobs: Iterator[_Job], analyse: Callable, executor: Executor | None, workers: int
-) -> Iterator[tuple[_Job, Row]]:
-    """Each job with its row, as they finish.
-
-    A worker's death takes a local pool down with all its jobs. Those are tried again one at a
-    time, so that only a series that kills a worker by itself is blamed.
-    """
-    pool, own = executor or ProcessPoolExecutor(workers), executor is None
-    running: dict[Future, _Job] = {}
-    suspects: deque[_Job] = deque()
-    try:
-        while True:
-            alone = bool(suspects) or any(job.attempts for job in running.values())
-            while len(running) < (1 if alone else 2 * workers if own else 256):
-                if (job := suspects.popleft() if suspects else next(jobs, None)) is None:
-                    break
-                running[_submit(pool, analyse, job)] = job
-            if not running:
-                return
-            done = wait(running, return_when=FIRST_COMPLETED).done
-            if any(isinstance(future.exception(), BrokenExecutor) for future in done):
-                done = wait(running).done
-                if own:
-                    pool.shutdown()
-                pool, own = ProcessPoolExecutor(workers), True
-            for future in done:
-                job, error = running.pop(future), future.exception()
-                if error is None:
-                    yield job, future.result()
-                elif job.attempts < 2:
-                    suspects.append(job._replace(attempts=job.attempts + 1))
-                else:
-                    yield job, {"error": f"Its worker failed three times: {error!r}"}
-    finally:
-        for future in running:
-            future.cancel()
-        if own:
-            pool.shutdown(wait=not running, cancel_futures=True)
-
-
-def _submit(pool: Executor, analyse: Callable, job: _Job) -> Future:
-    try:
-        return pool.submit(_analyse, analyse, job.arguments)
-    except BrokenExecutor as error:
-        failed: Future = Future()
-        failed.set_exception(error)
-        return failed

@@ -9,7 +9,8 @@ import pymc as pm
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.compiled import FIRST_DRAWS
-from cpzoo.inference.store import is_path, path_stride, thinned_group
+from cpzoo.inference.groups import is_path, thinned_group
+from cpzoo.inference.store import path_stride
 from cpzoo.results.diagnostics import Diagnosis, diagnose
 from cpzoo.results.posterior import THINNED, Posterior
 from cpzoo.samplers import steps

@@ -188,10 +188,8 @@ def _shift(rng: Rng, problem: Problem, state: State, slot: int) -> State:
     """Draw a changepoint from its full conditional."""
     start, stop = cps.reach(state.changepoints, slot, len(problem.counts))
     low, high = start + problem.placement.min_segment, stop - problem.placement.min_segment
-    left, right = (
-        _means(problem, state.beta[slot], low, high),
-        _means(problem, state.beta[slot + 1], low, high),
-    )
+    left = _means(problem, state.beta[slot], low, high)
+    right = _means(problem, state.beta[slot + 1], low, high)
     weights, now = np.zeros(high - low + 1), state.changepoints[slot] - low
     for step in range(high - low):  # outward, so that a hopeless position cannot swamp the others
         i = now + step if now + step < high - low else high - low - 1 - step

@@ -6,7 +6,8 @@ from cpzoo.models.latent_poisson import latent_poisson
 from cpzoo.models.multipath_poisson import multipath_poisson
 from cpzoo.models.negative_binomial import negative_binomial
 from cpzoo.models.ordinal_probit import ordinal_probit
-from cpzoo.models.partial_latent_poisson import partial_ar1, partial_latent_poisson
+from cpzoo.models.partial_ar1 import partial_ar1
+from cpzoo.models.partial_latent_poisson import partial_latent_poisson
 from cpzoo.models.poisson import poisson
 
 __all__ = [

@@ -12,8 +12,8 @@ from cpzoo.models._family import Draws, draw_counts, over_time, regression_over_
 from cpzoo.samplers import RegimeRandomWalk
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.guided_sweep import GuidedSweep
-from cpzoo.samplers.latent_program import LatentProgram
 from cpzoo.samplers.plan import general_steps
+from cpzoo.samplers.programs.latent import LatentProgram
 
 
 def penalty_power(penalty: str | None, columns: np.ndarray, varies: dict[str, bool]) -> float:
@@ -52,10 +52,8 @@ def latent_moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def path_given_neighbours(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The centred path's mean and variance at each time, given the rest of it."""
-    path, ar = (
-        draws["latent"] - draws.get("centre", 0),
-        np.stack([draws["alpha"], draws["tau"]], axis=-1),
-    )
+    path = draws["latent"] - draws.get("centre", 0)
+    ar = np.stack([draws["alpha"], draws["tau"]], axis=-1)
     return given_neighbours(*map(np.ascontiguousarray, (path, np.array(draws["changepoints"]), ar)))
 
 
@@ -68,10 +66,8 @@ def latent_log_likelihood(draws: Draws) -> np.ndarray:
 
 def future_path(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
     """The centred path, continued."""
-    path, before = (
-        rng.normal(0, future["tau"] ** -0.5),
-        draws["latent"][:, -1] - draws.get("centre", 0),
-    )
+    path = rng.normal(0, future["tau"] ** -0.5)
+    before = draws["latent"][:, -1] - draws.get("centre", 0)
     for step in range(path.shape[1]):
         path[:, step] += future["alpha"][:, step] * before
         before = path[:, step]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from cpzoo.samplers.program import data_value, observed_series
+from cpzoo.samplers.model_data import data_value, observed_series
 
 _Builder = TypeVar("_Builder", bound=Callable[..., pm.Model])
 _CALLS: WeakKeyDictionary = WeakKeyDictionary()
@@ -21,10 +21,8 @@ def rebuildable(builder: _Builder) -> _Builder:
 
     @wraps(builder)
     def build(*arguments: Any, **options: Any) -> pm.Model:
-        model, given = (
-            builder(*arguments, **options),
-            signature(builder).bind(*arguments, **options),
-        )
+        model = builder(*arguments, **options)
+        given = signature(builder).bind(*arguments, **options)
         _CALLS[model] = (
             builder,
             dict(given.arguments),

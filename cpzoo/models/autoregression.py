@@ -27,10 +27,10 @@ from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import gaussian_prior
 from cpzoo.samplers import BirthDeathMove
-from cpzoo.samplers.autoregression_program import AutoregressionProgram
-from cpzoo.samplers.birth_death_program import BirthDeathProgram
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.program import Program
+from cpzoo.samplers.programs.autoregression import AutoregressionProgram
+from cpzoo.samplers.programs.base import Program
+from cpzoo.samplers.programs.birth_death import BirthDeathProgram
 
 
 @rebuildable
@@ -153,10 +153,8 @@ def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
 
 def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """One step ahead, so NaN where a lag is missing."""
-    changepoints, mean = (
-        draws["changepoints"],
-        regression_over_time(draws["beta"], draws["design"], draws["changepoints"]),
-    )
+    changepoints = draws["changepoints"]
+    mean = regression_over_time(draws["beta"], draws["design"], draws["changepoints"])
     if "phi" in draws:
         mean += regression_over_time(
             draws["phi"], lag_matrix(draws["y"], draws["phi"].shape[-1]), changepoints

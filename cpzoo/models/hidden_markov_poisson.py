@@ -26,9 +26,9 @@ from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
 from cpzoo.models.poisson import forecast, log_likelihood, moments
 from cpzoo.samplers import ForwardBackward
-from cpzoo.samplers.hidden_markov_program import ChibProgram, hidden_markov_program, log_durations
 from cpzoo.samplers.plan import default_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
+from cpzoo.samplers.programs.hidden_markov import ChibProgram, hidden_markov_program, log_durations
 
 
 @rebuildable

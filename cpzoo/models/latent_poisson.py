@@ -31,8 +31,8 @@ from cpzoo.models._priors import (
 )
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
-from cpzoo.samplers.latent_layout import LARGEST_COUNT
-from cpzoo.samplers.latent_program import LatentProgram
+from cpzoo.samplers.programs.latent import LatentProgram
+from cpzoo.samplers.programs.latent_layout import LARGEST_COUNT
 
 
 @rebuildable

@@ -21,8 +21,8 @@ from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models.poisson import forecast
 from cpzoo.samplers import MultipathGibbs
-from cpzoo.samplers.multipath_program import MultipathProgram
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
+from cpzoo.samplers.programs.multipath import MultipathProgram
 
 
 @rebuildable

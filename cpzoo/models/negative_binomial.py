@@ -15,8 +15,8 @@ from cpzoo.models._family import Draws, Family, draw_counts, regression_over_tim
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
-from cpzoo.samplers.negative_binomial_program import LARGEST_COUNT, NegativeBinomialProgram
 from cpzoo.samplers.plan import default_steps
+from cpzoo.samplers.programs.negative_binomial import LARGEST_COUNT, NegativeBinomialProgram
 
 
 @rebuildable

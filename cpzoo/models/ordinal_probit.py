@@ -23,8 +23,8 @@ from cpzoo.models._family import Draws, Family, over_time
 from cpzoo.models._priors import declare, merge_priors
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.samplers import AutomaticGeneric
-from cpzoo.samplers.ordinal_program import OrdinalProgram
 from cpzoo.samplers.plan import default_steps
+from cpzoo.samplers.programs.ordinal import OrdinalProgram
 
 
 @rebuildable

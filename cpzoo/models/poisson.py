@@ -19,7 +19,7 @@ from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.poisson_program import PoissonProgram
+from cpzoo.samplers.programs.poisson import PoissonProgram
 
 
 @rebuildable

@@ -9,8 +9,11 @@ from dataclasses import dataclass
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy import stats
 
+from cpzoo._compat import Result
 from cpzoo.results.posterior import Posterior
 
 #: Monte Carlo error that `fit` aims for on the probability of each number of changes.
@@ -101,3 +104,25 @@ def diagnose(posterior: Posterior) -> Diagnosis:
             0, f"The change's position mixes poorly (Monte Carlo error {position_error:.3f})."
         )
     return Diagnosis(number_error, [" ".join([*found, "Run more draws."])] if found else [])
+
+
+def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
+    """Geweke's (1992) test that each chain's first part has the same mean as its last.
+
+    It covers the number of changes and every parameter that has no regime. Constants are left out.
+    """
+    if not (first > 0 and last > 0 and first + last <= 1):
+        raise ValueError(
+            f"first and last must be positive shares that fit in a chain; got {first}, {last}."
+        )
+    posterior = Posterior(result)
+    quantities = {"n_changepoints": posterior.number} | posterior.parameters()
+    scores = {}
+    for name, values in quantities.items():
+        for chain, draws in enumerate(values if values.ndim == 2 else ()):
+            early, late = draws[: int(first * len(draws))], draws[-int(last * len(draws)) :]
+            if error := np.hypot(standard_error(early[None]), standard_error(late[None])):
+                scores[name, chain] = (early.mean() - late.mean()) / error
+    index = pd.MultiIndex.from_tuples(scores, names=["quantity", "chain"])
+    z = pd.Series(scores.values(), index, dtype=float)
+    return pd.DataFrame({"z": z, "p_value": 2 * stats.norm.sf(z.abs())})

@@ -14,8 +14,8 @@ from cpzoo.results import report
 from cpzoo.results.mixture import Mixture
 from cpzoo.results.posterior import flatten
 from cpzoo.results.summary import Summary
-from cpzoo.samplers.conjugate import ConjugateProgram
-from cpzoo.samplers.program import observed_series
+from cpzoo.samplers.model_data import observed_series
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
 from cpzoo.samplers.recipes import recipe_for
 
 #: No table over pairs of positions grows beyond this, and no sum over them beyond the second.
@@ -51,15 +51,11 @@ class ExactSummary(Summary):
         self._program, self._solution, self._draw = program, solution, draw
         self.model, self.level, self.y = program.model, level, observed_series(program.model)
         family: Any = recipe_for(self.model)
-        self.title, self.notes = (
-            f"{family.name}, {family.title}",
-            [f"Computed exactly{solution.how}."],
-        )
+        self.title = f"{family.name}, {family.title}"
+        self.notes = [f"Computed exactly{solution.how}."]
         self.number = report.number_series(solution.number, fixed=len(solution.parts) == 1)
-        self.p_change, self.log_evidence = (
-            min(float(solution.number[1:].sum()), 1.0),
-            solution.log_evidence,
-        )
+        self.p_change = min(float(solution.number[1:].sum()), 1.0)
+        self.log_evidence = solution.log_evidence
         defined = solution.log_evidence is not None or "fraction" in solution.how
         factors = pd.Series(solution.log_bayes_factors, name="log_bayes_factor").rename_axis(
             "changes"

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.ndimage import maximum_filter1d
 
 from cpzoo._compat import Result
 from cpzoo.models._family import over_time
 from cpzoo.models.ordinal_probit import category_shares
-from cpzoo.results.diagnostics import standard_error
 from cpzoo.results.posterior import Posterior, flatten
 from cpzoo.results.report import check_level
 from cpzoo.results.summarize import summarize
@@ -91,25 +89,3 @@ def category_probabilities(result: Result) -> pd.DataFrame:
     shares = np.moveaxis(category_shares(draws), -1, 0)
     means = [over_time(share, draws["changepoints"], len(y)).mean(axis=0) for share in shares]
     return pd.DataFrame(np.transpose(means), y.index, posterior.constants["category"].to_index())
-
-
-def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:
-    """Geweke's (1992) test that each chain's first part has the same mean as its last.
-
-    It covers the number of changes and every parameter that has no regime. Constants are left out.
-    """
-    if not (first > 0 and last > 0 and first + last <= 1):
-        raise ValueError(
-            f"first and last must be positive shares that fit in a chain; got {first}, {last}."
-        )
-    posterior = Posterior(result)
-    quantities = {"n_changepoints": posterior.number} | posterior.parameters()
-    scores = {}
-    for name, values in quantities.items():
-        for chain, draws in enumerate(values if values.ndim == 2 else ()):
-            early, late = draws[: int(first * len(draws))], draws[-int(last * len(draws)) :]
-            if error := np.hypot(standard_error(early[None]), standard_error(late[None])):
-                scores[name, chain] = (early.mean() - late.mean()) / error
-    index = pd.MultiIndex.from_tuples(scores, names=["quantity", "chain"])
-    z = pd.Series(scores.values(), index, dtype=float)
-    return pd.DataFrame({"z": z, "p_value": 2 * stats.norm.sf(z.abs())})

@@ -31,11 +31,9 @@ def choose_changes(
     two thirds. None are reported only if that is the most probable number.
     ``location[m]`` is the probability of a change at m.
     """
-    n, total, top = (
-        len(location),
-        np.append(0, np.cumsum(location)),
-        number.max(),
-    )
+    n = len(location)
+    total = np.append(0, np.cumsum(location))
+    top = number.max()
     plausible = [k for k, p in number.items() if p >= min(0.01, top) and (k or p == top)]
     candidates = [0] if number.iloc[0] > 0.5 else plausible
     best = -np.inf

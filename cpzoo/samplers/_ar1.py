@@ -13,7 +13,7 @@ from cpzoo.distributions.switching_ar1 import SwitchingAR1RV, ar_table
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import ar1
 from cpzoo.samplers._step import Point, PointFunction, free_variables
-from cpzoo.samplers.program import data_value
+from cpzoo.samplers.model_data import data_value
 
 
 def find_process(

@@ -13,9 +13,9 @@ from cpzoo.kernels import changepoints as cps
 from cpzoo.samplers._locations import Locations
 from cpzoo.samplers._regimes import RegimeRows
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
-from cpzoo.samplers.birth_death_program import PROBABILITIES, BirthDeathProgram, move_table
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.conjugate import ConjugateProgram
+from cpzoo.samplers.programs.birth_death import PROBABILITIES, BirthDeathProgram, move_table
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
 from cpzoo.samplers.recipes import recipe_for
 
 

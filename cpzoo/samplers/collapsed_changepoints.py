@@ -6,8 +6,8 @@ from typing import Any
 import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.samplers.conjugate import ConjugateProgram
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
 from cpzoo.samplers.recipes import recipe_for
 
 

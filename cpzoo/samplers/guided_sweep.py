@@ -14,8 +14,8 @@ from cpzoo.kernels.latent.tuning import Tuning, adapt, settle
 from cpzoo.samplers._regimes import UnusedRegimes, regime_variables
 from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
-from cpzoo.samplers.latent_layout import Layout
-from cpzoo.samplers.program import acceptance
+from cpzoo.samplers.programs.base import acceptance
+from cpzoo.samplers.programs.latent_layout import Layout
 
 
 class GuidedSweep(MetropolisStep):

@@ -6,7 +6,7 @@ from typing import Any
 import pymc as pm
 
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.multipath_program import MultipathProgram
+from cpzoo.samplers.programs.multipath import MultipathProgram
 
 
 class MultipathGibbs(CompiledSweep):

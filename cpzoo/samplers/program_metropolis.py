@@ -7,7 +7,7 @@ import pymc as pm
 
 from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
-from cpzoo.samplers.program import Chain, Program
+from cpzoo.samplers.programs.base import Chain, Program
 
 
 class ProgramMetropolis(MetropolisStep):

@@ -7,7 +7,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.samplers.program import Program
+from cpzoo.samplers.programs.base import Program
 
 
 @dataclass(frozen=True)

@@ -268,3 +268,15 @@ def test_bad_input_is_named():
         autoregression(Y, order=-1)
     with pytest.raises(ValueError, match="birth and death must both"):
         BirthDeathMove(birth=0, model=autoregression(Y))
+
+
+@pytest.mark.filterwarnings("ignore::cpzoo.DataWarning")
+def test_a_series_too_wide_for_the_running_sums_is_never_answered_in_silence():
+    noise = np.random.default_rng(1).normal(size=40)
+    scales = {"centre": 0, "signal": 1, "noise": 1}
+    wide = autoregression(np.append(noise[:30], 1e9 + noise[30:]), order=0, scales=scales)
+    with pytest.warns(cz.DataWarning, match="rounding can swamp"):
+        cz.exact(wide)
+    explosive = autoregression(np.append(4.0 ** np.arange(30), noise), order=2, scales=scales)
+    with pytest.raises(ValueError, match="Take logarithms"):
+        cz.fit(explosive, random_seed=1)

@@ -19,10 +19,8 @@ def small_case(seed, allow_no_change=True, common=False, concentration=0.5):
     rng = np.random.default_rng(seed)
     y = rng.poisson([[3], [3], [1], [1]], (4, 3)).astype(float)
     y[-1, 0] = np.nan  # a shorter path
-    exposure, weights = (
-        rng.uniform(0.5, 2, y.shape),
-        concentration * rng.uniform(1, 2, 3 + allow_no_change),
-    )
+    exposure = rng.uniform(0.5, 2, y.shape)
+    weights = concentration * rng.uniform(1, 2, 3 + allow_no_change)
     priors = {"theta": pm.Gamma.dist(2, 3), "timing": pm.Dirichlet.dist(weights)}
     model = cz.models.multipath_poisson(
         y, exposure=exposure, allow_no_change=allow_no_change, common=common, priors=priors

@@ -6,7 +6,7 @@ from scipy import stats
 import cpzoo as cz
 from cpzoo.kernels import exchange
 from cpzoo.kernels import negative_binomial as nb
-from cpzoo.samplers.negative_binomial_program import NegativeBinomialProgram
+from cpzoo.samplers.programs.negative_binomial import NegativeBinomialProgram
 from tests.reference.enumeration import assert_locations, placements
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 
@@ -57,10 +57,8 @@ def test_agrees_with_the_grid(conjugate):
 
 
 def test_laplaces_evidence_is_close_to_the_grids():
-    likelihood, program = (
-        integrate(stats.lognorm(0.8, scale=np.e))[0],
-        NegativeBinomialProgram(build()),
-    )
+    likelihood = integrate(stats.lognorm(0.8, scale=np.e))[0]
+    program = NegativeBinomialProgram(build())
     for m in [(), (4,), (5, 9)]:
         assert program.log_marginal(m) == pytest.approx(np.log(likelihood[m]), abs=0.2)
 
@@ -97,11 +95,9 @@ def joint_z(iterations=6000):
         }
 
     def features(state, y):
-        m, residual, size = (
-            state["changepoints"],
-            np.log(y + 1) - log_mean(state),
-            np.log(state["dispersion"]),
-        )
+        m = state["changepoints"]
+        residual = np.log(y + 1) - log_mean(state)
+        size = np.log(state["dispersion"])
         return [
             *(m < n),
             m[0],

@@ -7,7 +7,7 @@ from scipy import stats
 import cpzoo as cz
 from cpzoo.kernels import exchange
 from cpzoo.kernels.ordinal import automatic_generic, births, sweep
-from cpzoo.samplers.ordinal_program import OrdinalProgram
+from cpzoo.samplers.programs.ordinal import OrdinalProgram
 from tests.reference.enumeration import assert_locations, placements
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 from tests.reference.sampling import sample
@@ -171,10 +171,8 @@ def test_cyclones(external):
     peaks = cz.non_maximum_suppression(idata, window=30)
     assert peaks == pytest.approx(printed_rows - 1, abs=30)  # the paper's own window
     # Table 2, to within half of each standard error that it prints.
-    printed, errors = (
-        [1.44, 0.65, 1.23, 1.51, 2.19, 2.64, 3.28],
-        [0.05, 0.08, 0.08, 0.05, 0.06, 0.06, 0.08],
-    )
+    printed = [1.44, 0.65, 1.23, 1.51, 2.19, 2.64, 3.28]
+    errors = [0.05, 0.08, 0.08, 0.05, 0.06, 0.06, 0.08]
     assert np.all(np.abs(cz.segment_medians(idata)["median"] - printed) < np.array(errors) / 2)
     assert cz.geweke(idata)["z"].abs().max() < Z_LIMIT
 

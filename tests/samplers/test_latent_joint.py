@@ -14,7 +14,7 @@ from cpzoo.kernels.latent.gaussian import Sites
 from cpzoo.kernels.latent.trace import empty_trace
 from cpzoo.kernels.latent.tuning import tuning_around
 from cpzoo.samplers._scale import Scale
-from cpzoo.samplers.latent_layout import Layout
+from cpzoo.samplers.programs.latent_layout import Layout
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import Z_LIMIT, joint_distribution_z
 

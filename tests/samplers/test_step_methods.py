@@ -18,7 +18,7 @@ from cpzoo.samplers import (
     steps,
 )
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.latent_program import LatentProgram
+from cpzoo.samplers.programs.latent import LatentProgram
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import assert_mean
 from tests.reference.sampling import sample

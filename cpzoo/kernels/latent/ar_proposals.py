@@ -154,10 +154,8 @@ def propose_walk(
     rng: Rng, problem: Problem, weight: Floats, changepoints: Ints, free: Floats
 ) -> tuple[Floats, float]:
     """A random-walk step of one regime's alpha and tau, and its log Hastings ratio."""
-    every, regime = (
-        np.ones(free.shape[1], np.bool_),
-        below(rng, count(changepoints, len(weight)) + 1),
-    )
+    every = np.ones(free.shape[1], np.bool_)
+    regime = below(rng, count(changepoints, len(weight)) + 1)
     outward = spread(problem, weight, changepoints, regime, free[regime], _WALK_VARIANCE)
     step, proposal = draw_step(rng, outward, every), free.copy()
     apply_step(proposal, regime, step, problem.ar_varies)

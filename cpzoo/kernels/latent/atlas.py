@@ -37,10 +37,8 @@ def make_atlas(problem: Problem, sites: Sites, states: list[State]) -> Atlas:
         np.array([sites]),
     )
     for i, state in enumerate(states):
-        atlas.changepoints[i], atlas.free[i] = (
-            state.changepoints,
-            ar_proposals.unconstrain(state.ar),
-        )
+        atlas.changepoints[i] = state.changepoints
+        atlas.free[i] = ar_proposals.unconstrain(state.ar)
         for regime in range(count(state.changepoints, problem.placement.n) + 1):
             atlas.roots[i, regime] = ar_proposals.spread(
                 problem, sites.weight, state.changepoints, regime, atlas.free[i, regime], 1.0

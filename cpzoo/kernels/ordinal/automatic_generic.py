@@ -72,10 +72,8 @@ def _score(problem: Problem, state: State, values: Floats) -> tuple[Floats, Floa
     for i in range(size):
         mean = problem.gap_mean[i] if i < gaps else problem.jump_mean[i - gaps]
         precision = problem.gap_precision[i] if i < gaps else problem.jump_precision[i - gaps]
-        gradient[-1 - i], information[-1 - i, -1 - i] = (
-            precision * (mean - values[-1 - i]),
-            precision,
-        )
+        gradient[-1 - i] = precision * (mean - values[-1 - i])
+        information[-1 - i, -1 - i] = precision
     for regime in range(size - gaps):
         start, stop = cps.span(state.changepoints, regime, len(problem.codes))
         seen = problem.tallies[stop].sum() - problem.tallies[start].sum()

@@ -68,11 +68,9 @@ def _levels(rng: Rng, problem: Problem, state: State, first: int, size: int, dra
 def _residuals(problem: Problem, bounds: Floats, start: int, stop: int) -> Floats:
     """Each time's score for the level, at the level that suits the whole span."""
     level = laplace(problem.tallies, bounds, start, stop, 0.0, 0.01)[0]
-    slopes, residuals, codes = (
-        np.zeros(len(bounds)),
-        np.empty(stop - start),
-        problem.codes[start:stop],
-    )
+    slopes = np.zeros(len(bounds))
+    residuals = np.empty(stop - start)
+    codes = problem.codes[start:stop]
     for c in range(len(bounds) - 1):
         slopes[c] = _slope(bounds[c] - level, bounds[c + 1] - level)[0]
     for t in range(len(codes)):

@@ -19,8 +19,8 @@ from cpzoo.kernels.latent.scouts import random_start, survey
 from cpzoo.kernels.latent.trace import empty_trace
 from cpzoo.kernels.latent.tuning import settle
 from cpzoo.kernels.poisson_score import log_likelihood
-from cpzoo.samplers.latent_layout import Layout
-from cpzoo.samplers.program import Chain, Program, Values, acceptance
+from cpzoo.samplers.programs.base import Chain, Program, Values, acceptance
+from cpzoo.samplers.programs.latent_layout import Layout
 
 
 class LatentProgram(Program):

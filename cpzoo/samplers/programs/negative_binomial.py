@@ -12,17 +12,9 @@ from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels import negative_binomial as nb
 from cpzoo.kernels.laplace import laplace_integral
 from cpzoo.kernels.record import by_reference
-from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers._locations import Locations
-from cpzoo.samplers.program import (
-    Chain,
-    Program,
-    Values,
-    acceptance,
-    data_value,
-    named,
-    wide_normal,
-)
+from cpzoo.samplers.model_data import data_value, named, read_counts
+from cpzoo.samplers.programs.base import Chain, Program, Values, acceptance, wide_normal
 
 #: Beyond this, rounding in the gamma functions would reach the acceptance decisions.
 LARGEST_COUNT = 1e9

@@ -1,6 +1,5 @@
 """Birth and death moves on a conjugate model's segment scores, as a compiled chain."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from cpzoo.kernels import birth_death
 from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.gaussian_score import GaussianScore, bic_score
-from cpzoo.samplers.conjugate import ConjugateProgram
-from cpzoo.samplers.program import Chain, Program, Values, acceptance
+from cpzoo.samplers.programs.base import Chain, Values, acceptance
+from cpzoo.samplers.programs.conjugate import ConjugateProgram, ConjugateSampler
 
 #: Birth, death, jump and jiggle. The draft makes a quarter of its moves of a change jumps.
 PROBABILITIES = (0.25, 0.25, 0.125, 0.375)
@@ -30,7 +29,7 @@ def move_table(prior: Placement, probabilities: Any, window: int) -> birth_death
     return birth_death.Moves(np.cumsum(weights), int(window))
 
 
-class BirthDeathProgram(Program):
+class BirthDeathProgram(ConjugateSampler):
     moves, cost, tune, thin = birth_death.NAMES, 2e-6, 20_000, 50
 
     def __init__(
@@ -40,25 +39,16 @@ class BirthDeathProgram(Program):
         window: int = 5,
         score: str = "evidence",
     ) -> None:
-        super().__init__(conjugate.model)
-        self.conjugate, self.names, self.score = conjugate, conjugate.names, conjugate.score()
-        self.approximated, self.magnitude = conjugate.approximated, conjugate.magnitude
+        super().__init__(conjugate)
+        self.score = conjugate.score()
         self.table = move_table(conjugate.placement, probabilities, window)
         if score == "bic":
             if not isinstance(self.score, GaussianScore):
                 raise ValueError('score="bic" is for cz.models.autoregression only.')
             self.score = bic_score(self.score)
 
-    def random_point(self, rng: np.random.Generator) -> Values:
-        return self.conjugate.random_point(rng)
-
-    def log_density(self, values: Values) -> float:
-        return self.conjugate.log_density(values)
-
-    def chains(
-        self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
-    ) -> list[Chain]:
-        return [_BirthDeathChain(self, rng, start or self.random_point(rng)) for rng in rngs]
+    def chain(self, rng: np.random.Generator, start: Values) -> Chain:
+        return _BirthDeathChain(self, rng, start)
 
 
 class _BirthDeathChain(Chain):
@@ -70,7 +60,7 @@ class _BirthDeathChain(Chain):
         self._changepoints = np.array(values["changepoints"])
 
     def advance(self, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
-        program, conjugate = self._program, self._program.conjugate
+        program, conjugate = self._program, self._program.exact
         placements = np.empty((draws, len(self._changepoints)), dtype=np.int64)
         prior = conjugate.placement._replace(log_weight=conjugate.log_weight)
         rules = conjugate.rules, prior, program.table

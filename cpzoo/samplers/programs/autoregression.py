@@ -8,11 +8,17 @@ from scipy import stats
 from scipy.special import gammaln
 
 from cpzoo.data.lags import lag_matrix, usable
-from cpzoo.errors import UnsupportedModelError
+from cpzoo.errors import DataWarning, UnsupportedModelError, warn
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.gaussian_score import GaussianScore, gaussian_score
-from cpzoo.samplers.conjugate import ConjugateProgram
-from cpzoo.samplers.program import Values, data_value, named, observed_series
+from cpzoo.samplers.model_data import data_value, named, observed_series
+from cpzoo.samplers.programs.base import Values
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
+
+_TOO_WIDE = (
+    "The series ranges over millions of times the prior's noise, so rounding can swamp its quiet "
+    'stretches and give false changes. Take logarithms or differences, or raise scales["noise"].'
+)
 
 
 class AutoregressionProgram(ConjugateProgram):
@@ -26,10 +32,8 @@ class AutoregressionProgram(ConjugateProgram):
             named(model, name, free=True)
         self._centre, self._shape, self._rate = data_value(named(model, "conjugate_prior"))
         self._scales = data_value(named(model, "prior_scale"))
-        design, y = (
-            data_value(named(model, "design")),
-            observed_series(model).to_numpy() - self._centre,
-        )
+        design = data_value(named(model, "design"))
+        y = observed_series(model).to_numpy() - self._centre
         if len(design) != len(y) or not np.isfinite(design).all() or np.isinf(y).any():
             raise ValueError(f"values and design must be finite, with {len(y)} rows in design.")
         if not np.all(design[:, 0] == 1):
@@ -39,6 +43,9 @@ class AutoregressionProgram(ConjugateProgram):
         self._score = gaussian_score(
             self._columns, self._used, self._scales, self._shape, self._rate
         )
+        # A segment's sum of squares is a difference of running sums, and inherits their rounding.
+        if np.finfo(float).eps * self._score.products[-1, -1, -1] > 0.01 * 2 * self._rate:
+            warn(_TOO_WIDE, DataWarning)
         self.log_constant = -self._used.sum() * np.log(2 * np.pi) / 2
         self.magnitude = np.nansum(np.abs(y + self._centre)) / self._rate**0.5
         self._labels = [f"beta[{label}]" for label in model.coords["coefficient"]]
@@ -55,7 +62,12 @@ class AutoregressionProgram(ConjugateProgram):
             score.products[..., stops] - score.products[..., starts], (0, 1), (-2, -1)
         )
         products = products + np.diag(score.ridge)
-        root = np.linalg.inv(np.linalg.cholesky(products[..., :-1, :-1])).swapaxes(-1, -2)
+        try:
+            root = np.linalg.inv(np.linalg.cholesky(products[..., :-1, :-1])).swapaxes(-1, -2)
+        except np.linalg.LinAlgError:
+            raise np.linalg.LinAlgError(
+                f"A regime's sums lost all precision. {_TOO_WIDE}"
+            ) from None
         whitened = np.einsum("...ji,...j->...i", root, products[..., :-1, -1])
         squares = np.maximum(products[..., -1, -1] - (whitened**2).sum(axis=-1), score.ridge[-1])
         shape = self._shape + (score.rows[stops] - score.rows[starts]) / 2
@@ -97,10 +109,8 @@ class AutoregressionProgram(ConjugateProgram):
         weights = np.hstack([values[name] for name in self.names[1:-1]])
         weights[:, 0] -= self._intercept_shift(weights)
         starts, stops = self.spans(values["changepoints"])
-        regime, columns = (
-            np.repeat(np.arange(len(sigma)), stops - starts)[self._used],
-            self._columns[self._used],
-        )
+        regime = np.repeat(np.arange(len(sigma)), stops - starts)[self._used]
+        columns = self._columns[self._used]
         residuals = columns[:, -1] - (columns[:, :-1] * weights[regime]).sum(axis=1)
         spread = self._rate / sigma**2
         return float(

@@ -10,9 +10,9 @@ from cpzoo.distributions.introspect import evaluate, parameters
 from cpzoo.kernels import multipath
 from cpzoo.kernels.poisson_score import log_likelihood
 from cpzoo.kernels.record import by_reference
-from cpzoo.samplers._counts import read_counts
-from cpzoo.samplers.poisson_program import log_gamma_density
-from cpzoo.samplers.program import Chain, Program, Values, data_value, named
+from cpzoo.samplers.model_data import data_value, named, read_counts
+from cpzoo.samplers.programs.base import Chain, Program, Values
+from cpzoo.samplers.programs.poisson import log_gamma_density
 
 
 class MultipathProgram(Program):

@@ -1,6 +1,5 @@
 """Chib's Poisson model: exactly, with the staying probabilities integrated out, or by Gibbs."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from scipy.special import betaln
 from cpzoo.distributions.introspect import parameters
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.hidden_markov import run_gibbs
-from cpzoo.samplers.poisson_program import PoissonProgram
-from cpzoo.samplers.program import Chain, Program, Values, data_value, named
+from cpzoo.samplers.model_data import data_value, named
+from cpzoo.samplers.programs.base import Chain, Program, Values
+from cpzoo.samplers.programs.conjugate import ConjugateSampler
+from cpzoo.samplers.programs.poisson import PoissonProgram
 
 
 def log_durations(n: int, a: float, b: float) -> np.ndarray:
@@ -56,27 +57,18 @@ class HiddenMarkovProgram(PoissonProgram):
         return float(np.sum((self.a - 1 + stays) * np.log(stay) + self.b * np.log1p(-stay)))
 
 
-class ChibProgram(Program):
+class ChibProgram(ConjugateSampler):
     """With ``hold_changepoints`` it draws only the rates and staying probabilities."""
 
-    names, cost = HiddenMarkovProgram.names, 1e-5
+    exact: HiddenMarkovProgram
 
     def __init__(self, model: pm.Model, hold_changepoints: bool = False) -> None:
-        self.exact = HiddenMarkovProgram(model)
-        self.model, self.approximated = model, self.exact.approximated
-        self.cost *= len(self.exact.counts) / 100
+        super().__init__(HiddenMarkovProgram(model))
+        self.cost = 1e-7 * len(self.exact.counts)
         self._kind = _ParameterChain if hold_changepoints else ChibChain
 
-    def random_point(self, rng: np.random.Generator) -> Values:
-        return self.exact.random_point(rng)
-
-    def log_density(self, values: Values) -> float:
-        return self.exact.log_density(values)
-
-    def chains(
-        self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
-    ) -> list[Chain]:
-        return [self._kind(self.exact, rng, start or self.random_point(rng)) for rng in rngs]
+    def chain(self, rng: np.random.Generator, start: Values) -> Chain:
+        return self._kind(self.exact, rng, start)
 
 
 class ChibChain(Chain):

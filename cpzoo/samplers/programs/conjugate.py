@@ -12,7 +12,8 @@ from cpzoo.kernels.changepoints import draw_placement
 from cpzoo.kernels.recursion import Rules
 from cpzoo.kernels.segmentation import Segmentation, normalize
 from cpzoo.samplers._locations import Locations
-from cpzoo.samplers.program import Chain, Program, Values, named
+from cpzoo.samplers.model_data import named
+from cpzoo.samplers.programs.base import Chain, Program, Values
 
 #: The recursion is quadratic in n for two or more changes, and its memory is n times the changes.
 LONGEST, MOST_CHANGES = 200_000, 100
@@ -82,6 +83,29 @@ class ConjugateProgram(Program):
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
         return [_IndependentChain(self, rng) for rng in rngs]
+
+
+class ConjugateSampler(Program):
+    """A paper's Markov chain for a conjugate model: the same density, explored another way."""
+
+    def __init__(self, exact: ConjugateProgram) -> None:
+        super().__init__(exact.model)
+        self.exact, self.names = exact, exact.names
+        self.approximated, self.magnitude = exact.approximated, exact.magnitude
+
+    @abstractmethod
+    def chain(self, rng: np.random.Generator, start: Values) -> Chain: ...
+
+    def random_point(self, rng: np.random.Generator) -> Values:
+        return self.exact.random_point(rng)
+
+    def log_density(self, values: Values) -> float:
+        return self.exact.log_density(values)
+
+    def chains(
+        self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
+    ) -> list[Chain]:
+        return [self.chain(rng, start or self.random_point(rng)) for rng in rngs]
 
 
 class _IndependentChain(Chain):

@@ -14,9 +14,9 @@ from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.trace import Trace
 from cpzoo.kernels.record import by_reference
 from cpzoo.samplers._ar1 import conjugate_priors, find_process, observed_path
-from cpzoo.samplers._counts import read_counts
 from cpzoo.samplers._locations import Locations
-from cpzoo.samplers.program import Values, data_value, named, wide_normal
+from cpzoo.samplers.model_data import data_value, named, read_counts
+from cpzoo.samplers.programs.base import Values, wide_normal
 
 #: Beyond this, rounding in a count's log likelihood would reach the acceptance decisions.
 LARGEST_COUNT = 1e11

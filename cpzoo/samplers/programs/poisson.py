@@ -14,9 +14,9 @@ from cpzoo.kernels.poisson_score import (
     poisson_score,
     reference_rate,
 )
-from cpzoo.samplers._counts import read_counts
-from cpzoo.samplers.conjugate import ConjugateProgram
-from cpzoo.samplers.program import Values
+from cpzoo.samplers.model_data import read_counts
+from cpzoo.samplers.programs.base import Values
+from cpzoo.samplers.programs.conjugate import ConjugateProgram
 
 
 def log_gamma_density(values: np.ndarray, shape: Any, rate: Any) -> float:

@@ -13,7 +13,8 @@ from cpzoo.kernels.ordinal import automatic_generic, density, sweep
 from cpzoo.kernels.ordinal.density import Problem, State, Trace
 from cpzoo.kernels.record import by_reference
 from cpzoo.samplers._locations import Locations
-from cpzoo.samplers.program import Chain, Program, Values, acceptance, named, observed_series
+from cpzoo.samplers.model_data import named, observed_series
+from cpzoo.samplers.programs.base import Chain, Program, Values, acceptance
 
 
 class OrdinalProgram(Program):
@@ -54,19 +55,15 @@ class OrdinalProgram(Program):
     def random_point(self, rng: np.random.Generator) -> Values:
         prior = self.problem.placement
         state = self._random_state(rng, int(rng.integers(prior.fewest, prior.most + 1)))
-        jump, log_gap = (
-            rng.normal(np.diff(state.level, prepend=0), 0.03),
-            rng.normal(state.log_gap, 0.03),
-        )
+        jump = rng.normal(np.diff(state.level, prepend=0), 0.03)
+        log_gap = rng.normal(state.log_gap, 0.03)
         return dict(zip(self.names, (state.changepoints, jump, log_gap), strict=False))
 
     def log_density(self, values: Values) -> float:
         problem, state = self.problem, self.state(values)
         unused = slice(cps.count(state.changepoints, problem.placement.n) + 1, None)
-        precision, distance = (
-            problem.jump_precision[unused],
-            (values["jump"] - problem.jump_mean)[unused],
-        )
+        precision = problem.jump_precision[unused]
+        distance = (values["jump"] - problem.jump_mean)[unused]
         pseudo_prior = np.sum(np.log(precision / (2 * np.pi)) - precision * distance**2) / 2
         return density.log_density(problem, state) + pseudo_prior
 

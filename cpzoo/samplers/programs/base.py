@@ -6,26 +6,22 @@ until `Program.confirm` has found that the model at hand is that one.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import clone_replace
-from pytensor.scalar import Cast
 
-from cpzoo.data.series import spread_out
 from cpzoo.distributions.introspect import (
     INTERPRETED,
     as_gamma,
     as_normal,
-    evaluate,
     once_per_model,
 )
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.samplers.model_data import named, observed_values
 
 #: Natural values of the free variables, by name.
 Values = dict[str, np.ndarray]
@@ -142,44 +138,6 @@ def _natural_density(model: pm.Model, names: tuple[str, ...]) -> Callable:
         terms += term if isinstance(term, list | tuple) else [term]
     graphs = clone_replace(terms, values, rebuild_strict=False)
     return pytensor.function(list(inputs.values()), graphs, mode=INTERPRETED)
-
-
-def observed_values(model: pm.Model) -> np.ndarray:
-    """The observations as they were given, before PyMC's cast to integers."""
-    if model.named_vars.get("y") not in model.observed_RVs:
-        raise UnsupportedModelError("the model has no observations named y")
-    value = model.rvs_to_values[model["y"]]
-    if value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
-        value = value.owner.inputs[0]
-    return np.asarray(data_value(value), dtype=float)
-
-
-def observed_series(model: pm.Model, values: np.ndarray | None = None) -> Any:
-    """A zoo model's observations, or others in their place, labelled and with NaN in the gaps."""
-    where = data_value(model["observed"]) if "observed" in model.named_vars else None
-    labels = [
-        pd.Index(model.coords[dim], tupleize_cols=False)
-        for dim in ("time", "path")
-        if dim in model.coords
-    ]
-    y = spread_out(observed_values(model) if values is None else values, where, *labels)
-    if "given" in model.named_vars:  # values that the likelihood conditions on
-        y.iloc[data_value(model["given_at"])] = data_value(model["given"])
-    return y
-
-
-def data_value(graph: Any) -> np.ndarray:
-    values = evaluate([graph])
-    if values is None:
-        raise UnsupportedModelError(f"{graph.name} is random, where data were expected")
-    return values[0]
-
-
-def named(model: pm.Model, name: str, free: bool = False) -> Any:
-    """A variable that a program needs, or a refusal that names it."""
-    if name not in model.named_vars or (free and model[name] not in model.free_RVs):
-        raise UnsupportedModelError(f"the model has no {'free ' * free}variable named {name}")
-    return model[name]
 
 
 def acceptance(moves: tuple[str, ...], accepted: np.ndarray, tried: np.ndarray) -> Values:

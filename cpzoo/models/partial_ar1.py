@@ -1,0 +1,80 @@
+"""An AR(1) with missing values: the baseline that Utazi and Neal set their model against."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+from cpzoo.data.series import (
+    as_numbers,
+)
+from cpzoo.models._declare import declare_changepoints, new_model, number_prior
+from cpzoo.models._family import Draws, Family
+from cpzoo.models._latent import (
+    future_path,
+    latent_steps,
+    path_given_neighbours,
+)
+from cpzoo.models._priors import (
+    merge_priors,
+    what_varies,
+)
+from cpzoo.models._process import declare_process, process_defaults
+from cpzoo.models._rebuild import rebuildable
+from cpzoo.samplers.programs.latent import LatentProgram
+
+
+@rebuildable
+def partial_ar1(
+    latent: Any,
+    *,
+    changepoints: int | tuple[int, int] = (0, 1),
+    min_segment: int = 1,
+    expected_changes: float | None = None,
+    vary: str | Iterable[str] | None = None,
+    centre: float | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """The process of `partial_latent_poisson` without its counts.
+
+    The arguments are the same.
+    """
+    latent = as_numbers(latent, "latent")
+    centre, defaults = process_defaults(latent, centre)
+    number = number_prior(len(latent), changepoints, min_segment, expected_changes)
+    varies = what_varies(vary, [], ["alpha", "tau"])[1]
+    priors = merge_priors(defaults, priors)
+
+    with new_model(latent, number) as model:
+        declare_process(
+            "y", latent, centre, declare_changepoints(number, min_segment), priors, varies
+        )
+        if latent.hasnans:
+            pm.Data("observed", np.flatnonzero(latent.notna()), dims="observed_time")
+    return FAMILY.sign(model)
+
+
+def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    return draws["latent"], np.zeros_like(draws["latent"])
+
+
+def _log_likelihood(draws: Draws) -> np.ndarray:
+    mean, variance = path_given_neighbours(draws)
+    return stats.norm.logpdf(draws["y"] - draws["centre"], mean, np.sqrt(variance))
+
+
+def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
+    return draws["centre"] + future_path(draws, future, rng)
+
+
+FAMILY = Family(
+    "partial_ar1",
+    LatentProgram,
+    latent_steps,
+    "an AR(1) with missing values",
+    _moments,
+    _log_likelihood,
+    _forecast,
+)

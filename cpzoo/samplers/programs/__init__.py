@@ -1,0 +1,1 @@
+"""Programs: the kernels' compiled chains, each bound to the data and priors of a PyMC model."""
