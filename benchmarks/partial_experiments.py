@@ -18,10 +18,8 @@ SETTINGS |= {f"m = {m}": CHANGE | {"changepoints": [m]} for m in (100, 200, 300)
 
 
 def simulate(truth: dict, every: int, seed: int, n: int = 400) -> tuple[pd.DataFrame, np.ndarray]:
-    z, seen = (
-        np.random.default_rng([seed, n]).normal(size=n),
-        np.where(np.arange(n) % every, np.nan, 0),
-    )
+    z = np.random.default_rng([seed, n]).normal(size=n)
+    seen = np.where(np.arange(n) % every, np.nan, 0)
     return cz.simulate(
         "partial_latent_poisson", truth, n=n, latent=seen, covariates=z, random_seed=seed
     ), z
