@@ -1,0 +1,31 @@
+"""The stored notebooks are whole. Running them is the job of ``python -m case_studies``."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from cpzoo.data.datasets import CATALOGUE
+
+NOTEBOOKS = sorted((Path(__file__).parent.parent / "case_studies").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_small_and_run_from_top_to_bottom(path):
+    text = path.read_text("utf-8")
+    cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    assert "error" not in {output["output_type"] for output in outputs}
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    assert not re.search(r"site-packages|ipykernel_\d", text)
+    assert len(text) < 600_000
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_declares_whether_it_downloads(path):
+    text = path.read_text("utf-8")
+    names = re.findall(r'datasets\.load\(\\"(\w+)', text)
+    declared = json.loads(text)["metadata"].get("cpzoo", {}).get("downloads", False)
+    assert declared == any(not CATALOGUE[name].bundled for name in names)
