@@ -1,9 +1,11 @@
-"""The Python in the README and the docs runs, each page from top to bottom."""
+"""The manual's examples run, and its reference is complete."""
 
 import re
 from pathlib import Path
 
 import pytest
+
+import cpzoo as cz
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -13,10 +15,16 @@ PAGES = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("default::cpzoo.CpzooWarning")
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_run_and_print(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(PAGES[page]), {})
     assert capsys.readouterr().out
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/reference.md").read_text("utf-8"), re.M)
+    packages = {"data", "datasets", "distributions", "models", "samplers"}
+    public = {name for package in packages for name in getattr(cz, package).__all__}
+    assert (public | set(cz.__all__)) - packages <= set(listed)
