@@ -128,7 +128,6 @@ def count_candidates(
     weights = (1.0 if exposure is None else exposure.to_numpy()) * y.notna().to_numpy()
     counts, n, independent = y.fillna(0).to_numpy(), len(y), []
     level = reference_rate(counts, weights) * weights
-    plain = _placements(y, level, most)
     if given is None:
         shape = Candidate("poisson", most=most)
         model = shape.build(y, None, exposure)
@@ -139,7 +138,7 @@ def count_candidates(
         yield shape.weighed(terms, range(len(terms)), log_likelihood(counts, level))
     if ordered:
         shape = Candidate("ordinal_probit", most=most)
-        yield _approximated(shape, shape.build(y, None, None), plain)
+        yield _approximated(shape, shape.build(y, None, None), _placements(y, level, most))
     for chosen, degree in product(_cycle_sets(cycles), (0, 1, 2, 4)):
         shape = Candidate("negative_binomial", degree, chosen, most=_cap(most, degree))
         try:
