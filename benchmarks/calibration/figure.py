@@ -6,7 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-GREY, BLUE, RED = "0.9", "#1f6fb2", "#d1495b"
+from cpzoo.results.panels import CHANGE, FIT
+
+GREY = "0.9"
 
 
 def _ranks(ax: Axes, table: pd.DataFrame) -> None:
@@ -16,9 +18,9 @@ def _ranks(ax: Axes, table: pd.DataFrame) -> None:
     for name, ranks in table.filter(like="ranks.").items():
         excess = stats.ecdf(ranks).cdf.evaluate(grid) - grid
         if name == "ranks.number of changes":
-            ax.plot(grid, excess, color=RED, linewidth=1.5, zorder=3, label="number of changes")
+            ax.plot(grid, excess, color=CHANGE, linewidth=1.5, zorder=3, label="number of changes")
         else:
-            ax.plot(grid, excess, color=BLUE, linewidth=0.5, alpha=0.6, label="other quantities")
+            ax.plot(grid, excess, color=FIT, linewidth=0.5, alpha=0.6, label="other quantities")
 
 
 def _reliability(ax: Axes, table: pd.DataFrame) -> None:
@@ -27,7 +29,7 @@ def _reliability(ax: Axes, table: pd.DataFrame) -> None:
     band = np.array(stats.binom.interval(0.95, size, said)) / size.to_numpy()
     ax.fill_between(said, *band, color=GREY, label="95%, if calibrated")
     ax.plot([0, 1], [0, 1], color="0.5", linewidth=0.8)
-    ax.plot(said, tenths["changed"].mean(), "o-", color=RED, label=f"{len(table):,} series")
+    ax.plot(said, tenths["changed"].mean(), "o-", color=CHANGE, label=f"{len(table):,} series")
     ax.set(title="Reliability", xlabel="P(change)", ylabel="share that did change")
     ax.legend(frameon=False, loc="upper left")
 
@@ -35,7 +37,7 @@ def _reliability(ax: Axes, table: pd.DataFrame) -> None:
 def draw(tables: dict[str, pd.DataFrame]) -> Figure:
     figure = Figure(figsize=(12, 7.5), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=[2.3, 1])
-    axes = left.subplots(4, 3, sharey=True).ravel()
+    axes = left.subplots(len(tables) // 3 + 1, 3, sharey=True).ravel()  # the last holds the legend
     for ax, (name, table) in zip(axes, tables.items(), strict=False):
         _ranks(ax, table)
         ax.set_title(name, fontsize="medium")

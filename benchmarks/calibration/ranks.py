@@ -37,12 +37,13 @@ def quantities(draws: dict[str, np.ndarray], posterior: Posterior) -> dict[str, 
         "log likelihood": np.nansum(terms.reshape(len(terms), -1), axis=1),
     }
     for name, variable in posterior.draws.items():
-        values = draws[name].reshape(*draws[name].shape[:2], -1) if variable.ndim > 2 else None
         if variable.dtype.kind != "f" or name in ("latent_missing", "cutpoints", "jump"):
             continue
-        if values is None:
-            found[name] = draws[name]
+        values = draws[name]
+        if values.ndim == 1:
+            found[name] = values
         elif variable.dims[2] == "regime" and "path" not in posterior.draws.dims:
+            values = values.reshape(*values.shape[:2], -1)
             for j in range(values.shape[2]):
                 label = f"{name}[{j}]" if values.shape[2] > 1 else name
                 found[f"{label}, first regime"] = values[:, 0, j]
