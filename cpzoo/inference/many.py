@@ -3,9 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import (
-    Executor,
-)
+from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd

@@ -10,10 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.distributions import SwitchingAR1
-from cpzoo.models._priors import (
-    declare_parameter,
-    restrict,
-)
+from cpzoo.models._priors import declare_parameter, restrict
 
 
 def process_defaults(latent: pd.Series, centre: float | None) -> tuple[float, dict[str, Any]]:

@@ -7,20 +7,11 @@ import numpy as np
 import pymc as pm
 from scipy import stats
 
-from cpzoo.data.series import (
-    as_numbers,
-)
+from cpzoo.data.series import as_numbers
 from cpzoo.models._declare import declare_changepoints, new_model, number_prior
 from cpzoo.models._family import Draws, Family
-from cpzoo.models._latent import (
-    future_path,
-    latent_steps,
-    path_given_neighbours,
-)
-from cpzoo.models._priors import (
-    merge_priors,
-    what_varies,
-)
+from cpzoo.models._latent import future_path, latent_steps, path_given_neighbours
+from cpzoo.models._priors import merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.samplers.programs.latent import LatentProgram

@@ -28,12 +28,7 @@ from cpzoo.models._latent import (
     latent_steps,
     penalty_power,
 )
-from cpzoo.models._priors import (
-    declare_coefficients,
-    declare_parameter,
-    merge_priors,
-    what_varies,
-)
+from cpzoo.models._priors import declare_coefficients, declare_parameter, merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
 from cpzoo.models._rebuild import rebuildable
 from cpzoo.models._scaled_priors import CountScale

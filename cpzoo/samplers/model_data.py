@@ -8,9 +8,7 @@ import pymc as pm
 from pytensor.scalar import Cast
 
 from cpzoo.data.series import LARGEST_COUNT, as_counts, as_exposure, spread_out
-from cpzoo.distributions.introspect import (
-    evaluate,
-)
+from cpzoo.distributions.introspect import evaluate
 from cpzoo.errors import UnsupportedModelError
 
 

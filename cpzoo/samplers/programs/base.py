@@ -14,12 +14,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import clone_replace
 
-from cpzoo.distributions.introspect import (
-    INTERPRETED,
-    as_gamma,
-    as_normal,
-    once_per_model,
-)
+from cpzoo.distributions.introspect import INTERPRETED, as_gamma, as_normal, once_per_model
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.samplers.model_data import named, observed_values
 
