@@ -1,0 +1,134 @@
+"""Record what a release promises: its interface, and files that it wrote.
+
+With that release installed, run ``python tests/released/record.py tests/released/<commit>``.
+"""
+
+import dataclasses
+import inspect
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cpzoo as cz
+from cpzoo.cli import main
+
+PACKAGES = ("data", "datasets", "distributions", "models", "samplers")
+COUNTS = [4, 6, 3, 7, 5, np.nan, 6, 5, 1, 2, 0, 1, 1, 0, 1, 0]
+
+
+def arguments(function):
+    """Each argument's name, how it may be passed, and its default."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else _default(p.default)]
+        for p in inspect.signature(function).parameters.values()
+        if p.name != "self"
+    ]
+
+
+def _default(value):
+    return value.__name__ if callable(value) else repr(value)
+
+
+def _ours(member):
+    return str(getattr(member, "__module__", "")).startswith("cpzoo")
+
+
+def public_objects():
+    found = {name: getattr(cz, name) for name in cz.__all__ if name not in PACKAGES}
+    for package in PACKAGES:
+        module = getattr(cz, package)
+        found |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
+    return found
+
+
+def interface(objects):
+    """The arguments of every function and method, and the members of every class."""
+    calls, members = {}, {}
+    for name, thing in objects.items():
+        if not inspect.isclass(thing):
+            calls[name] = arguments(thing)
+            continue
+        own = [base for base in thing.__mro__ if _ours(base)]
+        fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+        names = {key for base in own for key in vars(base)} | {field.name for field in fields}
+        members[name] = sorted(key for key in names if not key.startswith("_"))
+        members[name] += [f"is a {b.__name__}" for b in thing.__mro__[1:] if _is_public(b)]
+        for key in ["__init__", *members[name]]:
+            if inspect.isroutine(method := getattr(thing, key, None)) and _ours(method):
+                calls[f"{name}.{key}"] = arguments(method)
+    flags = {
+        f"{name} {flag}": [getattr(option, "is_flag", False), _choices(option)]
+        for name, command in {"cpzoo": main, **main.commands}.items()
+        for option in command.params
+        for flag in option.opts + option.secondary_opts
+    }
+    return {"calls": calls, "members": members, "flags": flags, "datasets": cz.datasets.names()}
+
+
+def _is_public(base):
+    return base.__name__ in (*cz.__all__, "ValueError", "UserWarning", "BlockedStep")
+
+
+def _choices(option):
+    return list(getattr(option.type, "choices", ()))
+
+
+def small_models():
+    """One of each, between them with every kind of label that the format encodes."""
+    n, models = len(COUNTS), cz.models
+    years = pd.Series(COUNTS, range(2000, 2000 + n))
+    months = years.set_axis(pd.period_range("2020-01", periods=n, freq="M"))
+    days = years.set_axis(pd.date_range("2021-03-20", periods=n, tz="Europe/London"))
+    dates = years.set_axis(days.index.date)
+    process = pd.Series(np.cos(np.arange(n) * 2.0), years.index).mask(np.arange(n) % 3 == 2)
+    return {
+        "poisson": models.poisson(years, changepoints=(0, 2)),
+        "hidden_markov_poisson": models.hidden_markov_poisson(dates),
+        "multipath_poisson": models.multipath_poisson(pd.DataFrame({"a": years, "b": years // 2})),
+        "negative_binomial": models.negative_binomial(days, changepoints=(0, 2)),
+        "latent_poisson": models.latent_poisson(months, cz.data.seasonal(months, 4)),
+        "partial_latent_poisson": models.partial_latent_poisson(years, process),
+        "partial_ar1": models.partial_ar1(process),
+        "autoregression": models.autoregression(months, changepoints=(0, 2)),
+        "ordinal_probit": models.ordinal_probit(
+            (years // 3).set_axis(list("abcdefghijklmnop")), expected_changes=1, changepoints=(0, 2)
+        ),
+    }
+
+
+def many_series():
+    rng = np.random.default_rng(1)
+    return {"steps": rng.poisson(np.repeat([20, 5], 20)), "=flat": rng.poisson(8, 40), "bad": [1]}
+
+
+def answers(result):
+    """What a user reads from a saved result."""
+    summary = cz.summarize(result)
+    return {
+        "summary": summary.to_dict(),
+        "labels": [repr(summary.y.index[0]), repr(summary.y.index[-1])],
+        "estimates": summary.estimates.to_numpy().tolist(),
+        "rmse": cz.rmse(result),
+    }
+
+
+def record(folder):
+    folder.mkdir(exist_ok=True)
+    read = {}
+    for name, model in small_models().items():
+        result = cz.fit(model, draws=20, tune=100, chains=2, random_seed=1)
+        cz.save(result, folder / f"{name}.nc")
+        read[name] = answers(cz.load(folder / f"{name}.nc"))
+    cz.detect_many(many_series(), output=folder / "many.csv", workers=1, random_seed=1)
+    for name, content in {"interface": interface(public_objects()), "answers": read}.items():
+        rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    record(Path(sys.argv[1]))

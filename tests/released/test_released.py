@@ -1,0 +1,104 @@
+"""What a release promised still holds. Each folder here was written by record.py at that commit."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import cpzoo as cz
+from cpzoo._compat import groups_of
+from cpzoo.results.multipath import MultipathSummary
+from tests.released import record
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+SAVED = [path for folder in RELEASES for path in sorted(folder.glob("*.nc"))]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def promised(release, what):
+    return json.loads((release / f"{what}.json").read_text())
+
+
+def broken_calls(then, now):
+    """The ways in which a call that was valid with the first arguments fails with the second."""
+    positional = [[row for row in rows if "POSITIONAL" in row[1]] for rows in (then, now)]
+    problems = ["reordered"] * (positional[0] != positional[1][: len(positional[0])])
+    defaults = {name: default for name, _, default in now}
+    problems += [name for name, _, default in then if defaults.get(name, "gone") != default]
+    known = [name for name, _, _ in then]
+    required = [name for name, kind, default in now if default is None and "VAR" not in kind]
+    return problems + [name for name in required if name not in known]
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [lambda b, a=1: 0, lambda a, b=2: 0, lambda a, *, b=1: 0, lambda a: 0, lambda a, b=1, *, c: 0],
+)
+def test_the_check_notices_a_broken_signature(changed):
+    then = record.arguments(lambda a, b=1: 0)
+    assert broken_calls(then, record.arguments(changed))
+    assert not broken_calls(then, record.arguments(lambda a, b=1, c=2: 0))
+
+
+@each_release
+def test_every_name_argument_and_flag_is_kept(release):
+    then, now = promised(release, "interface"), record.interface(record.public_objects())
+    for name, arguments in then["calls"].items():
+        assert not broken_calls(arguments, now["calls"][name]), name
+    for name, members in then["members"].items():
+        assert set(members) <= set(now["members"][name]), name
+    for flag, (is_switch, choices) in then["flags"].items():
+        assert now["flags"][flag][0] == is_switch, flag
+        assert set(choices) <= set(now["flags"][flag][1]), flag
+    assert set(then["datasets"]) <= set(now["datasets"])
+
+
+def assert_contains(now, then):
+    """Later releases may add fields, and reword sentences."""
+    if isinstance(then, dict):
+        for key in set(then) - {"warnings", "notes"}:
+            assert_contains(now[key], then[key])
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_contains(*pair)
+    else:
+        assert now == (pytest.approx(then, nan_ok=True) if isinstance(then, float) else then)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
+    result = cz.load(path)
+    with h5py.File(path) as file:
+        for name, stored in file.items():
+            group = groups_of(result)[name]
+            assert set(stored) == {*group.variables, *group.dims}
+            for variable in group.data_vars:
+                np.testing.assert_array_equal(group[variable], stored[variable][()])
+    assert_contains(record.answers(result), promised(path.parent, "answers")[path.stem])
+    assert len(cz.forecast(result, 2, random_seed=1).table()) >= 2
+    assert cz.plot(result).axes
+
+
+def test_the_first_release_saved_each_of_its_nine_models():
+    assert len([path for path in SAVED if path.parent.name == "7d20270"]) == 9
+
+
+def test_a_summary_of_paths_keeps_its_own_fields():
+    summary = cz.summarize(cz.load(RELEASES[0] / "multipath_poisson.nc"))
+    assert isinstance(summary, MultipathSummary)
+    assert {"p_change", "m", "first_after", "p_at_m", "rate_before"} <= set(summary.paths)
+    assert (summary.path_location.shape, summary.timing.shape) == ((15, 2), (15,))
+
+
+@each_release
+def test_a_run_over_many_series_resumes_from_a_released_file(release, tmp_path):
+    output = Path(shutil.copy(release / "many.csv", tmp_path))
+    # Only a row that is read back, not worked out again, can hold this model's name.
+    output.write_bytes(output.read_bytes().replace(b",poisson,", b",from the file,"))
+    table = cz.detect_many(record.many_series(), output=output, workers=1, random_seed=1)
+    assert table["model"].tolist()[:2] == ["from the file"] * 2
+    assert table.loc["steps", "m"] == [20]
+    assert "too short" in table.loc["bad", "error"]
