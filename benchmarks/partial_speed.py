@@ -28,6 +28,6 @@ if __name__ == "__main__":
     speed_table(runs, NAMES, "PyMC: NUTS + Metropolis")
     sizes = np.array([400, 4000, 40_000])
     fits = (cz.fit(build(n), draws=100, tune=100, chains=1, **ONE_CORE) for n in sizes)
-    # Twelve scouts make 100 sweeps each.
+    # Twelve pilot runs make 100 sweeps each.
     seconds = np.array([idata.posterior.attrs["sampling_time"] for idata in fits]) / 1400
     show(pd.DataFrame({"ms a sweep": 1e3 * seconds, "ns a point": 1e9 * seconds / sizes}, sizes))

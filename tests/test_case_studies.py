@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cpzoo.data.datasets import CATALOGUE
+from cpzoo.datasets.catalogue import CATALOGUE
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "case_studies").glob("*.ipynb"))
 

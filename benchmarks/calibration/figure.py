@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from cpzoo.results.panels import CHANGE, FIT
+from cpzoo.plots.panels import CHANGE, FIT
 
 GREY = "0.9"
 

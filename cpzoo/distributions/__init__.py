@@ -1,6 +1,9 @@
 """PyMC building blocks for changepoint models, each with a log density and random draws."""
 
+from cpzoo.distributions import automatic
 from cpzoo.distributions.changepoints import Changepoints, by_regime
 from cpzoo.distributions.switching_ar1 import SwitchingAR1
 
 __all__ = ["Changepoints", "SwitchingAR1", "by_regime"]
+
+automatic.register()

@@ -17,6 +17,8 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random import basic
 from pytensor.tensor.random.op import RandomVariable
 
+from cpzoo.errors import UnsupportedModelError
+
 #: Runs a graph through NumPy with no compiler: the quickest way to evaluate it a few times.
 INTERPRETED = Mode(linker="py", optimizer=None)
 
@@ -124,3 +126,30 @@ def transform_bounds(rv: TensorVariable, transform: Any) -> tuple[Any, Any] | No
     ends = transform.get_a_and_b(rv.owner.inputs)[:2]
     values = evaluate([pytensor.tensor.as_tensor(end) for end in ends])
     return None if values is None else (values[0].astype(float), values[1].astype(float))
+
+
+def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:
+    """The free random variables meant by one or more names, variables or value variables."""
+    found = []
+    for item in variables if isinstance(variables, list | tuple) else [variables]:
+        rv = model.named_vars.get(item) if isinstance(item, str) else item
+        rv = model.values_to_rvs.get(rv, rv)
+        if rv not in model.free_RVs:
+            raise UnsupportedModelError(
+                f"{item} is not a free variable of this model; those are "
+                f"{', '.join(rv.name for rv in model.free_RVs)}."
+            )
+        found.append(rv)
+    return found
+
+
+def only_variable(model: pm.Model, variables: Any, kind: Any, what: str) -> TensorVariable:
+    """The one free variable of a kind, among those given or else in the whole model."""
+    among = model.free_RVs if variables is None else free_variables(model, variables)
+    found = [rv for rv in among if isinstance(rv.owner.op, kind)]
+    if len(found) != 1:
+        raise UnsupportedModelError(
+            f"This step needs exactly one {what} variable, and found {len(found)} among "
+            f"{', '.join(rv.name for rv in among)}. Pass it as the first argument."
+        )
+    return found[0]

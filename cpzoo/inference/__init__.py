@@ -1,1 +1,1 @@
-"""From a model or a series to a posterior."""
+"""From a model to its posterior."""

@@ -10,9 +10,9 @@ from scipy.special import betaln, logsumexp
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.hidden_markov import filter_forward, poisson_emission
 from cpzoo.kernels.poisson_score import log_likelihood
+from cpzoo.programs.hidden_markov import ChibChain, ChibProgram
+from cpzoo.programs.poisson import log_gamma_density
 from cpzoo.samplers.plan import check_request
-from cpzoo.samplers.programs.hidden_markov import ChibChain, ChibProgram
-from cpzoo.samplers.programs.poisson import log_gamma_density
 
 _BATCHES = 25
 

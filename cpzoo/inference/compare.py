@@ -9,7 +9,7 @@ import pymc as pm
 from scipy.special import logsumexp
 
 from cpzoo.inference.fit import fit
-from cpzoo.models._rebuild import rebuild
+from cpzoo.models.rebuild import rebuild
 from cpzoo.results.comparison import comparison_table
 from cpzoo.results.posterior import Posterior
 

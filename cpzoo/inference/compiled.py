@@ -15,9 +15,9 @@ from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.progress import progress_bar
 from cpzoo.inference.store import Store, path_stride
+from cpzoo.programs.base import Program
 from cpzoo.results.diagnostics import Diagnosis, diagnose
 from cpzoo.results.posterior import Posterior
-from cpzoo.samplers.programs.base import Program
 
 FIRST_DRAWS, MOST_DRAWS = 1000, 4000
 #: In the units of `Program.cost`: one batch, and all that a chain may spend before giving up.

@@ -14,12 +14,12 @@ from cpzoo.inference.independent import as_chains
 from cpzoo.inference.progress import reporting
 from cpzoo.kernels.changepoints import log_placements
 from cpzoo.kernels.segmentation import Segmentation, normalize
+from cpzoo.programs.conjugate import ConjugateProgram
+from cpzoo.programs.family import family_of
+from cpzoo.programs.poisson import PoissonProgram
 from cpzoo.results.exact_summary import ExactSummary, Solution
 from cpzoo.results.report import check_level
 from cpzoo.samplers.plan import check_request
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
-from cpzoo.samplers.programs.poisson import PoissonProgram
-from cpzoo.samplers.recipes import recipe_for
 
 #: The Gamma shape that each improper prior is the limit of.
 _IMPROPER = {"jeffreys": 0.5, "1/rate": 0.0}
@@ -84,9 +84,9 @@ def fraction_sensitivity(model: pm.Model, fractions: Iterable[float] | None = No
 def _conjugate(model: pm.Model | None) -> ConjugateProgram:
     model = check_request(model, "auto")
     try:
-        program = recipe_for(model).program(model, method="auto")
+        program = family_of(model).program(model, method="auto")
         if not isinstance(program, ConjugateProgram):
-            raise UnsupportedModelError(f"{recipe_for(model).name} is not conjugate")
+            raise UnsupportedModelError(f"{family_of(model).name} is not conjugate")
         program.confirm()
     except UnsupportedModelError as reason:
         raise UnsupportedModelError(f"There is no exact answer, as {reason}; use cz.fit.") from None

@@ -13,13 +13,13 @@ from cpzoo.errors import CapWarning, ConvergenceWarning, UnsupportedModelError, 
 from cpzoo.inference.compiled import sample_compiled
 from cpzoo.inference.independent import sample_independent
 from cpzoo.inference.stepwise import sample_stepwise
+from cpzoo.programs.base import Program
+from cpzoo.programs.conjugate import ConjugateProgram
+from cpzoo.programs.family import family_of
 from cpzoo.results.diagnostics import diagnose
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import cap_warnings
 from cpzoo.samplers.plan import check_request
-from cpzoo.samplers.programs.base import Program
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
-from cpzoo.samplers.recipes import recipe_for
 
 _log = logging.getLogger("cpzoo")
 
@@ -111,7 +111,7 @@ def fit(
 def _program(model: pm.Model, method: str) -> Program | None:
     """The compiled sampler of a zoo model that is still the one it was derived for."""
     try:
-        program = recipe_for(model).program(model, method=method)
+        program = family_of(model).program(model, method=method)
         program.confirm()
     except UnsupportedModelError as reason:
         _log.info("Using step methods instead of the compiled sampler: %s.", reason)

@@ -13,7 +13,7 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
-from cpzoo.samplers.programs.base import Values
+from cpzoo.programs.base import Values
 
 
 def is_path(model: pm.Model, name: str) -> bool:

@@ -8,8 +8,8 @@ from cpzoo._compat import Result
 from cpzoo.inference.compiled import FIRST_DRAWS
 from cpzoo.inference.progress import reporting
 from cpzoo.inference.store import Store
-from cpzoo.samplers.programs.base import Values
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
+from cpzoo.programs.base import Values
+from cpzoo.programs.conjugate import ConjugateProgram
 
 
 def sample_independent(

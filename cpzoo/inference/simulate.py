@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo import models
 from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
-from cpzoo.samplers.model_data import data_value, observed_series
+from cpzoo.programs.model_data import data_value, observed_series
 
 
 def simulate(

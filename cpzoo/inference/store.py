@@ -10,9 +10,9 @@ from cpzoo import __version__
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.distributions.introspect import INTERPRETED
 from cpzoo.inference.groups import completed, is_path, labelled, thinned_group
+from cpzoo.programs.base import Values
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED
-from cpzoo.samplers.programs.base import Values
 
 #: Bytes that the variables with a value per time may take, over all chains and draws.
 PATH_BUDGET = 400_000_000

@@ -114,7 +114,7 @@ def propose_blocks(
 
     The blocks start at ``first`` (which may be negative) and every ``2 * length`` after it. The
     law is the AR(1) prior times ``exp(shift * x - weight * x**2 / 2)`` at each site, a Gaussian
-    stand-in for the likelihood. Length 1 and no weight is Utazi's single-site proposal.
+    approximation to the likelihood. Length 1 and no weight is Utazi's single-site proposal.
     """
     n = len(path)
     proposal = path.copy()

@@ -1,5 +1,7 @@
 """The zoo. Each function returns an ordinary `pm.Model`."""
 
+from importlib import import_module
+
 from cpzoo.models.autoregression import autoregression
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
 from cpzoo.models.latent_poisson import latent_poisson
@@ -9,6 +11,7 @@ from cpzoo.models.ordinal_probit import ordinal_probit
 from cpzoo.models.partial_ar1 import partial_ar1
 from cpzoo.models.partial_latent_poisson import partial_latent_poisson
 from cpzoo.models.poisson import poisson
+from cpzoo.programs.family import Family
 
 __all__ = [
     "autoregression",
@@ -21,3 +24,6 @@ __all__ = [
     "partial_latent_poisson",
     "poisson",
 ]
+
+#: Each model's description, from the file that bears its name.
+FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in __all__}

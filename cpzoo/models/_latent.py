@@ -8,12 +8,13 @@ import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.pointwise import given_neighbours, poisson_lognormal
-from cpzoo.models._family import Draws, draw_counts, over_time, regression_over_time
+from cpzoo.models.draws import draw_counts, over_time, regression_over_time
+from cpzoo.programs.family import Draws
+from cpzoo.programs.latent import LatentProgram
 from cpzoo.samplers import RegimeRandomWalk
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.guided_sweep import GuidedSweep
+from cpzoo.samplers.latent_sweep_metropolis import LatentSweepMetropolis
 from cpzoo.samplers.plan import general_steps
-from cpzoo.samplers.programs.latent import LatentProgram
 
 
 def penalty_power(penalty: str | None, columns: np.ndarray, varies: dict[str, bool]) -> float:
@@ -29,10 +30,10 @@ def latent_steps(model: pm.Model, method: str, for_nuts: list) -> list:
             return [CompiledSweep(program=LatentProgram, model=model)]
     if method == "paper" or "beta" not in model.named_vars:
         return general_steps(model, method, for_nuts)
-    guided = GuidedSweep(model=model)
-    # The guide knows nothing of what was altered; a tuned walk finds that scale for itself.
-    walked = [v for v in guided.vars if not v.name.startswith(("changepoints", "latent"))]
-    return [guided, RegimeRandomWalk(walked, model=model)]
+    proposed = LatentSweepMetropolis(model=model)
+    # Those proposals assume the unaltered model, so add an adaptive random walk for the parameters.
+    walked = [v for v in proposed.vars if not v.name.startswith(("changepoints", "latent"))]
+    return [proposed, RegimeRandomWalk(walked, model=model)]
 
 
 def _linear_parts(draws: Draws) -> tuple[np.ndarray, np.ndarray, Any]:

@@ -21,16 +21,17 @@ from cpzoo.data.series import as_numbers
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.autoregression import Autoregression, RootInverseGamma
 from cpzoo.errors import DataWarning, warn
-from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models._family import Draws, Family, over_time, regression_over_time
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import gaussian_prior
+from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.draws import over_time, regression_over_time
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import gaussian_prior
+from cpzoo.programs.autoregression import AutoregressionProgram
+from cpzoo.programs.base import Program
+from cpzoo.programs.birth_death import BirthDeathProgram
+from cpzoo.programs.family import Draws, Family
 from cpzoo.samplers import BirthDeathMove
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.programs.autoregression import AutoregressionProgram
-from cpzoo.samplers.programs.base import Program
-from cpzoo.samplers.programs.birth_death import BirthDeathProgram
 
 
 @rebuildable
@@ -190,11 +191,12 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
 
 
 FAMILY = Family(
-    "autoregression",
-    _program,
-    _steps,
-    "a Gaussian regression on covariates and lags",
-    _moments,
-    _log_likelihood,
-    _forecast,
+    build=autoregression,
+    title="a Gaussian regression on covariates and lags",
+    program=_program,
+    steps=_steps,
+    moments=_moments,
+    log_likelihood=_log_likelihood,
+    forecast=_forecast,
+    conjugate=True,
 )

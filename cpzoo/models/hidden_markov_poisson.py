@@ -19,16 +19,16 @@ from cpzoo.distributions import by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.distributions.introspect import as_beta
 from cpzoo.kernels.hidden_markov import poisson_emission, smooth
-from cpzoo.models._declare import declare_changepoints, length, new_model, observe
-from cpzoo.models._family import Draws, Family
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import CountScale
+from cpzoo.models.declare import declare_changepoints, length, new_model, observe
 from cpzoo.models.poisson import forecast, log_likelihood, moments
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import CountScale
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.hidden_markov import ChibProgram, hidden_markov_program, log_durations
 from cpzoo.samplers import ForwardBackward
 from cpzoo.samplers.plan import default_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
-from cpzoo.samplers.programs.hidden_markov import ChibProgram, hidden_markov_program, log_durations
 
 
 @rebuildable
@@ -99,12 +99,13 @@ def _regimes(draws: Draws) -> np.ndarray:
 
 
 FAMILY = Family(
-    "hidden_markov_poisson",
-    hidden_markov_program,
-    _steps,
-    "Poisson counts in Chib's chain of regimes",
-    moments,
-    log_likelihood,
-    forecast,
-    _regimes,
+    build=hidden_markov_poisson,
+    title="Poisson counts in Chib's chain of regimes",
+    program=hidden_markov_program,
+    steps=_steps,
+    moments=moments,
+    log_likelihood=log_likelihood,
+    forecast=forecast,
+    regimes=_regimes,
+    conjugate=True,
 )

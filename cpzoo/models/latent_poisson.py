@@ -13,8 +13,6 @@ from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import SwitchingAR1, by_regime
-from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models._family import Family
 from cpzoo.models._latent import (
     latent_forecast,
     latent_log_likelihood,
@@ -29,10 +27,12 @@ from cpzoo.models._priors import (
     restrict,
     what_varies,
 )
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import CountScale
-from cpzoo.samplers.programs.latent import LatentProgram
-from cpzoo.samplers.programs.latent_layout import LARGEST_COUNT
+from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import CountScale
+from cpzoo.programs.family import Family
+from cpzoo.programs.latent import LatentProgram
+from cpzoo.programs.latent_layout import LARGEST_COUNT
 
 
 @rebuildable
@@ -106,11 +106,11 @@ def latent_poisson(
 
 
 FAMILY = Family(
-    "latent_poisson",
-    LatentProgram,
-    latent_steps,
-    "Poisson counts with a latent AR(1) process",
-    latent_moments,
-    latent_log_likelihood,
-    latent_forecast,
+    build=latent_poisson,
+    title="Poisson counts with a latent AR(1) process",
+    program=LatentProgram,
+    steps=latent_steps,
+    moments=latent_moments,
+    log_likelihood=latent_log_likelihood,
+    forecast=latent_forecast,
 )

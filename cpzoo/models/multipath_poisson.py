@@ -16,13 +16,13 @@ from scipy import stats
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.models._family import Draws, Family
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._rebuild import rebuildable
 from cpzoo.models.poisson import forecast
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.multipath import MultipathProgram
 from cpzoo.samplers import MultipathGibbs
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
-from cpzoo.samplers.programs.multipath import MultipathProgram
 
 
 @rebuildable
@@ -103,10 +103,10 @@ def _observe(y: pd.DataFrame, mean: Any) -> None:
 def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
     with suppress(UnsupportedModelError):
         return [MultipathGibbs(collapsed=method == "auto", model=model)]
-    guided = ProgramMetropolis(program=MultipathProgram, model=model)
-    # The guide knows nothing of what was altered; a tuned walk finds that scale for itself.
+    proposed = ProgramMetropolis(program=MultipathProgram, model=model)
+    # Those proposals assume the unaltered model, so add an adaptive random walk for the rates.
     return [
-        guided,
+        proposed,
         pm.Metropolis([model[n] for n in ("rate", "theta") if n in model.named_vars], model=model),
     ]
 
@@ -123,11 +123,12 @@ def _log_likelihood(draws: Draws) -> np.ndarray:
 
 
 FAMILY = Family(
-    "multipath_poisson",
-    MultipathProgram,
-    _steps,
-    "paths of Poisson counts",
-    _moments,
-    _log_likelihood,
-    forecast,
+    build=multipath_poisson,
+    title="paths of Poisson counts",
+    program=MultipathProgram,
+    steps=_steps,
+    moments=_moments,
+    log_likelihood=_log_likelihood,
+    forecast=forecast,
+    for_detect=False,
 )

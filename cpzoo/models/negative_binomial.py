@@ -10,13 +10,14 @@ from scipy import stats
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import by_regime
-from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models._family import Draws, Family, draw_counts, regression_over_time
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import CountScale
+from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.draws import draw_counts, regression_over_time
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import CountScale
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.negative_binomial import LARGEST_COUNT, NegativeBinomialProgram
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.programs.negative_binomial import LARGEST_COUNT, NegativeBinomialProgram
 
 
 @rebuildable
@@ -83,11 +84,11 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
 
 
 FAMILY = Family(
-    "negative_binomial",
-    NegativeBinomialProgram,
-    default_steps,
-    "independent, overdispersed counts",
-    _moments,
-    _log_likelihood,
-    _forecast,
+    build=negative_binomial,
+    title="independent, overdispersed counts",
+    program=NegativeBinomialProgram,
+    steps=default_steps,
+    moments=_moments,
+    log_likelihood=_log_likelihood,
+    forecast=_forecast,
 )

@@ -18,13 +18,14 @@ from cpzoo.data.categories import as_categories, category_scores
 from cpzoo.data.series import require_observations
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
-from cpzoo.models._declare import declare_changepoints, length, new_model, observe
-from cpzoo.models._family import Draws, Family, over_time
 from cpzoo.models._priors import declare, merge_priors
-from cpzoo.models._rebuild import rebuildable
+from cpzoo.models.declare import declare_changepoints, length, new_model, observe
+from cpzoo.models.draws import over_time
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.ordinal import OrdinalProgram
 from cpzoo.samplers import AutomaticGeneric
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.programs.ordinal import OrdinalProgram
 
 
 @rebuildable
@@ -145,12 +146,12 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
 
 
 FAMILY = Family(
-    "ordinal_probit",
-    OrdinalProgram,
-    _steps,
-    "ordered categories with a probit link",
-    _moments,
-    _log_likelihood,
-    _forecast,
+    build=ordinal_probit,
+    title="ordered categories with a probit link",
+    program=OrdinalProgram,
+    steps=_steps,
+    moments=_moments,
+    log_likelihood=_log_likelihood,
+    forecast=_forecast,
     hidden=("jump", "log_gap"),
 )

@@ -8,13 +8,13 @@ import pymc as pm
 from scipy import stats
 
 from cpzoo.data.series import as_numbers
-from cpzoo.models._declare import declare_changepoints, new_model, number_prior
-from cpzoo.models._family import Draws, Family
 from cpzoo.models._latent import future_path, latent_steps, path_given_neighbours
 from cpzoo.models._priors import merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.samplers.programs.latent import LatentProgram
+from cpzoo.models.declare import declare_changepoints, new_model, number_prior
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.latent import LatentProgram
 
 
 @rebuildable
@@ -61,11 +61,12 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
 
 
 FAMILY = Family(
-    "partial_ar1",
-    LatentProgram,
-    latent_steps,
-    "an AR(1) with missing values",
-    _moments,
-    _log_likelihood,
-    _forecast,
+    build=partial_ar1,
+    title="an AR(1) with missing values",
+    program=LatentProgram,
+    steps=latent_steps,
+    moments=_moments,
+    log_likelihood=_log_likelihood,
+    forecast=_forecast,
+    for_detect=False,
 )

@@ -19,8 +19,6 @@ from cpzoo.data.series import (
     to_pandas,
 )
 from cpzoo.distributions import by_regime
-from cpzoo.models._declare import declare_changepoints, new_model, number_prior, observe
-from cpzoo.models._family import Family
 from cpzoo.models._latent import (
     latent_forecast,
     latent_log_likelihood,
@@ -30,10 +28,12 @@ from cpzoo.models._latent import (
 )
 from cpzoo.models._priors import declare_coefficients, declare_parameter, merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import CountScale
-from cpzoo.samplers.programs.latent import LatentProgram
-from cpzoo.samplers.programs.latent_layout import LARGEST_COUNT
+from cpzoo.models.declare import declare_changepoints, new_model, number_prior, observe
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import CountScale
+from cpzoo.programs.family import Family
+from cpzoo.programs.latent import LatentProgram
+from cpzoo.programs.latent_layout import LARGEST_COUNT
 
 
 @rebuildable
@@ -97,11 +97,12 @@ def partial_latent_poisson(
 
 
 FAMILY = Family(
-    "partial_latent_poisson",
-    LatentProgram,
-    latent_steps,
-    "Poisson counts driven by a partly observed AR(1) process",
-    latent_moments,
-    latent_log_likelihood,
-    latent_forecast,
+    build=partial_latent_poisson,
+    title="Poisson counts driven by a partly observed AR(1) process",
+    program=LatentProgram,
+    steps=latent_steps,
+    moments=latent_moments,
+    log_likelihood=latent_log_likelihood,
+    forecast=latent_forecast,
+    for_detect=False,
 )

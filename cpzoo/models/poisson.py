@@ -13,13 +13,14 @@ from scipy import stats
 
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.distributions import by_regime
-from cpzoo.models._declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models._family import Draws, Family, draw_counts, over_time
 from cpzoo.models._priors import declare, merge_priors, restrict
-from cpzoo.models._rebuild import rebuildable
-from cpzoo.models._scaled_priors import CountScale
+from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.draws import draw_counts, over_time
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.scaled_priors import CountScale
+from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.poisson import PoissonProgram
 from cpzoo.samplers.plan import default_steps
-from cpzoo.samplers.programs.poisson import PoissonProgram
 
 
 @rebuildable
@@ -79,11 +80,12 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
 
 
 FAMILY = Family(
-    "poisson",
-    PoissonProgram,
-    default_steps,
-    "independent Poisson counts",
-    moments,
-    log_likelihood,
-    forecast,
+    build=poisson,
+    title="independent Poisson counts",
+    program=PoissonProgram,
+    steps=default_steps,
+    moments=moments,
+    log_likelihood=log_likelihood,
+    forecast=forecast,
+    conjugate=True,
 )

@@ -1,1 +1,1 @@
-"""Summaries, plots and criteria. This package reads posteriors and never samples them."""
+"""Summaries, comparisons, forecasts and storage. They read posteriors, and never sample them."""

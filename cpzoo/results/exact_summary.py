@@ -10,13 +10,13 @@ from scipy import stats
 
 from cpzoo._compat import Result
 from cpzoo.kernels.segmentation import Segmentation
+from cpzoo.programs.conjugate import ConjugateProgram
+from cpzoo.programs.family import family_of
+from cpzoo.programs.model_data import observed_series
 from cpzoo.results import report
 from cpzoo.results.mixture import Mixture
 from cpzoo.results.posterior import flatten
 from cpzoo.results.summary import Summary
-from cpzoo.samplers.model_data import observed_series
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
-from cpzoo.samplers.recipes import recipe_for
 
 #: No table over pairs of positions grows beyond this, and no sum over them beyond the second.
 _LARGEST_TABLE, _LARGEST_SUM = 4_000_000, 30_000_000
@@ -50,7 +50,7 @@ class ExactSummary(Summary):
     ) -> None:
         self._program, self._solution, self._draw = program, solution, draw
         self.model, self.level, self.y = program.model, level, observed_series(program.model)
-        family: Any = recipe_for(self.model)
+        family = family_of(self.model)
         self.title = f"{family.name}, {family.title}"
         self.notes = [f"Computed exactly{solution.how}."]
         self.number = report.number_series(solution.number, fixed=len(solution.parts) == 1)

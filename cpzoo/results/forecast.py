@@ -12,7 +12,7 @@ from cpzoo._compat import Result
 from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import as_exposure
-from cpzoo.models._family import Draws
+from cpzoo.programs.family import Draws
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import check_level
 

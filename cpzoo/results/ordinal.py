@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
 from cpzoo._compat import Result
-from cpzoo.models._family import over_time
+from cpzoo.models.draws import over_time
 from cpzoo.models.ordinal_probit import category_shares
 from cpzoo.results.posterior import Posterior, flatten
 from cpzoo.results.report import check_level

@@ -9,7 +9,8 @@ import xarray as xr
 
 from cpzoo._compat import Result, groups_of
 from cpzoo.data.series import spread_out
-from cpzoo.models._family import Draws, Family, family_of
+from cpzoo.models import FAMILIES
+from cpzoo.programs.family import Draws, Family
 from cpzoo.results.report import number_series
 from cpzoo.results.summary import Summary
 
@@ -37,7 +38,8 @@ class Posterior:
         self.draws = self._groups["posterior"]
         self.constants = self._groups.get("constant_data", xr.Dataset())
         self.stats = self._groups.get("sample_stats", xr.Dataset())
-        self.family = family_of(self.constants)
+        named = self.constants.coords.get("family")
+        self.family = None if named is None else FAMILIES.get(str(named.item()))
 
     @property
     def title(self) -> str:

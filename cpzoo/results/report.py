@@ -26,9 +26,10 @@ def choose_changes(
 ) -> tuple[list[int], np.ndarray]:
     """The positions to report, and each one's distribution given that there are so many.
 
-    The most probable number could name one change twice, or one that might be anywhere. So among
-    the plausible numbers, each reported change scores the probability of a change near it, less
-    two thirds. None are reported only if that is the most probable number.
+    The most probable number could name one change twice, or one that might be anywhere. So a
+    change counts in favour of a plausible number only if it is both likely and well located: the
+    probability of one within n/20 positions exceeds 2/3. The number with the largest total excess
+    is reported, and none only if that is the most probable number.
     ``location[m]`` is the probability of a change at m.
     """
     n = len(location)

@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable
 from cpzoo.distributions.introspect import INTERPRETED, parents
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.switch import tune_scales
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._scale import Scale
 from cpzoo.samplers._step import Point, PointFunction
 

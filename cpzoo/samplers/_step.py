@@ -12,9 +12,8 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo._compat import ChainHooks
 from cpzoo.distributions.introspect import once_per_model
-from cpzoo.errors import UnsupportedModelError
+from cpzoo.programs.model_data import Point
 
-Point = dict[str, np.ndarray]
 Stats = list[dict[str, Any]]
 
 
@@ -36,33 +35,6 @@ class PointFunction:
 def model_density(model: pm.Model) -> PointFunction:
     """The model's log density, compiled once for all the steps on it."""
     return PointFunction(model, model.logp())
-
-
-def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:
-    """The free random variables meant by one or more names, variables or value variables."""
-    found = []
-    for item in variables if isinstance(variables, list | tuple) else [variables]:
-        rv = model.named_vars.get(item) if isinstance(item, str) else item
-        rv = model.values_to_rvs.get(rv, rv)
-        if rv not in model.free_RVs:
-            raise UnsupportedModelError(
-                f"{item} is not a free variable of this model; those are "
-                f"{', '.join(rv.name for rv in model.free_RVs)}."
-            )
-        found.append(rv)
-    return found
-
-
-def only_variable(model: pm.Model, variables: Any, kind: Any, what: str) -> TensorVariable:
-    """The one free variable of a kind, among those given or else in the whole model."""
-    among = model.free_RVs if variables is None else free_variables(model, variables)
-    found = [rv for rv in among if isinstance(rv.owner.op, kind)]
-    if len(found) != 1:
-        raise UnsupportedModelError(
-            f"This step needs exactly one {what} variable, and found {len(found)} among "
-            f"{', '.join(rv.name for rv in among)}. Pass it as the first argument."
-        )
-    return found[0]
 
 
 def rates(*names: str) -> dict[str, tuple[type, list]]:

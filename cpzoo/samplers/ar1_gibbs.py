@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from cpzoo.distributions.introspect import free_variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.ar1 import ALPHA, TAU, propose_parameter
-from cpzoo.samplers._ar1 import Process, conjugate_priors, free_parameters
+from cpzoo.programs.process import conjugate_priors
+from cpzoo.samplers._ar1 import Process, free_parameters
 from cpzoo.samplers._scale import Scale
-from cpzoo.samplers._step import MetropolisStep, Point, Stats, free_variables, rates
+from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 
 
 class AR1Gibbs(MetropolisStep):

@@ -6,8 +6,8 @@ from typing import Any
 import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.programs.ordinal import OrdinalProgram
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
-from cpzoo.samplers.programs.ordinal import OrdinalProgram
 
 
 class AutomaticGeneric(ProgramMetropolis):

@@ -10,17 +10,17 @@ import pymc as pm
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import birth_death, switch
 from cpzoo.kernels import changepoints as cps
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.birth_death import PROBABILITIES, BirthDeathProgram, move_table
+from cpzoo.programs.conjugate import ConjugateProgram
+from cpzoo.programs.family import family_of
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._regimes import RegimeRows
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.programs.birth_death import PROBABILITIES, BirthDeathProgram, move_table
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
-from cpzoo.samplers.recipes import recipe_for
 
 
 def _collapsed_program(model: pm.Model, **options: Any) -> BirthDeathProgram:
-    conjugate = recipe_for(model).program(model, method="auto")
+    conjugate = family_of(model).program(model, method="auto")
     if not isinstance(conjugate, ConjugateProgram):
         raise UnsupportedModelError("the model is not conjugate")
     return BirthDeathProgram(conjugate, **options)

@@ -7,7 +7,7 @@ import pymc as pm
 
 from cpzoo.kernels.changepoints import reach
 from cpzoo.kernels.draws import categorical
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from cpzoo.kernels.changepoints import count, propose_location, propose_toggle
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.programs.conjugate import ConjugateProgram
+from cpzoo.programs.family import family_of
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
-from cpzoo.samplers.programs.conjugate import ConjugateProgram
-from cpzoo.samplers.recipes import recipe_for
 
 
 class CollapsedChangepoints(ProgramMetropolis):
@@ -23,7 +23,7 @@ class CollapsedChangepoints(ProgramMetropolis):
 
     def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
         model = pm.modelcontext(model)
-        program = partial(recipe_for(model).program, method="auto")
+        program = partial(family_of(model).program, method="auto")
         if not isinstance(program(model), ConjugateProgram):
             raise UnsupportedModelError("CollapsedChangepoints needs a conjugate model.")
         super().__init__(program=program, model=model, rng=rng)

@@ -5,9 +5,9 @@ from typing import Any
 
 import pymc as pm
 
+from cpzoo.programs.base import Chain, Program
 from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import Point, Stats, Step, rates
-from cpzoo.samplers.programs.base import Chain, Program
 
 
 class CompiledSweep(Step):

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from cpzoo.distributions.introspect import parents
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.hidden_markov import draw_changepoints, log_path_weight
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._step import MetropolisStep, Point, PointFunction, Stats, rates
 
 

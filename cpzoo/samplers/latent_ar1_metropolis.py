@@ -46,7 +46,7 @@ class LatentAR1Metropolis(MetropolisStep):
         return point
 
     def _blocks(self, point: Point) -> tuple[int, np.ndarray, np.ndarray]:
-        """The block length, and the weight and shift of the stand-in for the likelihood."""
+        """The block length, and the weight and shift of the approximation to the likelihood."""
         nothing = np.zeros(len(self._process.path(point)))
         return 1, nothing, nothing
 

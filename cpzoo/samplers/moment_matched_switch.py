@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from cpzoo.distributions.introspect import free_variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.switch import propose_switch
-from cpzoo.samplers._locations import Locations
+from cpzoo.programs.locations import Locations
 from cpzoo.samplers._regimes import RegimeRows
-from cpzoo.samplers._step import MetropolisStep, Point, Stats, free_variables, rates
+from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 
 
 class MomentMatchedSwitch(MetropolisStep):

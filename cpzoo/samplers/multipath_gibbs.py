@@ -5,8 +5,8 @@ from typing import Any
 
 import pymc as pm
 
+from cpzoo.programs.multipath import MultipathProgram
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.programs.multipath import MultipathProgram
 
 
 class MultipathGibbs(CompiledSweep):

@@ -7,13 +7,14 @@ from typing import Any
 
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
+from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
+from cpzoo.distributions.automatic import Automatic
 from cpzoo.distributions.changepoints import ChangepointsRV
-from cpzoo.distributions.introspect import parents
+from cpzoo.distributions.introspect import free_variables, parents
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.samplers._step import free_variables
+from cpzoo.programs.family import family_of
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
 from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
@@ -22,7 +23,6 @@ from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
-from cpzoo.samplers.recipes import recipe_for
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
 METHODS = ("auto", "paper")
@@ -60,18 +60,18 @@ def steps(model: pm.Model | None = None, method: str = "auto", nuts: Iterable = 
 
 def _our_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
     with suppress(UnsupportedModelError):
-        return recipe_for(model).steps(model, method, for_nuts)
+        return family_of(model).steps(model, method, for_nuts)
     return general_steps(model, method, for_nuts)
 
 
 def default_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
     """A zoo model's compiled sweep; if it was altered, that sweep as a proposal, and more."""
-    program = partial(recipe_for(model).program, method=method)
+    program = partial(family_of(model).program, method=method)
     with suppress(UnsupportedModelError):
         return [CompiledSweep(program=program, model=model)]
-    guided = ProgramMetropolis(program=partial(program, method="auto"), model=model)
-    # The guide knows nothing of what was altered, so the paper's plain moves run beside it.
-    return [guided, *general_steps(model, "paper", for_nuts)]
+    proposed = ProgramMetropolis(program=partial(program, method="auto"), model=model)
+    # Those proposals assume the unaltered model, so the paper's plain moves run beside them.
+    return [proposed, *general_steps(model, "paper", for_nuts)]
 
 
 def general_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
@@ -138,24 +138,11 @@ def _pymc_steps(model: pm.Model, variables: list[TensorVariable]) -> list:
     return chosen
 
 
-class Automatic(BlockedStep):
-    """Claims changepoints and the variables of zoo models when `pm.sample` assigns steps."""
-
-    name = "cpzoo"
-
-    def __new__(cls, vars: list, model: pm.Model, **_: Any) -> Any:
-        variables = free_variables(model, vars)
-        if variables != [rv for rv in model.free_RVs if cls.competence(rv, False)]:
-            # The user chose steps for the others, so the zoo's joint moves stay out of it.
-            return CompoundStep(_pymc_steps(model, variables))
-        chosen = _our_steps(model, "auto", [])
-        rest = [rv for rv in unclaimed(model, chosen) if rv in variables]
-        return CompoundStep(chosen + _pymc_steps(model, rest))
-
-    @staticmethod
-    def competence(var: TensorVariable, has_grad: bool) -> Competence:
-        ours = isinstance(var.owner.op, ChangepointsRV) or getattr(var.tag, "cpzoo", False)
-        return Competence.IDEAL if ours else Competence.INCOMPATIBLE
-
-
-STEP_METHODS.append(Automatic)
+def assigned_steps(model: pm.Model, assigned: list[TensorVariable]) -> list[BlockedStep]:
+    """Steps for the variables that a plain `pm.sample` has left to `Automatic`."""
+    variables = free_variables(model, assigned)
+    if variables != [rv for rv in model.free_RVs if Automatic.competence(rv, False)]:
+        # The user chose steps for the others, so the zoo's joint moves stay out of it.
+        return _pymc_steps(model, variables)
+    chosen = _our_steps(model, "auto", [])
+    return chosen + _pymc_steps(model, [rv for rv in unclaimed(model, chosen) if rv in variables])

@@ -12,8 +12,8 @@ from scipy.special import softmax
 import cpzoo as cz
 from cpzoo.distributions import Changepoints, by_regime
 from cpzoo.kernels import birth_death
+from cpzoo.programs.family import family_of
 from cpzoo.samplers import BirthDeathMove
-from cpzoo.samplers.recipes import recipe_for
 from tests.reference.enumeration import (
     assert_locations,
     enumerate_posterior,
@@ -172,7 +172,7 @@ def joint_z(method, iterations=1500):
 
     def transition(rng, state, y):
         model["values"].set_value(y[1:])
-        program = recipe_for(model).program(model, method=method)
+        program = family_of(model).program(model, method=method)
         values = (
             program.chains([rng], state)[0].advance(1, 20, False)[0]
             if method == "paper"

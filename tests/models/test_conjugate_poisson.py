@@ -13,7 +13,7 @@ from cpzoo.kernels import hidden_markov
 from cpzoo.kernels.poisson_score import poisson_score
 from cpzoo.kernels.recursion import Rules
 from cpzoo.kernels.segmentation import Segmentation
-from cpzoo.samplers.programs.hidden_markov import log_durations
+from cpzoo.programs.hidden_markov import log_durations
 from tests.reference.enumeration import (
     assert_locations,
     enumerate_posterior,

@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 
 import cpzoo as cz
-from cpzoo.samplers.programs.latent import LatentProgram
+from cpzoo.programs.latent import LatentProgram
 from tests.reference.enumeration import assert_locations
 from tests.reference.latent_grid import integrate_many, paper_priors
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, standard_error

@@ -8,7 +8,7 @@ import xarray as xr
 
 import cpzoo as cz
 from cpzoo.distributions.introspect import as_bounded_normal, as_normal
-from cpzoo.samplers.model_data import read_counts
+from cpzoo.programs.model_data import read_counts
 
 Y = [3, 1, 4, 1, 5, 9, 2, 6]
 X = np.arange(8.0) ** 2

@@ -6,7 +6,7 @@ from scipy import stats
 import cpzoo as cz
 from cpzoo.kernels import exchange
 from cpzoo.kernels import negative_binomial as nb
-from cpzoo.samplers.programs.negative_binomial import NegativeBinomialProgram
+from cpzoo.programs.negative_binomial import NegativeBinomialProgram
 from tests.reference.enumeration import assert_locations, placements
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 

@@ -7,7 +7,7 @@ from scipy import stats
 import cpzoo as cz
 from cpzoo.kernels import exchange
 from cpzoo.kernels.ordinal import automatic_generic, births, sweep
-from cpzoo.samplers.programs.ordinal import OrdinalProgram
+from cpzoo.programs.ordinal import OrdinalProgram
 from tests.reference.enumeration import assert_locations, placements
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 from tests.reference.sampling import sample

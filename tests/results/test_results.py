@@ -8,7 +8,7 @@ import xarray as xr
 
 import cpzoo as cz
 from cpzoo._compat import make_result
-from cpzoo.results.panels import partial_autocorrelations
+from cpzoo.plots.panels import partial_autocorrelations
 from cpzoo.results.report import best_positions, shortest_interval
 
 

@@ -8,13 +8,13 @@ from pymc.step_methods.compound import CompoundStep
 import cpzoo as cz
 from cpzoo.kernels import switch
 from cpzoo.kernels.latent import carried, paper, sweep
-from cpzoo.kernels.latent.atlas import join, make_atlas
 from cpzoo.kernels.latent.density import State
 from cpzoo.kernels.latent.gaussian import Sites
+from cpzoo.kernels.latent.modes import join, list_modes
 from cpzoo.kernels.latent.trace import empty_trace
 from cpzoo.kernels.latent.tuning import tuning_around
+from cpzoo.programs.latent_layout import Layout
 from cpzoo.samplers._scale import Scale
-from cpzoo.samplers.programs.latent_layout import Layout
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import Z_LIMIT, joint_distribution_z
 
@@ -112,9 +112,9 @@ class Joint:
     def compiled(self, sampler, run=None):
         problem = self.layout.problem
         moves = sampler.schedule(problem)
-        start, *landmarks = map(self.draw_prior, np.random.default_rng(0).spawn(9))
-        atlas = join(
-            make_atlas(problem, Sites(np.full(N, weight), np.ones(N)), landmarks[i::2])
+        start, *visited = map(self.draw_prior, np.random.default_rng(0).spawn(9))
+        modes = join(
+            list_modes(problem, Sites(np.full(N, weight), np.ones(N)), visited[i::2])
             for i, weight in enumerate([1.5, 3.0])
         )
 
@@ -126,7 +126,7 @@ class Joint:
             if sampler is paper:
                 tuning = paper.start_tuning(given, start)
             else:
-                tuning = tuning_around(given, np.log(counts + 1), atlas)
+                tuning = tuning_around(given, np.log(counts + 1), modes)
             trace = empty_trace(state, 1, len(sampler.NAMES))
             thin = 5 if sampler is paper else 1
             return (run or sampler.run)(rng, given, tuning, moves, state, False, thin, trace)

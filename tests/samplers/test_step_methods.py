@@ -7,6 +7,7 @@ from scipy import stats
 
 import cpzoo as cz
 from cpzoo.distributions import Changepoints, SwitchingAR1, by_regime
+from cpzoo.programs.latent import LatentProgram
 from cpzoo.samplers import (
     AR1Gibbs,
     ChangepointGibbs,
@@ -18,7 +19,6 @@ from cpzoo.samplers import (
     steps,
 )
 from cpzoo.samplers.compiled_sweep import CompiledSweep
-from cpzoo.samplers.programs.latent import LatentProgram
 from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import assert_mean
 from tests.reference.sampling import sample

@@ -50,7 +50,7 @@ def _covariance(
     alpha, tau, length = math.tanh(row[ALPHA]), math.exp(row[TAU]), stop - start
     omega = row[OMEGA] if len(row) > OMEGA else 1.0
     own, cross, other = _information(alpha, tau, mean_weight * omega**2)
-    varies, guide, effect = problem.ar_varies, problem.ar_guide[regime], 1.0
+    varies, prior, effect = problem.ar_varies, problem.ar_normal[regime], 1.0
     if len(row) > OMEGA:
         seen = (problem.given_counts[0, stop] - problem.given_counts[0, start]) / length
         paired = (problem.given_counts[1, stop] - problem.given_counts[1, start]) / length
@@ -58,13 +58,13 @@ def _covariance(
         effect = seen * mean_weight / (tau * (1 - alpha**2)) + (1 - seen) * 4 * other / (
             omega**2 + 1e-300
         )
-        effect = effect * (length if varies[OMEGA] else len(weight)) + guide[OMEGA, 1]
+        effect = effect * (length if varies[OMEGA] else len(weight)) + prior[OMEGA, 1]
         # A value seen beside another informs both parameters; a lone one, the variance only.
         own = (1 - seen) * own + paired * (1 - alpha**2) + (seen - paired) * 2 * alpha**2
         cross, other = (1 - seen) * cross - (seen - paired) * alpha, (1 - seen) * other + seen / 2
     for_alpha = length if varies[ALPHA] else len(weight)
     for_tau = length if varies[TAU] else len(weight)
-    own, other = own * for_alpha + guide[ALPHA, 1], other * for_tau + guide[TAU, 1]
+    own, other = own * for_alpha + prior[ALPHA, 1], other * for_tau + prior[TAU, 1]
     cross *= min(for_alpha, for_tau)
     determinant = own * other - cross**2
     return other / determinant, -cross / determinant, own / determinant, 1 / effect
@@ -175,10 +175,10 @@ def _gap_law(
         side = _covariance(problem, weight, changepoints, regime, row)
         total = total[0] + side[0], total[1] + side[1], total[2] + side[2], total[3] + side[3]
         # A short side knows little, so it is drawn toward its prior.
-        guide, sign = problem.ar_guide[regime], 1 if regime == slot else -1
+        prior, sign = problem.ar_normal[regime], 1 if regime == slot else -1
         for column in range(len(row)):
             pull[column] = (
-                sign * varies[column] * guide[column, 1] * (guide[column, 0] - row[column])
+                sign * varies[column] * prior[column, 1] * (prior[column, 0] - row[column])
             )
         centre[ALPHA] += varies[ALPHA] * (side[0] * pull[ALPHA] + side[1] * pull[TAU])
         centre[TAU] += varies[TAU] * (side[1] * pull[ALPHA] + side[2] * pull[TAU])

@@ -79,7 +79,9 @@ def walk_omega(rng: Rng, problem: Problem, state: State, regime: int) -> tuple[S
     varies, path, ar = problem.ar_varies[OMEGA], state.latent, state.ar.copy()
     start, stop = span(state.changepoints, regime, len(path)) if varies else (0, len(path))
     information = weighted_dot(problem.counts[start:stop], path[start:stop], path[start:stop])
-    step = 2.4 * rng.standard_normal() / math.sqrt(information + problem.ar_guide[regime, OMEGA, 1])
+    step = (
+        2.4 * rng.standard_normal() / math.sqrt(information + problem.ar_normal[regime, OMEGA, 1])
+    )
     for row in range(len(ar)):
         if row == regime or not varies:
             ar[row, OMEGA] += step

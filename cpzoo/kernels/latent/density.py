@@ -28,8 +28,8 @@ class Problem(NamedTuple):
     beta_precision: Floats
     ar_varies: Flags
     ar_prior: np.ndarray  # of ar1.PRIOR, one per regime
-    # Only a rough guide for alpha and tau, but omega's actual prior.
-    ar_guide: Floats  # (regime, column, 2): prior mean and precision, unconstrained
+    # A Normal approximation to the priors of alpha and tau, and omega's actual prior.
+    ar_normal: Floats  # (regime, column, 2): prior mean and precision, unconstrained
     log_constant: Floats  # the normalizing constants that each regime's priors add
 
 
@@ -118,7 +118,7 @@ def log_regime_priors(problem: Problem, state: State, first: int, last: int) -> 
                 return -np.inf
             total += (own["shape"] - 1) * math.log(tau) - own["rate"] * tau
         if state.ar.shape[1] > OMEGA and (regime == 0 or problem.ar_varies[OMEGA]):
-            mean, precision = problem.ar_guide[regime, OMEGA]
+            mean, precision = problem.ar_normal[regime, OMEGA]
             total -= precision * (state.ar[regime, OMEGA] - mean) ** 2 / 2
     return total
 
@@ -159,6 +159,6 @@ def draw_from_prior(rng: Rng, problem: Problem, beta: Floats, ar: Floats, first:
             # A very diffuse Gamma underflows to 0, which is outside its own support.
             ar[regime, TAU] = max(rng.standard_gamma(own["shape"]) / own["rate"], 1e-300)
         if ar.shape[1] > OMEGA:
-            mean, precision = problem.ar_guide[regime, OMEGA]
+            mean, precision = problem.ar_normal[regime, OMEGA]
             drawn = mean + rng.standard_normal() / math.sqrt(precision)
             ar[regime, OMEGA] = drawn if regime == 0 or problem.ar_varies[OMEGA] else ar[0, OMEGA]

@@ -1,12 +1,12 @@
-"""Whitening the coefficients and the latent path with a Gaussian stand-in for the likelihood.
+"""Whitening the coefficients and the latent path with a Gaussian approximation to the likelihood.
 
 Replace each count's log likelihood by a quadratic in its log rate, ``shift * r - weight * r**2 /
 2``. Given the changepoints, alpha and tau, the path and the coefficients are then jointly Gaussian,
 with a tridiagonal precision bordered by a few dense columns. Its Cholesky factor maps them to
 standard Normal noise and back, in O(n).
 
-The stand-in only defines a change of variables with a known Jacobian. Moves are accepted against
-the true density, so a poor stand-in costs speed and never accuracy.
+The approximation only defines a change of variables with a known Jacobian. Moves are accepted
+against the true density, so a poor approximation costs speed and never accuracy.
 """
 
 import math

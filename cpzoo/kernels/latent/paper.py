@@ -27,7 +27,7 @@ def start_tuning(problem: Problem, state: State) -> Tuning:
     spreads = (
         problem.beta_precision[0] ** -0.5,
         [1, state.ar[0, TAU]],
-        problem.ar_guide[0, OMEGA:, 1] ** -0.5,
+        problem.ar_normal[0, OMEGA:, 1] ** -0.5,
     )
     scales = np.concatenate(spreads) / 2
     varies = np.append(problem.beta_varies, problem.ar_varies)

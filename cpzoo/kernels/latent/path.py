@@ -15,7 +15,7 @@ from cpzoo.kernels.latent.gaussian import Sites
 def update_blocks(
     rng: Rng, problem: Problem, sites: Sites, state: State, length: int
 ) -> tuple[State, float]:
-    """Propose each block from its Gaussian stand-in, and correct for the true likelihood."""
+    """Propose each block from its Gaussian approximation, and correct for the true likelihood."""
     counts, exposure, n, path = problem.counts, problem.exposure, len(state.latent), state.latent
     fitted = regression(problem.design, state.changepoints, state.beta)
     omega, weight, shift = loadings(state.changepoints, state.ar, n), np.empty(n), np.empty(n)
@@ -49,7 +49,7 @@ def update_blocks(
 
 @kernel
 def walk_sites(rng: Rng, problem: Problem, sites: Sites, state: State) -> tuple[State, float]:
-    """Random-walk steps of some sites, which free any that sit in a tail the stand-in misses."""
+    """Random-walk steps of some sites, which free any in a tail that the approximation misses."""
     counts, exposure = problem.counts, problem.exposure
     n, path = len(counts), state.latent.copy()
     fitted = regression(problem.design, state.changepoints, state.beta)

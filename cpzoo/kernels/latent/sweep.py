@@ -7,7 +7,7 @@ import numpy as np
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import accept, below
 from cpzoo.kernels.jit import Floats, Ints, Rng, embedded, kernel
-from cpzoo.kernels.latent import atlas, carried, conditional, path
+from cpzoo.kernels.latent import carried, conditional, modes, path
 from cpzoo.kernels.latent.carried import JUMP, REDRAW, SHIFT, SWITCH, WALK
 from cpzoo.kernels.latent.density import Problem, State, log_density
 from cpzoo.kernels.latent.gaussian import whiten
@@ -63,7 +63,7 @@ def update(
     if move == SITES:
         return path.walk_sites(rng, problem, tuning.sites, state)
     if move == LEAP:
-        proposal, log_hastings = atlas.propose_leap(rng, problem, tuning.atlas, state)
+        proposal, log_hastings = modes.propose_leap(rng, problem, tuning.modes, state)
         return conditional.metropolis(rng, problem, state, proposal, log_hastings)
     if move == BETA:
         return conditional.walk_beta(rng, problem, state, below(rng, changes + 1))

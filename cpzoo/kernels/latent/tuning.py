@@ -7,9 +7,9 @@ import numpy as np
 
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.jit import Floats, kernel
-from cpzoo.kernels.latent.atlas import Atlas, make_atlas
 from cpzoo.kernels.latent.density import Problem, State, log_rate
 from cpzoo.kernels.latent.gaussian import Sites, colour, factorize
+from cpzoo.kernels.latent.modes import Modes, list_modes
 from cpzoo.kernels.record import by_reference
 
 #: After so many sweeps, the sites forget the way in from the starting point.
@@ -18,7 +18,7 @@ _APPROACH = 50
 
 class Tuning(NamedTuple):
     sites: Sites
-    atlas: Atlas
+    modes: Modes
     centre: Floats  # running mean of each log rate
     visits: Floats  # how often each position held a change
     births: Floats  # running total of the weights with which positions are proposed
@@ -26,25 +26,25 @@ class Tuning(NamedTuple):
     sweeps: Floats  # one value: warm-up sweeps so far
 
 
-def tuning_around(problem: Problem, rate: Floats, atlas: Atlas | None = None) -> Tuning:
+def tuning_around(problem: Problem, rate: Floats, modes: Modes | None = None) -> Tuning:
     """A fresh tuning, whose sites are Taylor expansions around the given log rates."""
     n = len(rate)
     weight = problem.exposure * np.exp(np.where(problem.exposure > 0, rate, 0))
     sites = Sites(weight, problem.counts + weight * (rate - 1))
-    atlas = atlas or make_atlas(problem, sites, [])
-    visits = np.bincount(atlas.changepoints.ravel(), minlength=n)[:n].astype(float)
-    tuning = Tuning(sites, atlas, rate.copy(), visits, np.zeros(n), np.log([16.0]), np.zeros(1))
+    modes = modes or list_modes(problem, sites, [])
+    visits = np.bincount(modes.changepoints.ravel(), minlength=n)[:n].astype(float)
+    tuning = Tuning(sites, modes, rate.copy(), visits, np.zeros(n), np.log([16.0]), np.zeros(1))
     _weigh_births(tuning.visits, tuning.births)
     return by_reference(tuning)
 
 
-def settle(problem: Problem, state: State, atlas: Atlas | None = None) -> tuple[State, Tuning]:
+def settle(problem: Problem, state: State, modes: Modes | None = None) -> tuple[State, Tuning]:
     """Move beta and the path to their mode by Newton's method, and tune to that point."""
     seen = problem.exposure > 0
     # Starting above the mode avoids the overshoot of Newton's method on an exponential.
     rate = np.log((problem.counts + 0.5) / np.where(seen, problem.exposure, 1))
     for _ in range(50):
-        tuning = tuning_around(problem, rate, atlas)
+        tuning = tuning_around(problem, rate, modes)
         factor = factorize(problem, tuning.sites, state.changepoints, state.ar)
         beta, path = colour(problem, factor, np.zeros(len(factor.centre)), np.zeros(len(rate)))
         state = state._replace(beta=beta, latent=path)

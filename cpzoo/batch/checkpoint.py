@@ -1,0 +1,100 @@
+"""The CSV file of a run over many series: its result, and the checkpoint it resumes from."""
+
+import csv
+import io
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, TextIO
+
+from cpzoo.data.files import replacing
+
+COLUMNS = ["p_change", "n_changes", "m", "first_after", "model", "warnings", "error"]
+HEADER = ["series", *COLUMNS, "key"]
+_JSON = {"p_change", "n_changes", "m", "first_after"}
+# What a spreadsheet would run as a formula, or rewrite as another number or a date.
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NOT_TEXT = re.compile(
+    rf"\s*[=+\-@'].*|[\t\r].*|0\d+|\d{{16,}}|\d+([-/.:e]\d+)+"
+    rf"|{_MONTH}[- ]?\d+|\d+[- ]?{_MONTH}|true|false",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def as_text(value: Any) -> str:
+    """With the leading apostrophe that keeps it text in a spreadsheet, if it needs one."""
+    return f"'{value}" if _NOT_TEXT.fullmatch(str(value)) else str(value)
+
+
+def write_rows(stream: TextIO, rows: Any, header: bool = True) -> None:
+    """Rows are (name, key, values). Lists are written as JSON."""
+    writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    writer.writerows([HEADER] * header)
+    for name, key, row in rows:
+        cells = [
+            ""
+            if row.get(c) is None
+            else json.dumps(row[c])
+            if c in _JSON
+            else as_text(" ".join(row[c].split()))
+            for c in COLUMNS
+        ]
+        writer.writerow(
+            [as_text(name).replace("\r", " ").replace("\n", " "), *cells, f"k{key}" if key else ""]
+        )
+
+
+class Checkpoint(dict):
+    """Finished rows by key. With a path, each goes to disk as it is added."""
+
+    def __init__(self, path: str | os.PathLike | None) -> None:
+        super().__init__()
+        self._path, self._stream = None if path is None else Path(path), io.StringIO()
+        self._names: dict[str, str] = {}
+        if self._path and self._path.exists() and self._path.stat().st_size:
+            lines = self._path.read_text("utf-8-sig", errors="replace").split("\n")
+            if lines[0] != ",".join(HEADER):
+                raise ValueError(
+                    f"{path} exists and is not an earlier run's output; choose another file."
+                )
+            for line in lines[1:]:
+                self._restore(next(csv.reader([line]), []))
+
+    def _restore(self, cells: list[str]) -> None:
+        """A line that was cut short lacks its key. A row with an error is tried again."""
+        if len(cells) == len(HEADER) and len(cells[-1]) == 17 and not cells[-2]:
+            pairs = zip(COLUMNS, cells[1:], strict=False)
+            self[cells[-1][1:]] = {c: json.loads(v) if c in _JSON else v for c, v in pairs if v}
+            self._names[cells[-1][1:]] = cells[0].removeprefix("'")
+
+    def __enter__(self) -> "Checkpoint":
+        if self._path:
+            self._rewrite()
+            self._stream = self._path.open("a", encoding="utf-8", newline="")  # type: ignore[assignment]
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._stream.close()
+
+    def add(self, name: Any, key: str, row: dict[str, Any]) -> None:
+        self[key] = {column: value for column, value in row.items() if value is not None}
+        if self._path:
+            write_rows(self._stream, [(name, key, row)], header=False)
+            self._stream.flush()
+
+    def tidy(self, keys: dict[Any, str]) -> None:
+        """Put this run's rows in order, in place of older ones for the same series."""
+        current = set(map(str, keys))
+        others = {key: name for key, name in self._names.items() if name not in current}
+        self._names = {key: name for name, key in keys.items()} | others
+        if self._path:
+            self._rewrite()
+
+    def _rewrite(self) -> None:
+        assert self._path is not None
+        with (
+            replacing(self._path) as temporary,
+            temporary.open("w", encoding="utf-8-sig", newline="") as stream,
+        ):
+            write_rows(stream, ((name, key, self[key]) for key, name in self._names.items()))

@@ -1,0 +1,5 @@
+"""The ``cpzoo`` command."""
+
+from cpzoo.cli.flags import main
+
+__all__ = ["main"]

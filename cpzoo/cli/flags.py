@@ -1,0 +1,79 @@
+"""The command's flags. Heavy imports wait until there is work, so that help comes at once."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import click
+
+import cpzoo as cz
+
+_PERIODS = ["hour", "day", "week", "month", "quarter", "year"]
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@contextmanager
+def _one_line_errors() -> Iterator[None]:
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except (ValueError, OSError, ImportError, click.UsageError) as error:
+        cause = error.format_message() if isinstance(error, click.UsageError) else str(error)
+        click.echo(f"Error: {' '.join(cause.split())}", err=True)
+        sys.exit(2)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        with _one_line_errors():
+            return super().invoke(ctx)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(cz.__version__)
+def main() -> None:
+    """Bayesian changepoint detection: did this series change, when, and how sure are we?"""
+
+
+@main.command()
+@click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True))
+@click.option("--dataset", help="Use a built-in data set, such as coal, instead of a file.")
+@click.option("--column", help="The column to analyse.")
+@click.option("--time", help="The column of time labels.")
+@click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
+@click.option("--exposure", help="A column that multiplies the rate of counts.")
+@click.option("--model", help="Use this model instead of choosing one.")
+@click.option("--max-changes", type=int, help="The cap on the number of changes.")
+@click.option("--seed", type=click.IntRange(0), help="Seed, for repeatable results.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--plot", type=_FILE, help="Write a figure to this file.")
+@click.option("--save", type=_FILE, help="Write the draws to this netCDF file.")
+@click.option("--dayfirst/--monthfirst", default=None, help="How to read dates like 01/02/2024.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+@click.option("--encoding", help="The file's encoding, such as cp1251.")
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--duplicates", type=click.Choice(["sum", "mean"]), help="Combine rows of one time.")
+@click.option(
+    "--count-per", type=click.Choice(_PERIODS), help="Count the rows, as events, per period."
+)
+@click.option("--categories", help="The column's categories, lowest first, separated by commas.")
+@click.option("--by", help="Analyse each value of this column as a series of its own.")
+@click.option("--output", type=_FILE, help="With --by: a CSV file to fill, or to resume from.")
+@click.option("--workers", type=click.IntRange(1), help="With --by: how many processes.")
+@click.option("--scheduler", help="With --by: the address of a Dask scheduler.")
+def detect(**options: Any) -> None:
+    """Look for changes in a column of FILE: CSV, TSV, xlsx, Parquet, or - for standard input."""
+    from cpzoo.cli.command import run
+
+    run(SimpleNamespace(**options))
+
+
+@main.command("datasets")
+def list_datasets() -> None:
+    """List the built-in data sets, with their sources."""
+    for name in cz.datasets.names():
+        click.echo(f"{name}: {cz.datasets.describe(name)}")

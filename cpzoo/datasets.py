@@ -1,5 +1,0 @@
-"""Real series to try the models on: ``cz.datasets.load("coal")``."""
-
-from cpzoo.data.datasets import describe, load, names
-
-__all__ = ["describe", "load", "names"]

@@ -1,0 +1,1 @@
+"""The compiled samplers, each bound to the data and priors of its model."""

@@ -1,0 +1,67 @@
+"""The one description of a zoo model, which all other packages work from.
+
+Each model's file makes a `Family`, and signs the PyMC models that it builds with it. The signature
+travels in the model's graph, so it survives `pm.do`, copying, and pickling for another process.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
+
+from cpzoo.errors import UnsupportedModelError
+from cpzoo.programs.base import Program
+
+#: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
+Draws = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    #: The function in `cpzoo.models` that builds the model. Saved results refer to it by name.
+    build: Callable[..., pm.Model]
+    #: Completes "Model: ...", for a reader who does not know the name.
+    title: str
+    #: The compiled sampler, called as ``program(model, method=...)``.
+    program: Callable[..., Program]
+    #: From a model, a method and the variables meant for NUTS, to step methods. Like `program`,
+    #: it raises `UnsupportedModelError` to give way to the general steps.
+    steps: Callable[[pm.Model, str, list[TensorVariable]], list[BlockedStep]]
+    #: The mean and variance of the observation at each time, for each draw.
+    moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
+    #: Each observation's log likelihood, for each draw; NaN where there is none.
+    log_likelihood: Callable[[Draws], np.ndarray]
+    #: Predictive draws (draw, step), from the draws and the data and parameters of each step.
+    forecast: Callable[[Draws, Draws, np.random.Generator], np.ndarray]
+    #: The probability of each regime at each time, where the model can do better than counting.
+    regimes: Callable[[Draws], np.ndarray] | None = None
+    #: Variables that are sampled for convenience, and that a summary leaves out.
+    hidden: tuple[str, ...] = ()
+    #: Whether `cpzoo.exact` solves the model under its default priors.
+    conjugate: bool = False
+    #: Whether it takes one series, ``y``, and nothing else, so that `cpzoo.detect` can use it.
+    for_detect: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.build.__name__
+
+    def sign(self, model: pm.Model) -> pm.Model:
+        """Mark a model as this family's. The name also reaches its results, as a coordinate."""
+        with model:
+            model.add_coord("family", [self.name])
+            pm.Data("cpzoo", np.ones(1), dims="family").tag.family = self
+        for rv in model.free_RVs:
+            rv.tag.cpzoo = True
+        return model
+
+
+def family_of(model: pm.Model) -> Family:
+    """The family of the zoo model that this is, or was before a user altered it."""
+    signature = model.named_vars.get("cpzoo")
+    if signature is None or not hasattr(signature.tag, "family"):
+        raise UnsupportedModelError("the model was not made by cpzoo.models")
+    return signature.tag.family

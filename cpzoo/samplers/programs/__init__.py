@@ -1,1 +1,0 @@
-"""Programs: the kernels' compiled chains, each bound to the data and priors of a PyMC model."""
