@@ -8,19 +8,23 @@ import pymc as pm
 import xarray as xr
 from pymc.util import get_random_generator
 
+from cpzoo.data.types import RandomSeed
+
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
 
-#: What `pm.sample` returns: a DataTree in PyMC 6, an InferenceData in PyMC 5.
-Result = Any
+# A Result is what `pm.sample` returns.
+if PYMC_6:
+    from xarray import DataTree as Result
+else:
+    from arviz import InferenceData as Result
 
 # PyMC 6 compiles with Numba, which calls back into Python for our random draws. That is intended.
 warnings.filterwarnings("ignore", "Numba will use object mode to run cpzoo_")
 
 
 if not PYMC_6:
-    import arviz
 
-    class InferenceData(arviz.InferenceData):
+    class InferenceData(Result):
         """Lets `pm.compute_log_likelihood` replace our log likelihood, as it does in PyMC 6."""
 
         def add_groups(self, group_dict: Any = None, *arguments: Any, **groups: Any) -> None:
@@ -47,11 +51,11 @@ class ChainHooks:
 
     rng: np.random.Generator
 
-    def set_rng(self, rng: Any) -> None:
+    def set_rng(self, rng: RandomSeed) -> None:
         self.rng = get_random_generator(rng, copy=False)
         self.start_chain()
 
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+    def setup_chain(self, rng: RandomSeed, tune: int, draws: int) -> None:
         self.set_rng(rng)
 
     def start_chain(self) -> None:

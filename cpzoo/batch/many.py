@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -10,20 +10,22 @@ import pandas as pd
 
 from cpzoo.batch.checkpoint import COLUMNS, Checkpoint
 from cpzoo.batch.workers import Job, run_jobs
+from cpzoo.data.types import SeriesLike
 from cpzoo.detection.detect import detect
 from cpzoo.inference.progress import progress_bar
+from cpzoo.results.summary import Summary
 
 
 def detect_many(
-    frame: pd.DataFrame | Mapping[Any, Any],
+    frame: pd.DataFrame | Mapping[Hashable, SeriesLike | dict[str, object]],
     executor: Executor | None = None,
     *,
     output: str | os.PathLike | None = None,
     workers: int | None = None,
     random_seed: int | None = None,
     progressbar: bool = True,
-    analyse: Callable[..., Any] = detect,
-    **options: Any,
+    analyse: Callable[..., Summary] = detect,
+    **options: object,
 ) -> pd.DataFrame:
     """Run `cpzoo.detect` on each series, and return a row for each.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import is_ordered
+from cpzoo.data.types import SeriesLike
 
 PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _LONGEST = 5_000_000
@@ -70,7 +71,7 @@ def following(index: pd.Index, size: int) -> pd.Index:
     return pd.Index([index[-1] + step * ahead for ahead in range(1, size + 1)])
 
 
-def count_events(dates: Any, per: str) -> pd.Series:
+def count_events(dates: SeriesLike, per: str) -> pd.Series:
     """How many of the dates fall in each hour, day, week, month, quarter or year.
 
     It runs from the first event's period to the last one's, and a period with none counts 0.

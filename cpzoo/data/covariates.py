@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import is_positional
-from cpzoo.data.series import align, as_numbers, refuse, to_pandas
+from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
+from cpzoo.data.types import SeriesLike
 
 INTERCEPT = "intercept"
 
 
-def seasonal(y: Any, period: float, harmonics: int = 1) -> pd.DataFrame:
+def seasonal(y: SeriesLike, period: float, harmonics: int = 1) -> pd.DataFrame:
     """Sine and cosine columns for a cycle.
 
     Parameters
@@ -42,7 +43,7 @@ def seasonal(y: Any, period: float, harmonics: int = 1) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def trend(y: Any, degree: int = 1) -> pd.DataFrame:
+def trend(y: SeriesLike, degree: int = 1) -> pd.DataFrame:
     """The column t / n, with t counting from 1: its coefficient is the rise over the series.
 
     A higher degree adds the Legendre polynomials ``curve_2``, ``curve_3`` and so on.
@@ -124,6 +125,8 @@ def as_covariates(covariates: Any, index: pd.Index) -> pd.DataFrame:
 def design_matrix(covariates: Any, y: pd.Series) -> pd.DataFrame:
     """The intercept and the covariates, whose effects the observed values can tell apart."""
     design = as_covariates(covariates, y.index)
+    for name, column in design.items():
+        check_scale(column, f"covariates[{name!r}]")
     seen = design[y.notna()].to_numpy()
     if len(seen) <= seen.shape[1]:
         raise ValueError(

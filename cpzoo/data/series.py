@@ -83,6 +83,17 @@ def as_counts(values: Any, name: str = "y", largest: float = LARGEST_COUNT) -> p
     return counts
 
 
+def check_scale(values: pd.Series, name: str = "y", smallest: float = 1e-70) -> pd.Series:
+    """Refuse measurements whose fourth powers, which a regression needs, leave floating point."""
+    refuse(values, values.abs() > 1e70, name, "that is too large to work with; change its units")
+    if 0 < (spread := values.max() - values.min()) < smallest:
+        raise ValueError(
+            f"{name} ranges over only {spread:.1e}, which is too small to work with; change its "
+            f"units so that it ranges over more than {smallest:.0e}."
+        )
+    return values
+
+
 def require_observations(y: pd.Series, fewest: int) -> None:
     """Refuse a series with too few observed values."""
     if y.count() < fewest:

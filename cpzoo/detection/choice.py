@@ -12,7 +12,7 @@ from scipy.special import softmax
 from cpzoo.data.categories import as_categories
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import label_text, warn_if_uneven
-from cpzoo.data.series import as_counts, as_exposure, as_numbers, require_observations
+from cpzoo.data.series import as_counts, as_exposure, as_numbers, check_scale, require_observations
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.evidence import count_candidates, gaussian_candidates
 from cpzoo.detection.screening import Cycle, find_cycles, lone_outliers
@@ -64,7 +64,7 @@ def _kind(y: pd.Series, exposure: Any) -> tuple[str, pd.Series]:
     if inferred in ("categorical", "boolean") or (inferred == "string" and y.nunique() == 2):
         codes, levels = as_categories(y)
         return BINARY if len(levels) == 2 else ORDERED, codes
-    y = as_numbers(y)
+    y = check_scale(as_numbers(y))
     if (y % 1 > 0).any() or y.min() < 0 or y.max() > LARGEST_COUNT:
         return MEASURED, y
     return BINARY if set(y.dropna()) == {0, 1} else COUNTS, y

@@ -2,16 +2,18 @@
 
 import inspect
 import warnings
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 import pymc as pm
 
 from cpzoo.data.series import one_column
+from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.choice import Choice, choose
 from cpzoo.errors import DataWarning, warn
 from cpzoo.inference.exact import exact
 from cpzoo.inference.fit import fit
+from cpzoo.interrupts import interruptible
 from cpzoo.models import FAMILIES
 from cpzoo.programs.conjugate import LONGEST
 from cpzoo.programs.family import family_of
@@ -19,16 +21,28 @@ from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
 
 
+class Sampling(TypedDict, total=False):
+    """The arguments that go on to `cpzoo.fit`."""
+
+    method: str
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    thin: int
+
+
+@interruptible()
 def detect(
-    y: Any,
-    covariates: Any = None,
+    y: SeriesLike,
+    covariates: TableLike | None = None,
     *,
     model: str | None = None,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     max_changes: int | None = None,
-    random_seed: Any = None,
+    random_seed: RandomSeed = None,
     progressbar: bool = True,
-    **sampling: Any,
+    **sampling: Unpack[Sampling],
 ) -> Summary:
     """Did this series change, when, and how sure are we?
 

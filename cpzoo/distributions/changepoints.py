@@ -1,7 +1,7 @@
 """A distribution over sets of changepoints, and the indexing that goes with it."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pymc as pm
@@ -10,10 +10,11 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions._batched import BatchedRV
+from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels.changepoints import draw_placement, placement_prior
 
 
-def _is_whole(value: Any) -> bool:
+def _is_whole(value: object) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
@@ -75,12 +76,12 @@ class Changepoints(pm.Discrete):
     @classmethod
     def dist(
         cls,
-        n: Any,
+        n: TensorLike,
         changepoints: int | tuple[int, int] = (0, 1),
         *,
-        number: Any = None,
+        number: TensorLike | None = None,
         min_segment: int = 1,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> TensorVariable:
         if number is None:
             number = uniform_number(changepoints)
@@ -93,7 +94,13 @@ class Changepoints(pm.Discrete):
         n, shortest = (pt.as_tensor(value).astype("int64") for value in (n, min_segment))
         return super().dist([n, number, shortest], **kwargs)
 
-    def support_point(rv: Any, size: Any, n: Any, number: Any, min_segment: Any) -> TensorVariable:
+    def support_point(
+        rv: TensorVariable,
+        size: TensorVariable,
+        n: TensorVariable,
+        number: TensorVariable,
+        min_segment: TensorVariable,
+    ) -> TensorVariable:
         # The most changes allowed, evenly spaced: one is easier to drop than to find.
         most = pt.max(pt.arange(number.shape[-1]) * (number > 0), axis=-1)
         slots = pt.arange(1, pt.maximum(number.shape[-1], 2))
@@ -102,7 +109,12 @@ class Changepoints(pm.Discrete):
             point if rv_size_is_none(size) else pt.full(pt.concatenate([size, slots.shape]), point)
         )
 
-    def logp(value: Any, n: Any, number: Any, min_segment: Any) -> TensorVariable:
+    def logp(
+        value: TensorVariable,
+        n: TensorVariable,
+        number: TensorVariable,
+        min_segment: TensorVariable,
+    ) -> TensorVariable:
         end, shortest = n[..., None], min_segment[..., None]
         used = value < end
         changes = used.sum(axis=-1)
@@ -118,7 +130,7 @@ class Changepoints(pm.Discrete):
         return pt.where(valid, pt.log(weight) - placements, -np.inf)
 
 
-def by_regime(values: Any, changepoints: Any, n: Any) -> TensorVariable:
+def by_regime(values: TensorLike, changepoints: TensorLike, n: TensorLike) -> TensorVariable:
     """Spread per-regime values over time: row t of the result is the row of t's regime.
 
     A scalar, or a single row, is shared by all regimes.

@@ -9,6 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions._batched import BatchedRV
 from cpzoo.distributions.changepoints import by_regime
+from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels import ar1
 
 
@@ -58,7 +59,13 @@ class SwitchingAR1(pm.Continuous):
 
     @classmethod
     def dist(
-        cls, alpha: Any, tau: Any, changepoints: Any, n: Any, mean: Any = 0.0, **kwargs: Any
+        cls,
+        alpha: TensorLike,
+        tau: TensorLike,
+        changepoints: TensorLike,
+        n: TensorLike,
+        mean: TensorLike = 0.0,
+        **kwargs: object,
     ) -> TensorVariable:
         alpha, tau = (
             pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in (alpha, tau)
@@ -67,11 +74,18 @@ class SwitchingAR1(pm.Continuous):
         n, mean = pt.as_tensor(n).astype("int64"), pt.as_tensor(mean).astype("float64")
         return super().dist([alpha, tau, changepoints, n, mean], **kwargs)
 
-    def support_point(rv: Any, size: Any, *parameters: Any) -> TensorVariable:
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, *parameters: TensorVariable
+    ) -> TensorVariable:
         return pt.zeros_like(rv) + parameters[-1][..., None]
 
     def logp(
-        value: Any, alpha: Any, tau: Any, changepoints: Any, n: Any, mean: Any
+        value: TensorVariable,
+        alpha: TensorVariable,
+        tau: TensorVariable,
+        changepoints: TensorVariable,
+        n: TensorVariable,
+        mean: TensorVariable,
     ) -> TensorVariable:
         if value.ndim > 1:
             raise NotImplementedError("SwitchingAR1 has a log density for one path at a time.")

@@ -1,13 +1,15 @@
 """The marginal likelihood from Gibbs output."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 from scipy import stats
 from scipy.special import betaln, logsumexp
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.interrupts import interruptible
 from cpzoo.kernels.hidden_markov import filter_forward, poisson_emission
 from cpzoo.kernels.poisson_score import log_likelihood
 from cpzoo.programs.hidden_markov import ChibChain, ChibProgram
@@ -22,7 +24,10 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-def chib_evidence(model: pm.Model, *, draws: int = 20_000, random_seed: Any = None) -> Estimate:
+@interruptible()
+def chib_evidence(
+    model: pm.Model, *, draws: int = 20_000, random_seed: RandomSeed = None
+) -> Estimate:
     """Chib's (1995) estimate of log p(y) for `cpzoo.models.hidden_markov_poisson`.
 
     At any point, the evidence is likelihood times prior over posterior. The posterior density of

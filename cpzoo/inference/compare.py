@@ -1,21 +1,26 @@
 """Comparing models of one series."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from scipy.special import logsumexp
 
+from cpzoo._compat import Result
+from cpzoo.data.types import RandomSeed
 from cpzoo.inference.fit import fit
 from cpzoo.models.rebuild import rebuild
 from cpzoo.results.comparison import comparison_table
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import Summary
 
 
 def compare(
-    results: Mapping[str, Any], *, future: int = 0, random_seed: Any = None
+    results: Mapping[str, Result | Summary | pm.Model],
+    *,
+    future: int = 0,
+    random_seed: RandomSeed = None,
 ) -> pd.DataFrame:
     """ArviZ's leave-one-out table, with each model's log evidence (where known), RMSE and PMCC.
 
@@ -50,7 +55,9 @@ def compare(
     return table
 
 
-def leave_future_out(model: pm.Model, last: int = 10, *, random_seed: Any = None) -> pd.Series:
+def leave_future_out(
+    model: pm.Model, last: int = 10, *, random_seed: RandomSeed = None
+) -> pd.Series:
     """log p(y[t] | the values before t) for each of the last times, from a refit for each.
 
     Each refit sees the series only up to then, and so do its default priors. A change may still

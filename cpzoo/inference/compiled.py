@@ -5,8 +5,10 @@ draws do not depend on the number of threads. Between batches the bar moves and 
 """
 
 import time
-from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from rich.progress import Progress
@@ -15,10 +17,12 @@ from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.progress import progress_bar
 from cpzoo.inference.store import Store, path_stride
-from cpzoo.programs.base import Program
+from cpzoo.interrupts import heed_interrupt
+from cpzoo.programs.base import Chain, Program, Values, require_finite
 from cpzoo.results.diagnostics import Diagnosis, diagnose
 from cpzoo.results.posterior import Posterior
 
+_T = TypeVar("_T")
 FIRST_DRAWS, MOST_DRAWS = 1000, 4000
 #: In the units of `Program.cost`: one batch, and all that a chain may spend before giving up.
 _BATCH, _BUDGET = 0.1, 60.0
@@ -40,11 +44,27 @@ class _Run:
         self, program: Program, rngs: list[np.random.Generator], bar: Progress, pool: Executor
     ) -> None:
         self._program, self._bar, self._pool = program, bar, pool
-        self._task = bar.add_task(
-            "Starting (the first run compiles, which takes a while)", total=None
-        )
+        self._task = bar.add_task("Starting", total=None)
         self._started = time.perf_counter()
-        self._chains = program.chains(rngs, each=pool.map)
+        self._chains = program.chains(rngs, each=self._each)
+
+    def _each(self, function: Callable[..., _T], *arguments: Iterable) -> list[_T]:
+        """As `map`, in the pool."""
+        jobs = [self._pool.submit(function, *each) for each in zip(*arguments, strict=True)]
+        # A wait without a limit can sleep through Ctrl-C, and on Windows always does.
+        while wait(jobs, timeout=0.1).not_done:
+            heed_interrupt()
+        return [job.result() for job in jobs]
+
+    def _batch(self, chain: Chain, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
+        # One heavily thinned draw can take long, so its first sweeps are made in parts.
+        part = max(1, int(10 * _BATCH / self._program.cost))
+        for _ in range((thin - 1) // part):
+            heed_interrupt()
+            chain.advance(1, part, warm_up)
+        heed_interrupt()
+        values, stats = chain.advance(draws, (thin - 1) % part + 1, warm_up)
+        return require_finite(values), stats
 
     def _advance(self, draws: int, thin: int, store: Store | None, what: str) -> None:
         """Run on, as warm-up if there is no store."""
@@ -52,11 +72,8 @@ class _Run:
         batch = max(1, int(_BATCH / (self._program.cost * thin)))
         for done in range(0, draws, batch):
             size = min(batch, draws - done)
-            jobs = [
-                self._pool.submit(chain.advance, size, thin, store is None)
-                for chain in self._chains
-            ]
-            batches = [job.result() for job in jobs]
+            work = partial(self._batch, draws=size, thin=thin, warm_up=store is None)
+            batches = self._each(work, self._chains)
             if store is not None:
                 store.append(batches)
             self._bar.advance(self._task, size)

@@ -9,9 +9,11 @@ import pandas as pd
 import pymc as pm
 
 from cpzoo._compat import Result
+from cpzoo.data.types import RandomSeed
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.inference.independent import as_chains
 from cpzoo.inference.progress import reporting
+from cpzoo.interrupts import interruptible
 from cpzoo.kernels.changepoints import log_placements
 from cpzoo.kernels.segmentation import Segmentation, normalize
 from cpzoo.programs.conjugate import ConjugateProgram
@@ -25,6 +27,7 @@ from cpzoo.samplers.plan import check_request
 _IMPROPER = {"jeffreys": 0.5, "1/rate": 0.0}
 
 
+@interruptible()
 def exact(
     model: pm.Model | None = None,
     fraction: float | str | None = None,
@@ -55,7 +58,7 @@ def exact(
 
     known = {} if solution.log_evidence is None else {"log_evidence": solution.log_evidence}
 
-    def draw(size: int, random_seed: Any) -> Result:
+    def draw(size: int, random_seed: RandomSeed) -> Result:
         rng = pm.util.get_random_generator(random_seed)
         changes = rng.choice(len(solution.number), 4 * size, p=solution.number)
         placements = np.full((len(changes), max(program.placement.most, 1)), program.placement.n)
@@ -68,6 +71,7 @@ def exact(
         return ExactSummary(program, solution, draw, level)
 
 
+@interruptible()
 def fraction_sensitivity(model: pm.Model, fractions: Iterable[float] | None = None) -> pd.DataFrame:
     """How the posterior of the number of changes depends on the fraction: a row for each.
 

@@ -3,16 +3,17 @@
 import logging
 import os
 from numbers import Integral
-from typing import Any
 
 import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
+from cpzoo.data.types import RandomSeed
 from cpzoo.errors import CapWarning, ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.inference.compiled import sample_compiled
 from cpzoo.inference.independent import sample_independent
 from cpzoo.inference.stepwise import sample_stepwise
+from cpzoo.interrupts import interruptible
 from cpzoo.programs.base import Program
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
@@ -24,6 +25,7 @@ from cpzoo.samplers.plan import check_request
 _log = logging.getLogger("cpzoo")
 
 
+@interruptible()
 def fit(
     model: pm.Model | None = None,
     method: str = "auto",
@@ -33,7 +35,7 @@ def fit(
     chains: int | None = None,
     cores: int | None = None,
     thin: int | None = None,
-    random_seed: Any = None,
+    random_seed: RandomSeed = None,
     progressbar: bool = True,
 ) -> Result:
     """Draw from a model's posterior.

@@ -1,10 +1,9 @@
 """Independent draws from a conjugate model, laid out as chains."""
 
-from typing import Any
-
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
+from cpzoo.data.types import RandomSeed
 from cpzoo.inference.compiled import FIRST_DRAWS
 from cpzoo.inference.progress import reporting
 from cpzoo.inference.store import Store
@@ -13,7 +12,11 @@ from cpzoo.programs.conjugate import ConjugateProgram
 
 
 def sample_independent(
-    program: ConjugateProgram, chains: int, draws: int | None, random_seed: Any, progressbar: bool
+    program: ConjugateProgram,
+    chains: int,
+    draws: int | None,
+    random_seed: RandomSeed,
+    progressbar: bool,
 ) -> Result:
     # Of 2,500 independent draws, any probability has an error of at most 0.01.
     draws = draws or max(FIRST_DRAWS, -(-2500 // chains))

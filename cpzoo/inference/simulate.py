@@ -2,29 +2,33 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.graph.replace import clone_replace
 from pytensor.tensor import TensorVariable
 
 from cpzoo import models
+from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
 from cpzoo.programs.model_data import data_value, observed_series
+
+Simulated: TypeAlias = pd.Series | pd.DataFrame
 
 
 def simulate(
     model: pm.Model | Callable[..., pm.Model] | str,
-    parameters: dict[str, Any] | None = None,
+    parameters: dict[str, ArrayLike] | None = None,
     *,
     n: int | tuple[int, int] | None = None,
-    random_seed: Any = None,
+    random_seed: RandomSeed = None,
     return_parameters: bool = False,
-    **values: Any,
-) -> Any:
+    **values: object,
+) -> Simulated | tuple[Simulated, dict[str, np.ndarray]]:
     """Draw a series from a model. Variables that you do not fix are drawn from their priors.
 
     Parameters

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.backends.base import BaseTrace
+from pymc.sampling.parallel import Draw
 
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.compiled import FIRST_DRAWS
 from cpzoo.inference.groups import is_path, thinned_group
 from cpzoo.inference.store import path_stride
+from cpzoo.interrupts import heed_interrupt
 from cpzoo.results.diagnostics import Diagnosis, diagnose
 from cpzoo.results.posterior import THINNED, Posterior
 from cpzoo.samplers import steps
@@ -45,7 +48,8 @@ def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) 
     }
     kept: dict[tuple[str, int], list] = defaultdict(list)
 
-    def keep_paths(trace: Any, draw: Any) -> None:
+    def after_each(trace: BaseTrace, draw: Draw) -> None:
+        heed_interrupt()
         if not draw.tuning and (draw.draw_idx - tune) % (stride * thin) == 0:
             for name, key in paths.items():
                 kept[name, draw.chain].append(np.array(draw.point[key]))
@@ -55,7 +59,7 @@ def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) 
         tune=tune,
         model=model,
         var_names=[name for name in variables if name not in paths] if paths else None,
-        callback=keep_paths if paths else None,
+        callback=after_each,
         compute_convergence_checks=False,  # ours leave out the regimes that are switched off
         **options,
     )

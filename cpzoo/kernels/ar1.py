@@ -169,7 +169,7 @@ def propose_parameter(
     if column == ALPHA:
         mean = pull / precision if precision > 0 else 0.0
         new = truncated_normal(rng, mean, precision, own["lower"], own["upper"])
-        log_ratio = precision * ((new - mean) ** 2 - (old - mean) ** 2) / 2
+        log_ratio = (new - old) * (precision * (new + old) / 2 - pull)
     else:
         new = rng.standard_gamma(shape) / rate
         log_ratio = (shape - 1) * math.log(old / new) - rate * (old - new)

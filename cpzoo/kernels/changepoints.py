@@ -93,7 +93,7 @@ def insert(changepoints: Ints, position: int) -> tuple[Ints, int]:
     """The set with one more change, and the slot that it takes."""
     result = changepoints.copy()
     slot = len(result) - 1
-    while slot > 0 and result[slot - 1] > position:
+    while slot > 0 and result[slot - 1] > position:  # ends: slot falls to 0
         result[slot] = result[slot - 1]
         slot -= 1
     result[slot] = position

@@ -77,22 +77,40 @@ def extend(
             table.scaled[row, edge] = exp(table.log[row, edge] - table.peak[edge])
 
 
-@kernel
-def draw_placements(rng: Rng, score: Any, rules: Rules, forward: Floats, changes: Ints) -> Ints:
-    """Independent placements with the given numbers of changes, each from its last change back.
+class Queues(NamedTuple):
+    """Draws that have reached the same position wait in a list there, and share its scores."""
 
-    Draws that have reached the same position wait in a list there, and share its scores.
-    """
-    n, slots = rules.n, max(len(forward) - 2, 1)
-    placements, left = np.full((len(changes), slots), n), changes.copy()
-    head, following = np.full((n + 1, slots + 1), -1, np.int32), np.empty(len(changes), np.int64)
+    head: np.ndarray  # (position, changes left to place): the first draw that waits, or -1
+    following: Ints  # for each draw, the next in its list, or -1
+
+
+@kernel
+def enqueue(queues: Queues, draw: int, position: int, left: int) -> None:
+    queues.following[draw], queues.head[position, left] = queues.head[position, left], draw
+
+
+@kernel
+def queue_at_the_end(queues: Queues, changes: Ints) -> None:
     for draw in range(len(changes)):
-        following[draw], head[n, left[draw]] = head[n, left[draw]], draw
-    scores, running = np.empty(n), np.empty(n)
-    for edge in range(n, rules.min_segment, -1):
+        enqueue(queues, draw, len(queues.head) - 1, changes[draw])
+
+
+@kernel
+def draw_placements(
+    rng: Rng,
+    score: Any,
+    rules: Rules,
+    forward: Floats,
+    queues: Queues,
+    edges: tuple[int, int],
+    placements: Ints,
+) -> None:
+    """Draw the previous change of each draw that waits at these positions, from high to low."""
+    scores, running = np.empty(rules.n), np.empty(rules.n)
+    for edge in range(edges[1] - 1, max(edges[0] - 1, rules.min_segment), -1):
         size, scored = edge - rules.min_segment + 1, False
-        for row in range(1, slots + 1):
-            draw = head[edge, row]
+        for row in range(1, placements.shape[1] + 1):
+            draw = queues.head[edge, row]
             if draw < 0:
                 continue
             if not scored:
@@ -101,12 +119,13 @@ def draw_placements(rng: Rng, score: Any, rules: Rules, forward: Floats, changes
             exp_of_sums(forward[row, :size], scores, forward[row + 1, edge], running)
             for i in range(1, size):
                 running[i] += running[i - 1]
-            while draw >= 0:
+            for _ in range(len(placements)):  # a list holds each draw once at most
                 placements[draw, row - 1] = start = from_cumulative(rng, running[:size])
-                waiting = following[draw]
-                following[draw], head[start, row - 1] = head[start, row - 1], draw
+                waiting = queues.following[draw]
+                enqueue(queues, draw, start, row - 1)
                 draw = waiting
-    return placements
+                if draw < 0:
+                    break
 
 
 @kernel

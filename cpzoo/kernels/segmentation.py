@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
+from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels import recursion
 from cpzoo.kernels.jit import Floats, Ints, Rng
 from cpzoo.kernels.recursion import Rules
@@ -23,15 +25,19 @@ class Segmentation:
         self._score, self._rules, self.most, self.report = score, rules, most, report
         self.n = rules.n
 
-    def _table(self, backward: bool, best: bool = False) -> Floats:
-        table = recursion.empty_table(self.n, self.most, backward)
-        # A column's work grows with its distance from the origin, so the batches shrink.
+    def _batches(self) -> list[tuple[int, int]]:
+        """Ranges of distance from the origin. A column's work grows with it, so they shrink."""
         batches = int(self.n**2 / _PAIRS_PER_BATCH) * (self.most > 1) + 1
         edges = np.round((self.n + 1) * np.linspace(0, 1, batches + 1) ** 0.5).astype(int)
-        for steps in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+        return list(pairwise(edges.tolist()))
+
+    def _table(self, backward: bool, best: bool = False) -> Floats:
+        table, batches = recursion.empty_table(self.n, self.most, backward), self._batches()
+        for steps in batches:
+            heed_interrupt()
             recursion.extend(self._score, self._rules, table, steps, backward, best)
             if self.report:
-                self.report(1 / batches)
+                self.report(1 / len(batches))
         return table.log
 
     @cached_property
@@ -101,7 +107,17 @@ class Segmentation:
         return tuple(positions), float(np.exp(table[changes + 1, -1] - self.log_totals[changes]))
 
     def draw(self, rng: Rng, changes: Ints) -> Ints:
-        return recursion.draw_placements(rng, self._score, self._rules, self.forward, changes)
+        """Independent placements with these numbers of changes, each from its last change back."""
+        placements = np.full((len(changes), max(self.most, 1)), self.n)
+        head = np.full((self.n + 1, placements.shape[1] + 1), -1, np.int32)
+        queues = recursion.Queues(head, np.empty(len(changes), np.int64))
+        recursion.queue_at_the_end(queues, changes)
+        for edges in self._batches()[::-1]:
+            heed_interrupt()
+            recursion.draw_placements(
+                rng, self._score, self._rules, self.forward, queues, edges, placements
+            )
+        return placements
 
 
 def normalize(log_weights: Floats) -> tuple[Floats, float]:

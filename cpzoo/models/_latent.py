@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
 
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.pointwise import given_neighbours, poisson_lognormal
@@ -24,7 +26,7 @@ def penalty_power(penalty: str | None, columns: np.ndarray, varies: dict[str, bo
     return (columns.sum() + sum(varies.values()) + 1) / 2 if penalty else 0.0
 
 
-def latent_steps(model: pm.Model, method: str, for_nuts: list) -> list:
+def latent_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     if method == "auto":
         with suppress(UnsupportedModelError):
             return [CompiledSweep(program=LatentProgram, model=model)]

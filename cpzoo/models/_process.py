@@ -9,6 +9,7 @@ from pymc.distributions.distribution import create_partial_observed_rv
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.labels import warn_if_uneven
+from cpzoo.data.series import check_scale
 from cpzoo.distributions import SwitchingAR1
 from cpzoo.models._priors import declare_parameter, restrict
 
@@ -20,6 +21,8 @@ def process_defaults(latent: pd.Series, centre: float | None) -> tuple[float, di
             f"latent has {latent.nunique()} distinct observed values, which cannot separate omega "
             "from tau. For a process that is never observed, use cz.models.latent_poisson."
         )
+    # The kernels hold an observed value in place with a standard deviation of 1e-30.
+    check_scale(latent, "latent", smallest=1e-20)
     warn_if_uneven(latent.index)
     if centre is None:
         # Four standard errors, as the values are correlated.

@@ -12,14 +12,18 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
 from scipy import stats
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.lags import lag_matrix, usable
-from cpzoo.data.series import as_numbers
+from cpzoo.data.series import as_numbers, check_scale, require_observations
+from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.autoregression import Autoregression, RootInverseGamma
+from cpzoo.distributions.types import Priors
 from cpzoo.errors import DataWarning, warn
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
@@ -36,15 +40,15 @@ from cpzoo.samplers.plan import default_steps
 
 @rebuildable
 def autoregression(
-    y: Any,
-    covariates: Any = None,
+    y: SeriesLike,
+    covariates: TableLike | None = None,
     *,
     order: int = 1,
     changepoints: int | tuple[int, int] | None = None,
     min_segment: int | None = None,
     expected_changes: float | None = None,
     scales: Mapping[str, float] | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Measurements with changes in mean, variance, trend, regression or autocorrelation.
 
@@ -70,7 +74,8 @@ def autoregression(
         PyMC distributions for "beta", "phi" and "sigma". They are not conjugate, so the model is
         then sampled by step methods.
     """
-    y = as_numbers(y)
+    y = check_scale(as_numbers(y))
+    require_observations(y, 3)
     if not (isinstance(order, Integral) and 0 <= order < max(len(y), 1)):
         raise ValueError(f"order must be a whole number from 0 to below len(y); got {order!r}.")
     used = usable(y.to_numpy(), order)
@@ -144,7 +149,7 @@ def _program(model: pm.Model, method: str = "auto") -> Program:
     return BirthDeathProgram(exact) if method == "paper" else exact
 
 
-def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     return (
         [BirthDeathMove(model=model)]
         if method == "paper"

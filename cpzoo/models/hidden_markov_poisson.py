@@ -6,18 +6,20 @@ declared here the other way round, which keeps it generative: the lengths of the
 staying probabilities integrated out, then those probabilities given the lengths.
 """
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
 
 from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.data.types import SeriesLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.distributions.introspect import as_beta
+from cpzoo.distributions.types import Priors
 from cpzoo.kernels.hidden_markov import poisson_emission, smooth
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, observe
@@ -33,11 +35,11 @@ from cpzoo.samplers.program_metropolis import ProgramMetropolis
 
 @rebuildable
 def hidden_markov_poisson(
-    y: Any,
+    y: SeriesLike,
     *,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     changepoints: int = 1,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Poisson counts with a known number of changes, under Chib's prior on their positions.
 
@@ -82,7 +84,7 @@ def hidden_markov_poisson(
     return FAMILY.sign(model)
 
 
-def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     if method == "auto":
         return default_steps(model, method, for_nuts)
     given_changes = partial(ChibProgram, hold_changepoints=True)

@@ -4,15 +4,16 @@ Utazi, "Bayesian single changepoint estimation in a parameter-driven model". The
 takes up overdispersion and serial correlation, which would otherwise be mistaken for changes.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pymc as pm
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import SwitchingAR1, by_regime
+from cpzoo.distributions.types import Priors
 from cpzoo.models._latent import (
     latent_forecast,
     latent_log_likelihood,
@@ -37,16 +38,16 @@ from cpzoo.programs.latent_layout import LARGEST_COUNT
 
 @rebuildable
 def latent_poisson(
-    y: Any,
-    covariates: Any = None,
+    y: SeriesLike,
+    covariates: TableLike | None = None,
     *,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
     expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     penalty: str | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Serially correlated, overdispersed counts with covariates.
 

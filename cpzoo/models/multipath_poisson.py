@@ -4,7 +4,6 @@ Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes",
 al. Paths that are too sparse to show a change alone can show one together.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,9 +11,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
 from scipy import stats
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
+from cpzoo.data.types import TableLike
+from cpzoo.distributions.types import Priors
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.poisson import forecast
@@ -27,13 +30,13 @@ from cpzoo.samplers.program_metropolis import ProgramMetropolis
 
 @rebuildable
 def multipath_poisson(
-    y: Any,
+    y: TableLike,
     *,
-    exposure: Any = None,
+    exposure: TableLike | float | None = None,
     allow_no_change: bool = False,
     common: bool = False,
     concentration: float = 0.05,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Paths of counts, each with its own rates before and after its change.
 
@@ -100,7 +103,7 @@ def _observe(y: pd.DataFrame, mean: Any) -> None:
     pm.Poisson("y", mean, observed=pm.Data("counts", counts, dims=dims), dims=dims)
 
 
-def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     with suppress(UnsupportedModelError):
         return [MultipathGibbs(collapsed=method == "auto", model=model)]
     proposed = ProgramMetropolis(program=MultipathProgram, model=model)

@@ -1,15 +1,14 @@
 """Independent, overdispersed counts whose regression coefficients change."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from scipy import stats
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
+from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
 from cpzoo.models.draws import draw_counts, regression_over_time
@@ -22,14 +21,14 @@ from cpzoo.samplers.plan import default_steps
 
 @rebuildable
 def negative_binomial(
-    y: Any,
-    covariates: Any = None,
+    y: SeriesLike,
+    covariates: TableLike | None = None,
     *,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     changepoints: int | tuple[int, int] | None = None,
     min_segment: int = 1,
     expected_changes: float | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Counts with mean ``mu = exposure * exp(z'beta)`` and variance ``mu + mu**2 / dispersion``.
 

@@ -4,20 +4,24 @@ Lam, Jin, Jiang and Yin, "A variable selection approach to multiple change-point
 ordinal data". Each position is a change with the same small probability, independently.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import BlockedStep
+from pytensor.tensor import TensorVariable
 from scipy import stats
 from scipy.special import ndtr, softmax
 
 from cpzoo.data.categories import as_categories, category_scores
 from cpzoo.data.series import require_observations
+from cpzoo.data.types import SeriesLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors
 from cpzoo.models.declare import declare_changepoints, length, new_model, observe
 from cpzoo.models.draws import over_time
@@ -30,13 +34,13 @@ from cpzoo.samplers.plan import default_steps
 
 @rebuildable
 def ordinal_probit(
-    y: Any,
+    y: SeriesLike,
     *,
     expected_changes: float | None = 5,
     changepoints: int | tuple[int, int] | None = None,
     min_segment: int = 1,
-    categories: Any = None,
-    priors: Mapping[str, Any] | None = None,
+    categories: Sequence | np.ndarray | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Ordered categories, with any number of changes in how high they tend to be.
 
@@ -103,7 +107,7 @@ def _number(n: int, expected: float | None, changepoints: Any, min_segment: int)
     return softmax(np.where(number > 0, weights, -np.inf))
 
 
-def _steps(model: pm.Model, method: str, for_nuts: list) -> list:
+def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     return (
         [AutomaticGeneric(model=model)]
         if method == "paper"

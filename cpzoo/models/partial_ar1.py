@@ -1,13 +1,14 @@
 """An AR(1) with missing values: the baseline that Utazi and Neal set their model against."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pymc as pm
 from scipy import stats
 
 from cpzoo.data.series import as_numbers
+from cpzoo.data.types import SeriesLike
+from cpzoo.distributions.types import Priors
 from cpzoo.models._latent import future_path, latent_steps, path_given_neighbours
 from cpzoo.models._priors import merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
@@ -19,14 +20,14 @@ from cpzoo.programs.latent import LatentProgram
 
 @rebuildable
 def partial_ar1(
-    latent: Any,
+    latent: SeriesLike,
     *,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
     expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     centre: float | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """The process of `partial_latent_poisson` without its counts.
 

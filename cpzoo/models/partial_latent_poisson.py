@@ -4,8 +4,7 @@ Utazi and Neal's model of deaths against a pollutant that is not measured every 
 help to fill the gaps, and to learn how the process behaves within them.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pymc as pm
 
@@ -18,7 +17,9 @@ from cpzoo.data.series import (
     require_observations,
     to_pandas,
 )
+from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
+from cpzoo.distributions.types import Priors
 from cpzoo.models._latent import (
     latent_forecast,
     latent_log_likelihood,
@@ -38,18 +39,18 @@ from cpzoo.programs.latent_layout import LARGEST_COUNT
 
 @rebuildable
 def partial_latent_poisson(
-    y: Any,
-    latent: Any,
-    covariates: Any = None,
+    y: SeriesLike,
+    latent: SeriesLike,
+    covariates: TableLike | None = None,
     *,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
     expected_changes: float | None = None,
     vary: str | Iterable[str] | None = None,
     penalty: str | None = None,
     centre: float | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Counts whose log rate is ``z'beta + omega * (latent - centre)``.
 

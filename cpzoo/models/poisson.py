@@ -4,15 +4,14 @@ Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes".
 integrates each rate out, so `cpzoo.exact` needs no sampling and `cpzoo.fit` draws independently.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from scipy import stats
 
 from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.data.types import SeriesLike
 from cpzoo.distributions import by_regime
+from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
 from cpzoo.models.draws import draw_counts, over_time
@@ -25,13 +24,13 @@ from cpzoo.samplers.plan import default_steps
 
 @rebuildable
 def poisson(
-    y: Any,
+    y: SeriesLike,
     *,
-    exposure: Any = None,
+    exposure: SeriesLike | float | None = None,
     changepoints: int | tuple[int, int] = (0, 1),
     min_segment: int = 1,
     expected_changes: float | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Counts with no more spread than Poisson's, and any number of changes in their rate.
 

@@ -18,7 +18,7 @@ from cpzoo.results.summary import Summary
 
 
 def plot(
-    result: Result | Summary, kind: str | Sequence[str] = "overview", *, ax: Any = None
+    result: Result | Summary, kind: str | Sequence[str] = "overview", *, ax: Axes | None = None
 ) -> Figure:
     """Draw a result.
 

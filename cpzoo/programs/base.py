@@ -139,3 +139,15 @@ def acceptance(moves: tuple[str, ...], accepted: np.ndarray, tried: np.ndarray) 
     """Per-draw acceptance rates, NaN where a move was not tried."""
     rate = accepted / np.where(tried > 0, tried, np.nan)
     return {f"accept_{move}": rate[..., i] for i, move in enumerate(moves)}
+
+
+def require_finite(values: Values) -> Values:
+    """The draws, unless the arithmetic has broken down."""
+    for name, draws in values.items():
+        if not np.isfinite(draws).all():
+            raise ValueError(
+                f"The sampler's value of {name} is NaN or infinite, because its arithmetic "
+                "overflowed or lost all precision. The data, the covariates or the priors are too "
+                "extreme in scale: rescale them toward 1, or use a narrower prior."
+            )
+    return values

@@ -143,7 +143,8 @@ class Layout:
         if OMEGA in self._ar:
             normal_prior[:, OMEGA, 0], normal_prior[:, OMEGA, 1] = self._normal(self._ar[OMEGA])
         # However diffuse a prior is, proposals stay where floating point can follow them.
-        unconstrained = np.arctanh(np.clip(alpha, -0.9999, 0.9999)), np.log(np.maximum(tau, 1e-4))
+        tau = np.maximum(tau, 1e-4 / np.nanmax(self._given**2, initial=1))
+        unconstrained = np.arctanh(np.clip(alpha, -0.9999, 0.9999)), np.log(tau)
         for column, (low, middle, high) in enumerate(unconstrained):
             normal_prior[:, column, 0] = middle
             normal_prior[:, column, 1] = np.where(high > low, (high - low) / 1.35, 3) ** -2

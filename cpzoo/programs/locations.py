@@ -1,12 +1,11 @@
 """A model's changepoint variable, as the kernels see it."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
 from cpzoo.distributions.changepoints import ChangepointsRV
 from cpzoo.distributions.introspect import evaluate, only_variable, parameters
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.changepoints import placement_prior
 from cpzoo.programs.model_data import Point
@@ -15,7 +14,7 @@ from cpzoo.programs.model_data import Point
 class Locations:
     """Wraps a `Changepoints` variable, or a scalar `pm.DiscreteUniform` for a single change."""
 
-    def __init__(self, model: pm.Model, variables: Any = None) -> None:
+    def __init__(self, model: pm.Model, variables: Variables | None = None) -> None:
         kinds = (ChangepointsRV, pm.DiscreteUniform.rv_type)
         self.rv = only_variable(model, variables, kinds, "Changepoints or DiscreteUniform")
         self.key = model.rvs_to_values[self.rv].name

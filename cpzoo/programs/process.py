@@ -1,7 +1,5 @@
 """Finding a model's switching AR(1), its observed values, and its priors."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from pymc.distributions.distribution import PartialObservedRV
@@ -9,13 +7,14 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import as_bounded_normal, as_gamma, free_variables, parameters
 from cpzoo.distributions.switching_ar1 import SwitchingAR1RV
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import ar1
 from cpzoo.programs.model_data import data_value
 
 
 def find_process(
-    model: pm.Model, variables: Any = None
+    model: pm.Model, variables: Variables | None = None
 ) -> tuple[TensorVariable, TensorVariable | None]:
     """A model's `SwitchingAR1`, and the free variable that holds what is unobserved of it."""
     found: dict = {}

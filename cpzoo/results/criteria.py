@@ -3,7 +3,7 @@
 ``where`` is a mask of the observations to count.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,9 @@ class PMCC(NamedTuple):
     penalty: float
 
 
-def _replicates(result: Result | Summary, where: Any) -> tuple[np.ndarray, np.ndarray]:
+def _replicates(
+    result: Result | Summary, where: np.ndarray | bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The error of each observed value's replicate mean, and that replicate's variance."""
     posterior = Posterior(result)
     mean, variance = posterior.moments()
@@ -29,12 +31,12 @@ def _replicates(result: Result | Summary, where: Any) -> tuple[np.ndarray, np.nd
     return errors[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
 
 
-def rmse(result: Result | Summary, where: Any = True) -> float:
+def rmse(result: Result | Summary, where: np.ndarray | bool = True) -> float:
     """Root mean square difference between the observations and their fitted means."""
     return float(np.sqrt(np.mean(_replicates(result, where)[0] ** 2)))
 
 
-def pmcc(result: Result | Summary, where: Any = True) -> PMCC:
+def pmcc(result: Result | Summary, where: np.ndarray | bool = True) -> PMCC:
     """The predictive model choice criterion of Gelfand and Ghosh (1998).
 
     It adds the squared errors of the replicates' means to their variances. Both are exact given

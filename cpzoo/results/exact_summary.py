@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from cpzoo._compat import Result
+from cpzoo.data.types import RandomSeed
 from cpzoo.kernels.segmentation import Segmentation
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
@@ -93,7 +94,7 @@ class ExactSummary(Summary):
         """Independent draws, the same every time, for plots and for ArviZ."""
         return self.draw(random_seed=0)
 
-    def draw(self, draws: int = 1000, random_seed: Any = None) -> Result:
+    def draw(self, draws: int = 1000, random_seed: RandomSeed = None) -> Result:
         """Independent draws, laid out as four chains of this length."""
         return self._draw(draws, random_seed)
 

@@ -12,6 +12,7 @@ from cpzoo._compat import Result
 from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import as_exposure
+from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.family import Draws
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import check_level
@@ -24,7 +25,7 @@ class Forecast:
     """``draws`` has the dimensions draw and time (and path); ``y`` is the series so far."""
 
     draws: xr.DataArray
-    y: Any
+    y: pd.Series | pd.DataFrame
     notes: list[str]
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
@@ -48,10 +49,10 @@ def forecast(
     idata: Result,
     horizon: int,
     *,
-    covariates: Any = None,
-    exposure: Any = None,
+    covariates: TableLike | None = None,
+    exposure: SeriesLike | float | None = None,
     further_changes: bool = False,
-    random_seed: Any = None,
+    random_seed: RandomSeed = None,
 ) -> Forecast:
     """Predict the next observations from each draw's last regime.
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from cpzoo._compat import Result
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import Summary
 
 
-def regime_probabilities(result: object) -> pd.DataFrame:
+def regime_probabilities(result: Result | Summary) -> pd.DataFrame:
     """A row per time and a column per regime, from a `Summary` or the draws.
 
     For Chib's model these are Rao-Blackwellized: they average exact probabilities given each

@@ -6,8 +6,11 @@ from textwrap import fill
 from typing import Any
 
 import pandas as pd
+import pymc as pm
 
+from cpzoo._compat import Result
 from cpzoo.data.labels import label_text
+from cpzoo.data.types import Json
 
 
 def probability_text(probability: float) -> str:
@@ -58,8 +61,8 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     log_evidence: float | None = None
     warnings: list[str] = field(default_factory=list)
-    idata: Any = None
-    model: Any = None
+    idata: Result = None
+    model: pm.Model | None = None
 
     def _verdict(self) -> str:
         possible = self.number[self.number > 0]
@@ -123,7 +126,7 @@ class Summary:
         )
         return f"<div><p>{head}</p>{self._table().to_html()}<p>{foot}</p></div>"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The summary as plain Python values, ready for JSON."""
         return {
             "p_change": self.p_change,
@@ -144,7 +147,7 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".")
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[dict[str, Json]]:
     def plain(value: Any) -> Any:
         if pd.isna(value):
             return None

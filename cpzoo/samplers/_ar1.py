@@ -1,7 +1,5 @@
 """A model's switching AR(1) at a point of a chain."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
@@ -9,6 +7,7 @@ from pytensor.tensor.elemwise import DimShuffle
 
 from cpzoo.distributions.introspect import parameters
 from cpzoo.distributions.switching_ar1 import ar_table
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.model_data import data_value
 from cpzoo.programs.process import find_process, observed_path
@@ -18,7 +17,7 @@ from cpzoo.samplers._step import Point, PointFunction
 class Process:
     """A `SwitchingAR1` variable at a point: its parameters, and its whole path less its mean."""
 
-    def __init__(self, model: pm.Model, variables: Any = None) -> None:
+    def __init__(self, model: pm.Model, variables: Variables | None = None) -> None:
         self._model = model
         self.rv, self.free = find_process(model, variables)
         if model.rvs_to_transforms.get(self.free) is not None:

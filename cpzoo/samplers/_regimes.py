@@ -86,7 +86,11 @@ class RegimeRows:
     """The per-regime variables as one table of natural values, for splitting and merging."""
 
     def __init__(
-        self, model: pm.Model, locations: Locations, variables: Any = None, scale: float = 0.5
+        self,
+        model: pm.Model,
+        locations: Locations,
+        variables: list[TensorVariable] | None = None,
+        scale: float = 0.5,
     ) -> None:
         variables = variables or regime_variables(model)
         self._scales = [Scale(model, rv, strict=False) for rv in variables]

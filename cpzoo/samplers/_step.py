@@ -14,7 +14,7 @@ from cpzoo._compat import ChainHooks
 from cpzoo.distributions.introspect import once_per_model
 from cpzoo.programs.model_data import Point
 
-Stats = list[dict[str, Any]]
+Stats = list[dict[str, float]]
 
 
 class PointFunction:

@@ -1,11 +1,11 @@
 """Conjugate updates of a switching AR(1)'s parameters."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import free_variables
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.ar1 import ALPHA, TAU, propose_parameter
 from cpzoo.programs.process import conjugate_priors
@@ -30,7 +30,13 @@ class AR1Gibbs(MetropolisStep):
     name = "ar1_gibbs"
     stats_dtypes_shapes = rates("alpha", "tau")
 
-    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(
+        self,
+        vars: Variables | None = None,
+        *,
+        model: pm.Model | None = None,
+        rng: RandomSeed = None,
+    ) -> None:
         model = pm.modelcontext(model)
         self._process = Process(model)
         found = free_parameters(model, self._process.rv)

@@ -1,10 +1,11 @@
 """The automatic generic sampler for the ordinal probit model."""
 
 from functools import partial
-from typing import Any
 
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.ordinal import OrdinalProgram
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
@@ -26,12 +27,12 @@ class AutomaticGeneric(ProgramMetropolis):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         most_at_once: int = 3,
         omega: float = 0.25,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         if most_at_once < 1 or not 0 <= omega < 1:
             raise ValueError(

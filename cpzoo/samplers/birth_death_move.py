@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import birth_death, switch
 from cpzoo.kernels import changepoints as cps
@@ -52,7 +54,7 @@ class BirthDeathMove(MetropolisStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         birth: float = PROBABILITIES[0],
         death: float = PROBABILITIES[1],
@@ -61,7 +63,7 @@ class BirthDeathMove(MetropolisStep):
         window: int = 5,
         score: str = "evidence",
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         if score not in ("evidence", "bic"):
             raise ValueError(f'score must be "evidence" or "bic"; got {score!r}.')

@@ -1,10 +1,10 @@
 """Full-conditional draws of changepoints."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.kernels.changepoints import reach
 from cpzoo.kernels.draws import categorical
 from cpzoo.programs.locations import Locations
@@ -30,11 +30,11 @@ class ChangepointGibbs(MetropolisStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         max_candidates: int = 128,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         if max_candidates < 2:
             raise ValueError(f"max_candidates must be at least 2; got {max_candidates}.")

@@ -1,10 +1,10 @@
 """Local and global Metropolis moves of a changepoint."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.kernels.changepoints import count, propose_location, propose_toggle
 from cpzoo.programs.locations import Locations
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
@@ -34,13 +34,13 @@ class ChangepointMetropolis(MetropolisStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         p_local: float = 0.9,
         q: float = 0.5,
         switch: bool = True,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         if not (0 <= p_local <= 1 and 0 < q <= 1):
             raise ValueError(f"p_local must be in [0, 1] and q in (0, 1]; got {p_local} and {q}.")

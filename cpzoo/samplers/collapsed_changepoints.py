@@ -1,10 +1,11 @@
 """All the changepoints at once, with the regimes' parameters integrated out."""
 
 from functools import partial
-from typing import Any
 
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
@@ -21,7 +22,13 @@ class CollapsedChangepoints(ProgramMetropolis):
 
     name = "collapsed_changepoints"
 
-    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(
+        self,
+        vars: Variables | None = None,
+        *,
+        model: pm.Model | None = None,
+        rng: RandomSeed = None,
+    ) -> None:
         model = pm.modelcontext(model)
         program = partial(family_of(model).program, method="auto")
         if not isinstance(program(model), ConjugateProgram):

@@ -1,11 +1,11 @@
 """A compiled sampler as a PyMC step method."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pymc as pm
 
-from cpzoo.programs.base import Chain, Program
+from cpzoo.data.types import RandomSeed
+from cpzoo.programs.base import Chain, Program, require_finite
 from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import Point, Stats, Step, rates
 
@@ -20,7 +20,7 @@ class CompiledSweep(Step):
         *,
         program: Callable[[pm.Model], Program],
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         model = pm.modelcontext(model)
         self._program, checked = program, program(model)
@@ -41,6 +41,7 @@ class CompiledSweep(Step):
         else:
             self._chain.move_to(values)
         draws, stats = self._chain.advance(1, 1, self.tune)
+        require_finite(draws)
         drawn = {
             scale.key: scale.unconstrain(draws[name][0]) for name, scale in self._scales.items()
         }

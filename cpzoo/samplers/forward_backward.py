@@ -1,12 +1,12 @@
 """All the changepoints at once, given the regimes' parameters."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import parents
+from cpzoo.distributions.types import TensorLike, Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.hidden_markov import draw_changepoints, log_path_weight
 from cpzoo.programs.locations import Locations
@@ -36,12 +36,12 @@ class ForwardBackward(MetropolisStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
-        log_likelihood: Any = None,
-        stay: Any = None,
+        log_likelihood: TensorLike | None = None,
+        stay: TensorLike | None = None,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         model = pm.modelcontext(model)
         self._locations = Locations(model, vars)

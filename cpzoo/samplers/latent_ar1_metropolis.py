@@ -1,10 +1,10 @@
 """Single-site updates of a latent AR(1) path, and the block machinery that they share."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import ar1
 from cpzoo.samplers._ar1 import Process
@@ -28,7 +28,13 @@ class LatentAR1Metropolis(MetropolisStep):
     name = "latent_ar1_metropolis"
     stats_dtypes_shapes = rates("latent")
 
-    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(
+        self,
+        vars: Variables | None = None,
+        *,
+        model: pm.Model | None = None,
+        rng: RandomSeed = None,
+    ) -> None:
         model = pm.modelcontext(model)
         self._process = Process(model, vars)
         if self._process.free is None:

@@ -1,10 +1,9 @@
 """The default latent Poisson moves, for a model that was altered."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.latent import carried, density, sweep
 from cpzoo.kernels.latent.density import State
@@ -27,7 +26,7 @@ class LatentSweepMetropolis(MetropolisStep):
     name = "latent_sweep_metropolis"
     stats_dtypes_shapes = rates(*sweep.NAMES)
 
-    def __init__(self, *, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(self, *, model: pm.Model | None = None, rng: RandomSeed = None) -> None:
         model = pm.modelcontext(model)
         names = Layout(model).names
         self._scales = scales_of(model, names)

@@ -1,11 +1,11 @@
 """The reversible jump between numbers of changes, in the product space."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import free_variables
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.switch import propose_switch
@@ -38,11 +38,11 @@ class MomentMatchedSwitch(MetropolisStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         scale: float = 0.5,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         if not 0 < scale < np.inf:
             raise ValueError(f"scale must be positive; got {scale}.")

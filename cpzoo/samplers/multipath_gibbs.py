@@ -1,10 +1,11 @@
 """Gibbs sampling for several paths with a change each."""
 
 from functools import partial
-from typing import Any
 
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
+from cpzoo.distributions.types import Variables
 from cpzoo.programs.multipath import MultipathProgram
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 
@@ -25,11 +26,11 @@ class MultipathGibbs(CompiledSweep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables | None = None,
         *,
         collapsed: bool = False,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         program = partial(MultipathProgram, method="auto" if collapsed else "paper")
         super().__init__(program=program, model=model, rng=rng)

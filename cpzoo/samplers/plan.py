@@ -40,7 +40,9 @@ def check_request(model: Any, method: str) -> pm.Model:
     return pm.modelcontext(model)
 
 
-def steps(model: pm.Model | None = None, method: str = "auto", nuts: Iterable = ()) -> list:
+def steps(
+    model: pm.Model | None = None, method: str = "auto", nuts: Iterable[str | TensorVariable] = ()
+) -> list[BlockedStep]:
     """Step methods for every variable of a model, to pass as ``pm.sample(step=...)``.
 
     Parameters
@@ -58,13 +60,15 @@ def steps(model: pm.Model | None = None, method: str = "auto", nuts: Iterable = 
     return chosen + _pymc_steps(model, list(dict.fromkeys(for_nuts + unclaimed(model, chosen))))
 
 
-def _our_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
+def _our_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
     with suppress(UnsupportedModelError):
         return family_of(model).steps(model, method, for_nuts)
     return general_steps(model, method, for_nuts)
 
 
-def default_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
+def default_steps(
+    model: pm.Model, method: str, for_nuts: list[TensorVariable]
+) -> list[BlockedStep]:
     """A zoo model's compiled sweep; if it was altered, that sweep as a proposal, and more."""
     program = partial(family_of(model).program, method=method)
     with suppress(UnsupportedModelError):
@@ -74,7 +78,9 @@ def default_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) 
     return [proposed, *general_steps(model, "paper", for_nuts)]
 
 
-def general_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list:
+def general_steps(
+    model: pm.Model, method: str, for_nuts: list[TensorVariable]
+) -> list[BlockedStep]:
     """Those of the general steps that the model's variables allow."""
     switch = _if_supported(MomentMatchedSwitch, model=model)
     if method == "paper":
@@ -103,7 +109,7 @@ def _is_continuous(rv: TensorVariable) -> bool:
     return rv.dtype.startswith("float")
 
 
-def _if_supported(step: type, *args: Any, **kwargs: Any) -> list:
+def _if_supported(step: type, *args: Any, **kwargs: Any) -> list[BlockedStep]:
     try:
         return [step(*args, **kwargs)]
     except UnsupportedModelError:
@@ -123,7 +129,7 @@ def _for_nuts(model: pm.Model, wanted: list) -> list[TensorVariable]:
     return variables
 
 
-def _pymc_steps(model: pm.Model, variables: list[TensorVariable]) -> list:
+def _pymc_steps(model: pm.Model, variables: list[TensorVariable]) -> list[BlockedStep]:
     """NUTS for the continuous variables, and PyMC's own choice for each of the others."""
     continuous = [rv for rv in variables if _is_continuous(rv)]
     chosen = [pm.NUTS(continuous, model=model)] if continuous else []

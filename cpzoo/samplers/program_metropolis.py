@@ -1,10 +1,10 @@
 """A compiled sampler as a proposal, for a model that is no longer quite its own."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.programs.base import Chain, Program
 from cpzoo.samplers._scale import scales_of
 from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
@@ -24,7 +24,7 @@ class ProgramMetropolis(MetropolisStep):
         *,
         program: Callable[[pm.Model], Program],
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomSeed = None,
     ) -> None:
         model = pm.modelcontext(model)
         self._program = program

@@ -1,11 +1,11 @@
 """Random-walk Metropolis for parameters that have a row per regime."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import free_variables
+from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.locations import Locations
 from cpzoo.samplers._regimes import regime_variables
@@ -29,7 +29,13 @@ class RegimeRandomWalk(MetropolisStep):
     name = "regime_random_walk"
     stats_dtypes_shapes = rates("walk")
 
-    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(
+        self,
+        vars: Variables | None = None,
+        *,
+        model: pm.Model | None = None,
+        rng: RandomSeed = None,
+    ) -> None:
         model = pm.modelcontext(model)
         by_regime = regime_variables(model)
         variables = by_regime if vars is None else free_variables(model, vars)

@@ -1,10 +1,11 @@
 """A person's file as a table of series: which column is which, and what each row's time is."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -153,13 +154,29 @@ def _is_row_number(cells: pd.Series) -> bool:
     return _counts_up(cells) and str(cells.iloc[0]) in ("0", "1")
 
 
+class Reading(TypedDict, total=False):
+    """How to read a file. Each key is one of the command's flags."""
+
+    time: str | None
+    dayfirst: bool | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    duplicates: str | None
+    count_per: str | None
+
+
 def open_table(
     source: Any, *, encoding: str | None = None, sheet: str | None = None, **options: Any
 ) -> Table:
     return Table(*read_cells(source, encoding, sheet), **options)
 
 
-def read_table(source: Any, columns: Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
+def read_table(
+    source: str | os.PathLike,
+    columns: Sequence[str] | None = None,
+    **options: Unpack[Reading],
+) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx or Parquet file as the ``cpzoo`` command does, indexed by time.
 
     The options are the command's: ``time``, ``dayfirst``, ``decimal``, ``encoding``, ``sheet``,

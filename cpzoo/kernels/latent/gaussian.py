@@ -85,7 +85,7 @@ def _solve_column(out: Floats, weight: Floats, values: Floats, scale: Floats, li
         carry = weight[t] * values[t] - link[t] * carry
         out[t] = carry * scale[t]
     t, negligible = len(values), 1e-17 * abs(carry)
-    while t < len(out) and abs(carry) > negligible:
+    while t < len(out) and abs(carry) > negligible:  # ends: t rises to len(out)
         carry *= -link[t]
         out[t] = carry * scale[t]
         t += 1

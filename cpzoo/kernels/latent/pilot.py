@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.ar1 import ALPHA, OMEGA
 from cpzoo.kernels.changepoints import draw_placement
 from cpzoo.kernels.jit import Rng
@@ -39,9 +40,14 @@ def pilot_run(rng: Rng, problem: Problem, changes: int) -> tuple[Modes, State]:
     moves, visited = sweep.schedule(problem), []
     free = moves[moves != sweep.LEAP]
     held = free[free != SWITCH]
+    part = max(1, 2_000_000 // (len(moves) * problem.placement.n))  # sweeps between interrupts
     for allowed, sweeps in [(held, 70), (held, 5), (held, 5), (free, 10), (free, 10)]:
         trace = empty_trace(state, 1, len(sweep.NAMES))
-        state = sweep.run(rng, problem, tuning, allowed, state, True, sweeps, trace)
+        tally = empty_trace(state, 0, 0)._replace(accepted=trace.accepted, tried=trace.tried)
+        for left in range(sweeps, 0, -part):
+            heed_interrupt()
+            into = trace if left <= part else tally
+            state = sweep.run(rng, problem, tuning, allowed, state, True, min(left, part), into)
         visited.append(state)
     return list_modes(problem, tuning.sites, visited), state
 

@@ -117,10 +117,11 @@ def run(
     thin: int,
     trace: Trace,
 ) -> State:
-    """Fill the trace with a draw every ``thin`` sweeps."""
-    for draw in range(len(trace.beta)):
+    """Fill the trace with a draw every ``thin`` sweeps. Without room for draws, it only tallies."""
+    for draw in range(len(trace.tried)):
         accepted, tried = trace.accepted[draw], trace.tried[draw]
         for _ in range(thin):
             state = sweep(rng, problem, tuning, moves, state, warm_up, accepted, tried)
-        record(rng, problem, state, trace, draw)
+        if draw < len(trace.beta):
+            record(rng, problem, state, trace, draw)
     return state

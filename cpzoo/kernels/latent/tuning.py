@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.jit import Floats, kernel
 from cpzoo.kernels.latent.density import Problem, State, log_rate
@@ -44,6 +45,7 @@ def settle(problem: Problem, state: State, modes: Modes | None = None) -> tuple[
     # Starting above the mode avoids the overshoot of Newton's method on an exponential.
     rate = np.log((problem.counts + 0.5) / np.where(seen, problem.exposure, 1))
     for _ in range(50):
+        heed_interrupt()
         tuning = tuning_around(problem, rate, modes)
         factor = factorize(problem, tuning.sites, state.changepoints, state.ar)
         beta, path = colour(problem, factor, np.zeros(len(factor.centre)), np.zeros(len(rate)))

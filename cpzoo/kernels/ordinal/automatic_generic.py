@@ -154,12 +154,12 @@ def propose_set(
     if not (feasible[ADD] or feasible[DELETE] or feasible[SWAP]):
         return SWAP, old, -np.inf
     move, new = below(rng, 3), old
-    while not feasible[move]:
+    while not feasible[move]:  # ends: each try succeeds with probability 1/3 or more
         move = below(rng, 3)
     for removed in range(0 if move == ADD else size):
         new = cps.remove(new, below(rng, changes - removed), prior.n)
     wanted = cps.count(new, prior.n) + (0 if move == DELETE else size)
-    while cps.count(new, prior.n) < wanted:
+    while cps.count(new, prior.n) < wanted:  # ends: a feasible move has free positions to hit
         position = 1 + below(rng, prior.n - 1)
         if position not in old and position not in new:
             new = cps.insert(new, position)[0]
