@@ -47,6 +47,7 @@ nav:
       - compare-forecast.md
       - many-series.md
       - saved-format.md
+      - own-model.md
       - samplers.md
   - Models:
       - models/poisson.md

@@ -26,6 +26,7 @@ from .results.forecast import Forecast as Forecast
 from .results.forecast import forecast as forecast
 from .results.imputed import imputed as imputed
 from .results.likelihood import with_log_likelihood as with_log_likelihood
+from .results.masking import mask_unused as mask_unused
 from .results.ordinal import category_probabilities as category_probabilities
 from .results.ordinal import non_maximum_suppression as non_maximum_suppression
 from .results.ordinal import segment_medians as segment_medians

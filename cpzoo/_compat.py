@@ -1,16 +1,22 @@
 """Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
+import sys
+import traceback
 import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods
 from pymc.util import get_random_generator
 
 from cpzoo.data.types import RandomSeed
 
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+#: Whether predictive sampling draws a variable from its prior if data that it depends on changed.
+REDRAWS_AFTER_SET_DATA = not PYMC_6
 
 # A Result is what `pm.sample` returns.
 if PYMC_6:
@@ -60,3 +66,15 @@ class ChainHooks:
 
     def start_chain(self) -> None:
         raise NotImplementedError
+
+
+def model_without_steps() -> pm.Model | None:
+    """The model that PyMC is now assigning step methods to, if the user gave none.
+
+    PyMC asks a step method about one variable at a time, and does not say of which model. If a
+    later version hides it from this, the parameters go to NUTS, which is slower and as right.
+    """
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if frame.f_code is assign_step_methods.__code__:
+            return None if frame.f_locals.get("step") else frame.f_locals.get("model")
+    return None

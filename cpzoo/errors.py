@@ -1,5 +1,6 @@
 """The library's own errors and warnings."""
 
+import contextlib
 import sys
 import warnings
 from pathlib import Path
@@ -29,6 +30,9 @@ def warn(message: str, category: type[CpzooWarning]) -> None:
     """Warn, pointing at the first caller outside the library."""
     package = Path(__file__).parent
     frame, level = sys._getframe(), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+    while frame.f_back and (
+        Path(frame.f_code.co_filename).is_relative_to(package)
+        or frame.f_globals is vars(contextlib)  # a decorator of ours
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -12,20 +12,40 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 from pytensor.tensor import TensorVariable
 
+from cpzoo._compat import model_without_steps
 from cpzoo.distributions.changepoints import ChangepointsRV
 
 
+def is_ours(rv: TensorVariable, model: pm.Model | None) -> bool:
+    """Changepoints, a zoo model's variables, and the parameters of any other model with changes."""
+    if isinstance(rv.owner.op, ChangepointsRV) or getattr(rv.tag, "cpzoo", False):
+        return True
+    if model is None or "cpzoo" in model.named_vars:
+        return False
+    changes = any(isinstance(other.owner.op, ChangepointsRV) for other in model.free_RVs)
+    return changes and (rv.dtype.startswith("float") or rv.name.endswith("_unobserved"))
+
+
 class Automatic(BlockedStep):
-    """Claims changepoints and the variables of zoo models when `pm.sample` assigns steps."""
+    """Claims those variables when `pm.sample` assigns steps."""
 
-    name = "cpzoo"
+    #: `pm.sample` hands a method the options under its name, and this one makes NUTS if need be.
+    name = "nuts"
 
-    def __new__(cls, vars: list[TensorVariable], model: pm.Model, **_: object) -> CompoundStep:
-        return CompoundStep(resolve_name("cpzoo.samplers.plan:assigned_steps")(model, vars))
+    def __new__(
+        cls,
+        vars: list[TensorVariable],
+        model: pm.Model,
+        initial_point: object = None,
+        compile_kwargs: object = None,
+        **nuts_options: object,
+    ) -> CompoundStep:
+        choose = resolve_name("cpzoo.samplers.plan:assigned_steps")
+        return CompoundStep(choose(model, vars, nuts_options))
 
     @staticmethod
     def competence(var: TensorVariable, has_grad: bool) -> Competence:
-        ours = isinstance(var.owner.op, ChangepointsRV) or getattr(var.tag, "cpzoo", False)
+        ours = is_ours(var, model_without_steps())
         return Competence.IDEAL if ours else Competence.INCOMPATIBLE
 
 

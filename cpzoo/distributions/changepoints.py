@@ -1,5 +1,6 @@
 """A distribution over sets of changepoints, and the indexing that goes with it."""
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, TypeGuard
 
@@ -7,9 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.subtensor import Subtensor
 
 from cpzoo.distributions._batched import BatchedRV
+from cpzoo.distributions.introspect import evaluate, parameters, shape_of
+from cpzoo.distributions.prediction import note_lengths
 from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels.changepoints import draw_placement, placement_prior
 
@@ -69,6 +74,9 @@ class Changepoints(pm.Discrete):
         Instead of ``changepoints``: the weights of 0, 1, 2, ... changes.
     min_segment : int
         Fewest observations in a regime.
+    **kwargs
+        As for any PyMC distribution. ``dims=("group", "slot")`` or ``size=groups`` gives each
+        group changes of its own.
     """
 
     rv_op = ChangepointsRV()
@@ -130,11 +138,43 @@ class Changepoints(pm.Discrete):
         return pt.where(valid, pt.log(weight) - placements, -np.inf)
 
 
+def check_regimes(values: TensorVariable, changepoints: TensorVariable, n: TensorVariable) -> None:
+    """Refuse per-regime values, or a length, that do not fit the changepoints."""
+    group = changepoints.owner and isinstance(changepoints.owner.op, Subtensor)
+    rv = changepoints.owner.inputs[0] if group else changepoints
+    if not (rv.owner and isinstance(rv.owner.op, ChangepointsRV)) or hasattr(rv.tag, "sized"):
+        return
+    lengths = evaluate([parameters(rv)[0], n])
+    if lengths is None or changepoints.ndim == 0:
+        return
+    if np.any(lengths[0] != lengths[1]) and not (group and lengths[1] in lengths[0]):
+        raise ValueError(
+            f"{rv.name or 'Changepoints'} is for a series of length {lengths[0].flat[0]}, but is "
+            f"used on one of length {lengths[1]}. Give both the same n."
+        )
+    note_lengths(rv, int(lengths[1]), ancestors([n]))
+    [number] = evaluate([parameters(rv)[1]]) or [np.ones(shape_of(parameters(rv)[1]))]
+    most = np.nonzero(number)[-1].max()
+    with suppress(NotImplementedError):  # an improper prior has no draw to take a shape from
+        if 1 < (rows := shape_of(values)[changepoints.ndim - 1]) <= most:
+            raise ValueError(
+                f"Up to {most} changes need {most + 1} regimes, but {values.name or 'the values'} "
+                f"has {rows} rows. Give it a row for each regime."
+            )
+
+
 def by_regime(values: TensorLike, changepoints: TensorLike, n: TensorLike) -> TensorVariable:
     """Spread per-regime values over time: row t of the result is the row of t's regime.
 
-    A scalar, or a single row, is shared by all regimes.
+    A scalar, or a single row, is shared by all regimes. If the changepoints have a row for each
+    group, the values are (group, regime, ...) and the result is (time, group, ...).
     """
-    values = pt.atleast_1d(values)
-    regime = (pt.arange(n)[:, None] >= pt.atleast_1d(changepoints)).sum(axis=-1)
+    values, changepoints = pt.atleast_1d(values), pt.atleast_1d(changepoints)
+    if changepoints.ndim > min(values.ndim, 2):
+        raise ValueError("With changepoints (group, slot), values must be (group, regime, ...).")
+    check_regimes(values, changepoints, pt.as_tensor(n))
+    if changepoints.ndim == 2:
+        regime = (pt.arange(n)[:, None, None] >= changepoints).sum(axis=-1)
+        return values[pt.arange(changepoints.shape[0]), regime * (values.shape[1] > 1)]
+    regime = (pt.arange(n)[:, None] >= changepoints).sum(axis=-1)
     return values[regime * (values.shape[0] > 1)]

@@ -128,11 +128,18 @@ def transform_bounds(rv: TensorVariable, transform: Any) -> tuple[Any, Any] | No
     return None if values is None else (values[0].astype(float), values[1].astype(float))
 
 
+def by_name(model: pm.Model, item: str | TensorVariable) -> TensorVariable | None:
+    """A variable, given itself or its name. In a named model, the prefix may be left out."""
+    if not isinstance(item, str):
+        return item
+    return model.named_vars.get(item, model.named_vars.get(model.name_for(item)))
+
+
 def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:
     """The free random variables meant by one or more names, variables or value variables."""
     found = []
     for item in variables if isinstance(variables, list | tuple) else [variables]:
-        rv = model.named_vars.get(item) if isinstance(item, str) else item
+        rv = by_name(model, item)
         rv = model.values_to_rvs.get(rv, rv)
         if rv not in model.free_RVs:
             raise UnsupportedModelError(
@@ -153,3 +160,17 @@ def only_variable(model: pm.Model, variables: Any, kind: Any, what: str) -> Tens
             f"{', '.join(rv.name for rv in among)}. Pass it as the first argument."
         )
     return found[0]
+
+
+def shape_of(graph: TensorVariable) -> tuple[int, ...]:
+    """The present shape. If it is not static, variables are drawn, with no lasting effect."""
+    if None not in graph.type.shape:
+        return tuple(graph.type.shape)
+    with np.errstate(all="ignore"):
+        return np.shape(pytensor.function([], graph, mode=INTERPRETED)())
+
+
+def children(model: pm.Model, rv: TensorVariable) -> list[TensorVariable]:
+    """The random variables and potentials that depend on a variable directly."""
+    found = [other for other in model.basic_RVs if rv in parents(model, other.owner.inputs)]
+    return found + [term for term in model.potentials if rv in parents(model, [term])]

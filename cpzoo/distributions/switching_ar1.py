@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions._batched import BatchedRV
-from cpzoo.distributions.changepoints import by_regime
+from cpzoo.distributions.changepoints import by_regime, check_regimes
 from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels import ar1
 
@@ -72,6 +72,8 @@ class SwitchingAR1(pm.Continuous):
         )
         changepoints = pt.atleast_1d(pt.as_tensor(changepoints).astype("int64"))
         n, mean = pt.as_tensor(n).astype("int64"), pt.as_tensor(mean).astype("float64")
+        for values in (alpha, tau):
+            check_regimes(values, changepoints, n)
         return super().dist([alpha, tau, changepoints, n, mean], **kwargs)
 
     def support_point(

@@ -20,6 +20,7 @@ def compare(
     results: Mapping[str, Result | Summary | pm.Model],
     *,
     future: int = 0,
+    models: Mapping[str, pm.Model] | None = None,
     random_seed: RandomSeed = None,
 ) -> pd.DataFrame:
     """ArviZ's leave-one-out table, with each model's log evidence (where known), RMSE and PMCC.
@@ -31,19 +32,25 @@ def compare(
     future : int
         Also add ``elpd_lfo``, the total of `leave_future_out` over so many last times. That refits
         each model, so pass models, or the summaries of `cpzoo.detect` and `cpzoo.exact`.
+    models : dict, optional
+        Under the same names, your own models, for those results that `pm.sample` made.
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ValueError("results must be a dict of two or more fits, by name.")
+    if unknown := set(models or ()) - set(results):
+        raise ValueError(f"models has the name {unknown.pop()!r}, which results does not.")
     models = {
         k: v if isinstance(v, pm.Model) else getattr(v, "model", None) for k, v in results.items()
-    }
+    } | dict(models or {})
     if future and (missing := [name for name, model in models.items() if model is None]):
         raise ValueError(
             f"future refits each model, so pass the model for {missing[0]!r}, not its draws."
         )
     table = comparison_table(
         {
-            k: fit(v, random_seed=random_seed) if isinstance(v, pm.Model) else v
+            k: Posterior(
+                fit(v, random_seed=random_seed) if isinstance(v, pm.Model) else v, models[k]
+            )
             for k, v in results.items()
         }
     )

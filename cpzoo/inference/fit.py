@@ -17,10 +17,11 @@ from cpzoo.interrupts import interruptible
 from cpzoo.programs.base import Program
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
-from cpzoo.results.diagnostics import diagnose
+from cpzoo.programs.locations import changepoint_variables
+from cpzoo.results.diagnostics import diagnose, divergence_warnings
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import cap_warnings
-from cpzoo.samplers.plan import check_request
+from cpzoo.samplers.plan import check_request, steps
 
 _log = logging.getLogger("cpzoo")
 
@@ -37,6 +38,7 @@ def fit(
     thin: int | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
+    target_accept: float | None = None,
 ) -> Result:
     """Draw from a model's posterior.
 
@@ -62,6 +64,9 @@ def fit(
         Sweeps per stored draw.
     random_seed, progressbar
         As in `pm.sample`.
+    target_accept : float, optional
+        For NUTS, where it is used. In your own model, it also gives NUTS the parameters that the
+        regimes share.
 
     Returns
     -------
@@ -75,11 +80,17 @@ def fit(
         least = 0 if name == "tune" else 1
         if value is not None and not (isinstance(value, Integral) and value >= least):
             raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
-    if model.named_vars.get("changepoints") not in model.free_RVs + model.deterministics:
+    zoo = (
+        "cpzoo" in model.named_vars
+        and model.named_vars.get("changepoints") in model.free_RVs + model.deterministics
+    )
+    if not (zoo or changepoint_variables(model)):
         raise UnsupportedModelError(
-            'cz.fit needs a model with a random variable named "changepoints". For any other, '
-            "call pm.sample(step=cz.samplers.steps(model))."
+            "cz.fit needs a model with a free Changepoints variable, or a pm.DiscreteUniform "
+            "switchpoint. For any other, call pm.sample."
         )
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept}.")
     chains = chains or 4
     cores = min(chains, cores or os.cpu_count() or 1)
     program = _program(model, method)
@@ -94,7 +105,7 @@ def fit(
     else:
         result, diagnosis = sample_stepwise(
             model,
-            method,
+            steps(model, method, target_accept=target_accept),
             draws,
             thin or 1,
             tune=1000 if tune is None else tune,
@@ -103,10 +114,12 @@ def fit(
             random_seed=random_seed,
             progressbar=progressbar,
         )
-    if diagnosis.warnings:
-        warn(" ".join(diagnosis.warnings), ConvergenceWarning)
-    for message in cap_warnings(Posterior(result).number_probabilities()):
-        warn(message, CapWarning)
+    posterior = Posterior(result)
+    if doubts := diagnosis.warnings + divergence_warnings(posterior):
+        warn(" ".join(doubts), ConvergenceWarning)
+    for each in posterior.sets():
+        for message in cap_warnings(each.number_probabilities()):
+            warn(message, CapWarning)
     return result
 
 

@@ -7,34 +7,42 @@ import numpy as np
 import pymc as pm
 from pymc.backends.base import BaseTrace
 from pymc.sampling.parallel import Draw
+from pymc.step_methods.compound import BlockedStep
 
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.compiled import FIRST_DRAWS
 from cpzoo.inference.groups import is_path, thinned_group
-from cpzoo.inference.store import path_stride
+from cpzoo.inference.store import PATH_BUDGET, path_stride
 from cpzoo.interrupts import heed_interrupt
-from cpzoo.results.diagnostics import Diagnosis, diagnose
+from cpzoo.results.diagnostics import Diagnosis, diagnose_all
+from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED, Posterior
-from cpzoo.samplers import steps
 
 
 def sample_stepwise(
-    model: pm.Model, method: str, draws: int | None, thin: int, **options: Any
+    model: pm.Model, chosen: list[BlockedStep], draws: int | None, thin: int, **options: Any
 ) -> tuple[Result, Diagnosis]:
     """With ``draws=None``, run again at four times the length until it settles, twice at most."""
-    chosen = steps(model, method)
     for length in [draws] if draws else [FIRST_DRAWS, 4 * FIRST_DRAWS, 16 * FIRST_DRAWS]:
         result = _sample(model, length * thin, thin, step=chosen, **options)
-        posterior = Posterior(result)
-        diagnosis = diagnose(posterior)
+        posterior = Posterior(result, model)
+        diagnosis = diagnose_all(posterior)
         if posterior.number.shape != (options["chains"], length):
             chains, kept = posterior.number.shape
             warn(f"Interrupted: keeping {kept} draws of {chains} chains.", ConvergenceWarning)
             break
         if diagnosis.settled:
             break
-    return result, diagnosis
+    terms = 8 * posterior.number.size * sum(each.y.size for each in posterior.sets())
+    if (
+        posterior.family
+        or not model.observed_RVs
+        or THINNED in groups_of(result)
+        or terms > PATH_BUDGET
+    ):
+        return posterior.idata, diagnosis
+    return with_log_likelihood(posterior.idata, model=model), diagnosis
 
 
 def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) -> Result:

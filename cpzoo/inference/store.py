@@ -21,7 +21,8 @@ PATH_BUDGET = 400_000_000
 def path_stride(model: pm.Model, draws: int) -> int:
     """Keeping the paths of one draw in so many stays within the budget."""
     paths = [rv for rv in model.free_RVs + model.deterministics if is_path(model, rv.name)]
-    n = int(model.dim_lengths["time"].eval(mode=INTERPRETED)) if paths else 0
+    lengths = [size for dim, size in model.dim_lengths.items() if str(dim).endswith("time")]
+    n = max(int(size.eval(mode=INTERPRETED)) for size in lengths) if paths else 0
     return max(1, -(-8 * n * len(paths) * draws // PATH_BUDGET))
 
 

@@ -64,6 +64,7 @@ def declare_changepoints(
     changepoints = kind(
         "changepoints", length(), number=weights, min_segment=min_segment, dims="slot", **kwargs
     )
+    changepoints.tag.sized = True  # the zoo's shapes are right, and checking them takes time
     # A dot product, because a sum is very slow in a graph that has not been compiled.
     ones = np.ones(max(len(number) - 1, 1), dtype="int64")
     pm.Deterministic("n_changepoints", pm.math.dot(changepoints < length(), ones))

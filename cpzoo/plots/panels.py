@@ -63,7 +63,7 @@ class Panels:
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self._summary.idata)
+        return Posterior(self._summary)
 
     @cached_property
     def _band(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,13 +74,17 @@ class Panels:
     def fit(self, ax: Axes) -> None:
         summary = self._summary
         x, size = time_axis(ax, summary.y.index), 4 if len(summary.y) < 500 else 1.5
-        ax.plot(x, summary.y, ".", color=DATA, markersize=size, label="data")
-        if summary.title:
-            centre, lower, upper = self._band
-            ax.plot(
-                x, centre, color=FIT, linewidth=1.2, label=f"fitted mean, {summary.level:.0%} band"
-            )
-            ax.fill_between(x, lower, upper, color=FIT, alpha=0.2, linewidth=0)
+        several = summary.y.ndim > 1
+        for i, (name, y) in enumerate(pd.DataFrame(summary.y).items()):
+            colour, label = (f"C{i}", name if i < 6 else None) if several else (DATA, "data")
+            ax.plot(x, y, ".", color=colour, markersize=size, label=label)
+        if self._posterior.has_moments:
+            bands = (np.reshape(part, (len(x), -1)).T for part in self._band)
+            for i, (centre, lower, upper) in enumerate(zip(*bands, strict=True)):
+                colour = f"C{i}" if several else FIT
+                label = None if i else f"fitted mean, {summary.level:.0%} band"
+                ax.plot(x, centre, color=colour, linewidth=1.2, label=label)
+                ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
         for row, change in enumerate(summary.changepoints.itertuples()):
             label = None if row else f"change, {summary.level:.0%} interval"
             ax.axvline(
@@ -92,7 +96,7 @@ class Panels:
         if summary.title and "category" in self._posterior.constants.coords:
             scores = self._posterior.constants["scores"]
             ax.set_yticks(scores.to_numpy(), scores["category"].to_numpy())
-        ax.set(title="Data and fit", ylabel=summary.y.name or "y")
+        ax.set(title="Data and fit", ylabel="y" if several else summary.y.name or "y")
         legend_on_top(ax)
 
     def latent(self, ax: Axes) -> None:
@@ -141,9 +145,10 @@ class Panels:
         ax.set(title="Trace, a colour per chain", xlabel="draw", ylabel=ylabel)
 
     def pacf(self, ax: Axes) -> None:
-        residuals = self._summary.y.to_numpy() - self._band[0]
+        errors = pd.DataFrame(self._summary.y - self._band[0])
+        residuals = (errors / errors.std().replace(0, 1)).mean(axis=1).to_numpy()
         lags = np.arange(1, min(20, len(residuals) // 2) + 1)
-        limit = 1.96 / np.sqrt(self._summary.y.count())
+        limit = 1.96 / np.sqrt(np.isfinite(residuals).sum())
         ax.axhspan(-limit, limit, color=FIT, alpha=0.15, linewidth=0, label="white noise, 95%")
         ax.vlines(lags, 0, partial_autocorrelations(residuals, len(lags)), color=DATA, linewidth=2)
         ax.axhline(0, color=DATA, linewidth=0.8)

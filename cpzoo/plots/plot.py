@@ -4,21 +4,28 @@ from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
+import pymc as pm
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from cpzoo._compat import Result
 from cpzoo.plots.fan import fan
 from cpzoo.plots.panels import Panels
 from cpzoo.plots.path_panels import PathPanels
 from cpzoo.results.forecast import Forecast
+from cpzoo.results.grouped import GroupedSummary
 from cpzoo.results.multipath import MultipathSummary
+from cpzoo.results.posterior import Posterior
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
 
 
 def plot(
-    result: Result | Summary, kind: str | Sequence[str] = "overview", *, ax: Axes | None = None
+    result: Result | Summary,
+    kind: str | Sequence[str] = "overview",
+    *,
+    ax: Axes | None = None,
+    model: pm.Model | None = None,
 ) -> Figure:
     """Draw a result.
 
@@ -33,10 +40,34 @@ def plot(
         "heatmap", "timing", "number" and "trace".
     ax : Axes, optional
         Where to draw a single panel.
+    model : pm.Model, optional
+        Your own model, if `pm.sample` made the result. The fitted band needs it.
     """
     if isinstance(result, Forecast):
         return fan(result, ax or plt.subplots(figsize=(10, 3.6), layout="constrained")[1])
-    summary = result if isinstance(result, Summary) else summarize(result)
+    if isinstance(result, Summary) and model is None:
+        summary = result
+    else:
+        level = result.level if isinstance(result, Summary) else 0.95
+        summary = summarize(Posterior(result, model).idata, level=level)
+    if not isinstance(summary, GroupedSummary):
+        return _draw(summary, kind, ax, None)
+    if ax is not None:
+        raise ValueError("The model has several sets of changes; plot one of its summary's groups.")
+    figure = plt.figure(figsize=(10, 4.5 * len(summary.groups)), layout="constrained")
+    for part, (name, each) in zip(
+        figure.subfigures(len(summary.groups), squeeze=False).flat,
+        summary.groups.items(),
+        strict=True,
+    ):
+        part.suptitle(name, fontweight="bold")
+        _draw(each, kind, None, part)
+    return figure
+
+
+def _draw(
+    summary: Summary, kind: str | Sequence[str], ax: Axes | None, within: SubFigure | None
+) -> Figure:
     panels = PathPanels(summary) if isinstance(summary, MultipathSummary) else Panels(summary)
     known = panels.names
     layout: Any = (
@@ -45,7 +76,9 @@ def plot(
     names = {name for row in layout for name in row}
     if not names or not names <= set(known):
         raise ValueError(f"kind must be one of {[*panels.layouts, *known]}; got {kind!r}.")
-    if ax is None:
+    if within is not None:
+        axes = within.subplot_mosaic(layout)
+    elif ax is None:
         size = (10, 1 + 2.6 * len(layout))
         axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")[1]
     elif len(names) == 1:

@@ -14,6 +14,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import clone_replace
 
+from cpzoo.distributions.fingerprint import fingerprint
 from cpzoo.distributions.introspect import INTERPRETED, as_gamma, as_normal, once_per_model
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.model_data import named, observed_values
@@ -90,7 +91,11 @@ class Program(ABC):
         """The joint density that the sampler leaves invariant, up to a constant."""
 
     def confirm(self) -> None:
-        """Raise `UnsupportedModelError` unless the model has the same variables and density."""
+        """Raise `UnsupportedModelError` unless the model is the one that this was made for.
+
+        Its graph must be as it was built. The densities are compared too, at some random points,
+        which checks the data that it holds now, and this program itself.
+        """
         model = self.model
         if self.approximated:
             raise UnsupportedModelError(f"the prior of {self.approximated[0]} is not conjugate")
@@ -98,6 +103,9 @@ class Program(ABC):
         extra = [v.name for v in (*model.basic_RVs, *model.potentials) if v.name not in known]
         if extra:
             raise UnsupportedModelError(f"the model has more in it: {', '.join(extra)}")
+        signature = getattr(model.named_vars.get("cpzoo"), "tag", None)
+        if getattr(signature, "fingerprint", None) != fingerprint(model):
+            raise UnsupportedModelError("its log density or a transform is not the zoo model's")
         density = _natural_density(model, self.names)
         rng = np.random.default_rng(0)
         points = [self.random_point(rng) for _ in range(8)]

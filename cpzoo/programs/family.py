@@ -12,6 +12,7 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
+from cpzoo.distributions.fingerprint import fingerprint
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.base import Program
 
@@ -53,7 +54,8 @@ class Family:
         """Mark a model as this family's. The name also reaches its results, as a coordinate."""
         with model:
             model.add_coord("family", [self.name])
-            pm.Data("cpzoo", np.ones(1), dims="family").tag.family = self
+            signature = pm.Data("cpzoo", np.ones(1), dims="family")
+        signature.tag.family, signature.tag.fingerprint = self, fingerprint(model)
         for rv in model.free_RVs:
             rv.tag.cpzoo = True
         return model

@@ -6,6 +6,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cpzoo._compat import Result
 from cpzoo.results.posterior import Posterior
@@ -24,11 +25,13 @@ def _replicates(
     result: Result | Summary, where: np.ndarray | bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The error of each observed value's replicate mean, and that replicate's variance."""
-    posterior = Posterior(result)
-    mean, variance = posterior.moments()
-    errors = posterior.y.to_numpy() - mean.mean(axis=0)
-    seen = ~np.isnan(errors) & where
-    return errors[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
+    errors, variances = {}, {}
+    for posterior in Posterior(result).sets():
+        (mean, variance), y = posterior.moments(), posterior.y
+        error = y.to_numpy() - mean.mean(axis=0)
+        seen, key = ~np.isnan(error) & where, tuple(pd.DataFrame(y))  # two sets may share a series
+        errors[key], variances[key] = error[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
+    return np.concatenate(list(errors.values())), np.concatenate(list(variances.values()))
 
 
 def rmse(result: Result | Summary, where: np.ndarray | bool = True) -> float:

@@ -63,6 +63,7 @@ def _parameter_warnings(posterior: Posterior) -> list[str]:
         if values.ndim == 2:
             quantities[name] = values
             continue
+        values = np.nan_to_num(values)  # a parameter that only some regimes have
         last = np.minimum(posterior.number, values.shape[-1] - 1)[..., None]
         quantities[f"{name} in the first regime"] = values[..., 0]
         quantities[f"{name} in the last regime"] = np.take_along_axis(values, last, -1)[..., 0]
@@ -104,6 +105,19 @@ def diagnose(posterior: Posterior) -> Diagnosis:
             0, f"The change's position mixes poorly (Monte Carlo error {position_error:.3f})."
         )
     return Diagnosis(number_error, [" ".join([*found, "Run more draws."])] if found else [])
+
+
+def diagnose_all(posterior: Posterior) -> Diagnosis:
+    """Over every set of changes in the model."""
+    each = [diagnose(view) for view in posterior.sets()]
+    warnings = list(dict.fromkeys(text for diagnosis in each for text in diagnosis.warnings))
+    return Diagnosis(max(diagnosis.number_error for diagnosis in each), warnings)
+
+
+def divergence_warnings(posterior: Posterior) -> list[str]:
+    """More draws do not cure these."""
+    share = float(posterior.stats["diverging"].mean()) if "diverging" in posterior.stats else 0.0
+    return [f"NUTS diverged in {share:.1%} of the draws. Raise target_accept."] * (share > 0.001)
 
 
 def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:

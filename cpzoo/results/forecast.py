@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
-from cpzoo._compat import Result
+from cpzoo._compat import Result, groups_of
 from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import as_exposure
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.family import Draws
+from cpzoo.results.own.from_graph import series_of
+from cpzoo.results.own.future import Future
+from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import check_level
 
@@ -53,6 +57,7 @@ def forecast(
     exposure: SeriesLike | float | None = None,
     further_changes: bool = False,
     random_seed: RandomSeed = None,
+    model: pm.Model | None = None,
 ) -> Forecast:
     """Predict the next observations from each draw's last regime.
 
@@ -68,15 +73,17 @@ def forecast(
         Needed if the exposure has not been constant.
     further_changes : bool
         Let new regimes begin, at the rate at which they have so far.
+    model : pm.Model, optional
+        Your own model, if the result is from one. ``covariates`` then gives the future values of
+        its `pm.Data` by name. Data that are constant, rise evenly or repeat exactly are continued.
     """
-    posterior, rng = Posterior(idata), np.random.default_rng(random_seed)
-    family, draws, y = posterior.known_family(), posterior.sample(), posterior.y
-    size = len(draws["changepoints"])
-    if not (isinstance(horizon, Integral) and 1 <= horizon <= _LARGEST // size):
-        raise ValueError(
-            f"horizon must be a whole number from 1 to {_LARGEST // size}; got {horizon!r}."
-        )
-    labels, notes = following(y.index, horizon), []
+    posterior, rng = Posterior(idata, model), np.random.default_rng(random_seed)
+    if posterior.family is None:
+        return _own_forecast(posterior, horizon, covariates, exposure, further_changes, rng)
+    family, draws, y = posterior.family, posterior.sample(), posterior.y
+    _check_horizon(horizon, len(draws["changepoints"]))
+    labels = following(y.index, horizon)
+    notes: list[str] = []
     future = _future_data(posterior, labels, covariates, exposure)
     if y.ndim > 1:
         if further_changes:
@@ -97,6 +104,41 @@ def forecast(
         family.forecast(draws, future, rng), dims=["draw", *coords]
     ).assign_coords(coords)
     return Forecast(values, y, notes)
+
+
+def _check_horizon(horizon: int, draws: int) -> None:
+    if not (isinstance(horizon, Integral) and 1 <= horizon <= _LARGEST // draws):
+        raise ValueError(
+            f"horizon must be a whole number from 1 to {_LARGEST // draws}; got {horizon!r}."
+        )
+
+
+def _own_forecast(
+    posterior: Posterior,
+    horizon: int,
+    covariates: TableLike | None,
+    exposure: SeriesLike | float | None,
+    further: bool,
+    rng: np.random.Generator,
+) -> Forecast:
+    model = posterior.model or pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise ValueError("A forecast from your own model needs that model: pass model=.")
+    graph = ModelGraph(model, groups_of(posterior.idata))
+    _check_horizon(horizon, 4000)
+    future = Future(graph, series_of(graph), horizon)
+    # Each step evaluates the whole series, so a long one gets fewer draws.
+    size = min(graph.size, 4000, max(4 * _LARGEST // (horizon * (future.y.size + 500)), 400))
+    chosen = np.linspace(0, graph.size - 1, size).astype(int)
+    values = future.draw(future.future_data(covariates, exposure), further, chosen, rng)
+    notes = (
+        future.notes + ["New regimes take the model's unused slots, so its cap holds."] * further
+    )
+    coords = {"time": following(future.y.index, horizon), "path": future.y.columns}
+    draws = xr.DataArray(values, dims=["draw", *coords]).assign_coords(coords)
+    if future.y.shape[1] > 1:
+        return Forecast(draws, future.y, notes)
+    return Forecast(draws.squeeze("path", drop=True), future.y.iloc[:, 0], notes)
 
 
 def _future_data(posterior: Posterior, labels: pd.Index, covariates: Any, exposure: Any) -> Draws:

@@ -4,11 +4,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from cpzoo._compat import Result, groups_of, make_result
+from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.posterior import THINNED, Posterior
 
 _BLOCK = 2_000_000
@@ -40,20 +42,28 @@ class _OnDemand(BackendArray):
         )
 
 
-def with_log_likelihood(result: Result) -> Result:
+def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Result:
     """The result with a ``log_likelihood`` group, for `az.loo` and `az.compare`.
 
     `cpzoo.fit` adds this by itself, unless the model was altered or its paths were thinned. Unlike
     `pm.compute_log_likelihood`, it integrates out each observation's own latent value, under the
     zoo model's AR(1). Where paths were thinned, the result holds only those draws.
+
+    For your own model it is PyMC's log likelihood, and needs ``model`` unless the result has one.
     """
-    posterior = Posterior(result)
-    posterior.known_family()
+    posterior = Posterior(result, model)
     groups = groups_of(posterior.idata)
+    if not posterior.family and "log_likelihood" in groups:
+        return posterior.idata
     groups.pop("log_likelihood", None)
     if THINNED in groups:
         groups["posterior"] = groups.pop(THINNED).assign_attrs(posterior.draws.attrs)
         groups.pop("sample_stats", None)
+    if not posterior.family:
+        if posterior.model is None:
+            raise ValueError("The log likelihood of your own model needs that model: pass model=.")
+        terms = ModelGraph(posterior.model, groups).log_likelihood()
+        return make_result(groups | {"log_likelihood": terms})
     observed = groups["observed_data"]["y"]
     terms = indexing.LazilyIndexedArray(_OnDemand(dict(groups), posterior.scored))
     coords = {name: groups["posterior"][name] for name in ("chain", "draw")}

@@ -1,16 +1,22 @@
 """One view of a result, whichever sampler and PyMC version made it."""
 
+import json
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
-from cpzoo._compat import Result, groups_of
+from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Family
+from cpzoo.results.own.description import PREFIX, parameters_of
+from cpzoo.results.own.from_graph import describe_from_graph
+from cpzoo.results.own.from_names import describe_from_names
 from cpzoo.results.report import number_series
 from cpzoo.results.summary import Summary
 
@@ -26,20 +32,68 @@ def flatten(variable: xr.DataArray) -> np.ndarray:
     return values.reshape(-1, *values.shape[2:])
 
 
+def described(idata: Result, model: pm.Model | None = None, fitted: bool = True) -> Result:
+    """A result of a user's own model, with a group that describes each of its sets of changes.
+
+    The model is the one given, or else the one whose ``with`` block this is, if it fits.
+    """
+    groups = groups_of(idata)
+    if "posterior" not in groups:
+        raise ValueError(f"Expected the result of cz.fit or pm.sample; got {type(idata).__name__}.")
+    if model is not None and not isinstance(model, pm.Model):
+        raise ValueError(f"model must be a pm.Model; got {type(model).__name__}.")
+    known = groups.get(f"{PREFIX}0")
+    if known is not None and not _same_draws(groups["posterior"], known):
+        known, groups = None, {k: v for k, v in groups.items() if not k.startswith(PREFIX)}
+    if _family(groups) or (known is not None and (model is None or "mean" in known)):
+        return idata
+    found = None if model is None else describe_from_graph(groups, model, fitted)
+    if found is None and (around := pm.Model.get_context(error_if_none=False)):
+        with suppress(ValueError):
+            found = describe_from_graph(groups, around, fitted)
+    labels = {dim: groups["posterior"][dim] for dim in ("chain", "draw")}
+    found = [each.assign_coords(labels) for each in found or describe_from_names(groups)]
+    return make_result(groups | {f"{PREFIX}{i}": each for i, each in enumerate(found)})
+
+
+def _same_draws(posterior: xr.Dataset, description: xr.Dataset) -> bool:
+    return all(np.array_equal(posterior[dim], description[dim]) for dim in ("chain", "draw"))
+
+
+def _family(groups: dict[str, xr.Dataset]) -> Family | None:
+    named = groups.get("constant_data", xr.Dataset()).coords.get("family")
+    zoo = named is not None and named.size == 1 and "changepoints" in groups["posterior"]
+    return FAMILIES.get(str(named.item())) if zoo else None
+
+
 class Posterior:
-    def __init__(self, idata: Result) -> None:
-        idata = idata.idata if isinstance(idata, Summary) else idata
-        self.idata, self._groups = idata, groups_of(idata)
-        if "changepoints" not in self._groups.get("posterior", ()):
-            raise ValueError(
-                "Expected the result of cz.fit or pm.sample, with a variable named "
-                f"'changepoints' in its posterior; got {type(idata).__name__} without one."
-            )
+    """Of a zoo model, or of one set of changes in a user's own model: by default its first."""
+
+    def __init__(
+        self, idata: Result | Summary, model: pm.Model | None = None, which: int = 0
+    ) -> None:
+        if isinstance(idata, Summary):
+            idata, model, which = idata.idata, model or idata.model, idata.which
+        self.idata, self.model, self.which = described(idata, model), model, which
+        self._groups = groups_of(self.idata)
         self.draws = self._groups["posterior"]
         self.constants = self._groups.get("constant_data", xr.Dataset())
         self.stats = self._groups.get("sample_stats", xr.Dataset())
-        named = self.constants.coords.get("family")
-        self.family = None if named is None else FAMILIES.get(str(named.item()))
+        self.family = _family(self._groups)
+        self.description = None if self.family else self._groups[f"{PREFIX}{which}"]
+        #: Whether this is the multipath model, in which each path has one change of its own.
+        self.has_paths = bool(self.family) and "path" in self.draws["changepoints"].dims
+
+    def sets(self) -> list["Posterior"]:
+        """A view of each set of changes in the model."""
+        size = sum(name.startswith(PREFIX) for name in self._groups)
+        return [Posterior(self.idata, self.model, i) for i in range(size)] if size > 1 else [self]
+
+    @property
+    def notes(self) -> list[str]:
+        saved = json.loads(self.draws.attrs.get("cpzoo_notes", "[]"))
+        own = [] if self.description is None else json.loads(self.description.attrs["notes"])
+        return list(dict.fromkeys(saved + own))
 
     @property
     def title(self) -> str:
@@ -48,6 +102,10 @@ class Posterior:
     @cached_property
     def y(self) -> Any:
         """The data under their own labels, with NaN where missing: a DataFrame for paths."""
+        if self.description is not None:
+            y = self.description["y"].to_pandas().rename_axis(index=None, columns=None)
+            y.index = y.index.infer_objects()
+            return y if y.shape[1] > 1 else y.iloc[:, 0]
         y = self._observed()
         if "given" in self.constants:  # values that the likelihood conditions on
             y.iloc[self.constants["given_at"].to_numpy()] = self.constants["given"].to_numpy()
@@ -57,29 +115,23 @@ class Posterior:
 
     def _observed(self) -> Any:
         observed = self._groups.get("observed_data", xr.Dataset())
-        if "path" in self.draws["changepoints"].dims:
+        if self.has_paths:
             labels = [self.constants[dim].to_index().rename(None) for dim in ("time", "path")]
             return spread_out(observed["y"].to_numpy(), self.constants.get("observed"), *labels)
-        name = "y" if "y" in observed else next(iter(observed), None)
-        y = None if name is None else observed[name].to_pandas()
-        for group in (self.constants, self.draws, observed):
-            if "time" in group.coords:
-                labels = group["time"].to_index().infer_objects().rename(None)
-                if y is not None and len(y) == len(labels):
-                    return y.set_axis(labels)
-                if y is not None and y.index.name == "observed_time":
-                    return y.reindex(labels)
-                return pd.Series(np.nan, labels)
-        if y is None or str(name).endswith("_observed") or y.index.name == "observed_time":
-            raise ValueError(
-                'The length of the series is unknown: give the model a "time" dimension.'
-            )
-        return y
+        y = observed["y"].to_pandas() if "y" in observed else pd.Series(dtype=float)
+        group = next(
+            g for g in (self.constants, self.draws, observed) if "time" in g.coords or g is observed
+        )
+        if "time" not in group.coords:
+            raise ValueError('The length of the series is unknown: the result has no "time".')
+        labels = group["time"].to_index().infer_objects().rename(None)
+        return y.set_axis(labels) if len(y) == len(labels) else y.reindex(labels)
 
     @cached_property
     def changepoints(self) -> np.ndarray:
         """(chain, draw, slot), with n in the unused slots."""
-        values = self.draws["changepoints"].transpose("chain", "draw", ...).to_numpy()
+        source = self.draws if self.description is None else self.description
+        values = source["changepoints"].transpose("chain", "draw", ...).to_numpy()
         return values.reshape(*values.shape[:2], -1)
 
     @cached_property
@@ -89,23 +141,28 @@ class Posterior:
 
     @property
     def most(self) -> int:
+        if self.description is not None:
+            return int(self.description.attrs["most"])
         return self.draws.sizes.get("regime", self.changepoints.shape[-1] + 1) - 1
 
     @property
     def fewest(self) -> int:
         """The fewest changes that the prior allows, as far as the result records it."""
+        if self.description is not None:
+            return int(self.description.attrs["fewest"])
         prior = self.constants.get("number_prior")
         return 0 if prior is None else int(np.argmax(prior.to_numpy() > 0))
 
     def number_probabilities(self) -> pd.Series:
         """Of 0, 1, ... changes in a series; of a path's changing, averaged over the paths."""
-        paths = "path" in self.draws["changepoints"].dims
-        number = (self.changepoints < len(self.y) if paths else self.number).ravel()
+        number = (self.changepoints < len(self.y) if self.has_paths else self.number).ravel()
         tally = np.bincount(number, minlength=self.most + 1)
         return number_series(tally / number.size, fixed=self.fewest == self.most)
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Each scalar parameter by name: (chain, draw, regime), or (chain, draw) if it has none."""
+        if self.description is not None:
+            return parameters_of(self.draws, self.description)
         found = {}
         for name, variable in self.draws.items():
             part = str(name).rpartition("_")
@@ -136,7 +193,7 @@ class Posterior:
     def scored(self) -> np.ndarray:
         """Which observations the likelihood covers: not the missing, nor those conditioned on."""
         scored = self.y.notna().to_numpy(copy=True)
-        if "given_at" in self.constants:
+        if self.family and "given_at" in self.constants:
             scored[self.constants["given_at"].to_numpy()] = False
         return scored
 
@@ -150,10 +207,21 @@ class Posterior:
         for name, variable in self.constants.items():
             values = variable.to_numpy()
             if {"regime", "slot"} & set(variable.dims):
-                values = np.broadcast_to(values, (len(draws["changepoints"]), *values.shape))
+                values = np.broadcast_to(
+                    values, (source.sizes["chain"] * source.sizes["draw"], *values.shape)
+                )
             draws[str(name)] = values
         return draws | {"y": self.y.to_numpy()}
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each observation given each draw, (draw, time)."""
-        return self.known_family().moments(self.sample())
+        if self.description is None:
+            return self.known_family().moments(self.sample())
+        if not self.has_moments:
+            raise ValueError("This needs the fitted means: pass model=, or sample with cz.fit.")
+        mean, variance = (self.description[name].to_numpy() for name in ("mean", "variance"))
+        return mean.reshape(-1, *self.y.shape), variance.reshape(-1, *self.y.shape)
+
+    @property
+    def has_moments(self) -> bool:
+        return self.description is None or "mean" in self.description

@@ -2,21 +2,26 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from cpzoo._compat import Result
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
 
-def regime_probabilities(result: Result | Summary) -> pd.DataFrame:
+def regime_probabilities(
+    result: Result | Summary, *, model: pm.Model | None = None
+) -> pd.DataFrame:
     """A row per time and a column per regime, from a `Summary` or the draws.
 
     For Chib's model these are Rao-Blackwellized: they average exact probabilities given each
     draw's parameters, which is far less noisy than counting.
     """
-    posterior = Posterior(result)
+    posterior = Posterior(result, model)
     y, family = posterior.y, posterior.family
-    if y.ndim > 1:
+    if len(posterior.sets()) > 1 and type(result) is not Summary:
+        raise ValueError("The model has several sets of changes; pass one of its summary's groups.")
+    if posterior.has_paths:
         raise ValueError("Each path has regimes of its own; see the summary's path_location.")
     if family and family.regimes:
         return pd.DataFrame(family.regimes(posterior.sample()), y.index).rename_axis(

@@ -131,9 +131,11 @@ def segment_table(y: pd.Series, positions: list[int], estimates: pd.DataFrame) -
             "start": y.index[starts],
             "end": y.index[stops - 1],
             "n": stops - starts,
-            "data_mean": [y.iloc[a:b].mean() for a, b in zip(starts, stops, strict=True)],
         }
     ).rename_axis("regime")
+    columns = {"data_mean": y} if y.ndim == 1 else {f"data_mean: {name}": y[name] for name in y}
+    for name, values in columns.items():
+        table[name] = [values.iloc[a:b].mean() for a, b in zip(starts, stops, strict=True)]
     for parameter, rows in estimates["mean"].groupby("parameter", sort=False):
         table[parameter] = rows.droplevel("parameter")
     return table

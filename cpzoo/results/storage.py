@@ -5,12 +5,14 @@ import os
 from pathlib import Path
 
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
 from cpzoo import __version__
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.files import replacing
-from cpzoo.results.posterior import Posterior
+from cpzoo.results.likelihood import with_log_likelihood
+from cpzoo.results.posterior import THINNED, Posterior
 from cpzoo.results.summary import Summary
 
 FORMAT = 1
@@ -37,12 +39,25 @@ def _decode(labels: xr.DataArray) -> pd.Index:
     return pd.Index(index.date) if "cpzoo_dates" in attrs else index
 
 
-def save(idata: Result | Summary, path: str | os.PathLike) -> None:
+def _complete(idata: Result | Summary, model: pm.Model | None) -> Result:
+    """With what can be read from the model now. Draws that cannot be read are still saved."""
+    if model is None and "posterior" in groups_of(idata):
+        return idata
+    posterior = Posterior(idata, model)
+    if posterior.family or posterior.model is None or THINNED in groups_of(posterior.idata):
+        return posterior.idata
+    return with_log_likelihood(posterior.idata, model=posterior.model)
+
+
+def save(
+    idata: Result | Summary, path: str | os.PathLike, *, model: pm.Model | None = None
+) -> None:
     """Write a result, or a summary's draws and notes, to a file that ArviZ can read too.
 
-    The file is replaced only once the new one is complete.
+    The file is replaced only once the new one is complete. If `pm.sample` made the result from
+    your own model, pass that too, so that the file can be plotted and compared without it.
     """
-    groups = groups_of(Posterior(idata).idata)
+    groups = groups_of(_complete(idata, model))
     if isinstance(idata, Summary):
         groups["posterior"] = groups["posterior"].assign_attrs(cpzoo_notes=json.dumps(idata.notes))
     for name, group in groups.items():

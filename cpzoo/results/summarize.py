@@ -1,19 +1,19 @@
 """Summarizing draws."""
 
-import json
-
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from cpzoo._compat import Result
 from cpzoo.results import report
-from cpzoo.results.diagnostics import diagnose
+from cpzoo.results.diagnostics import diagnose, divergence_warnings
+from cpzoo.results.grouped import combine
 from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
 
-def summarize(idata: Result, *, level: float = 0.95) -> Summary:
+def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = None) -> Summary:
     """Say whether the series changed, when, and how sure that is.
 
     The regimes' estimates use only the draws that have the reported number of changes, so no
@@ -24,13 +24,25 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
     idata : result of `cpzoo.fit` or `pm.sample`
     level : float
         Probability of the credible intervals.
+    model : pm.Model, optional
+        Your own model, if `pm.sample` made the result. Without it, the changepoints and the
+        regimes are recognized by their shapes, and an error says if that is not enough.
     """
     report.check_level(level)
     if isinstance(idata, Summary) and level == idata.level:
         return idata
-    posterior = Posterior(idata)
-    if posterior.y.ndim > 1:
+    posterior = Posterior(idata, model)
+    if posterior.has_paths:
         return summarize_paths(posterior, level)
+    if len(sets := posterior.sets()) > 1:
+        labels = [each.description.attrs["label"] for each in sets if each.description is not None]
+        return combine(
+            {label: _summary(each, level) for label, each in zip(labels, sets, strict=True)}, sets
+        )
+    return _summary(posterior, level)
+
+
+def _summary(posterior: Posterior, level: float) -> Summary:
     y, n = posterior.y, len(posterior.y)
     draws = posterior.changepoints.reshape(posterior.number.size, -1)
     number = posterior.number_probabilities()
@@ -55,10 +67,14 @@ def summarize(idata: Result, *, level: float = 0.95) -> Summary:
         y=y,
         level=level,
         title=posterior.title,
-        notes=json.loads(posterior.draws.attrs.get("cpzoo_notes", "[]")),
+        notes=posterior.notes,
         log_evidence=posterior.draws.attrs.get("log_evidence"),
-        warnings=diagnose(posterior).warnings + report.cap_warnings(number),
+        warnings=diagnose(posterior).warnings
+        + divergence_warnings(posterior)
+        + report.cap_warnings(number),
         idata=posterior.idata,
+        model=posterior.model,
+        which=posterior.which,
     )
 
 
@@ -69,5 +85,6 @@ def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame
             if values.ndim == 3 and regime >= values.shape[-1]:
                 continue
             draws = values[chosen][:, regime] if values.ndim == 3 else values[chosen]
-            rows.append(report.estimate_row(regime, name, draws, level))
+            if not np.isnan(draws).all():
+                rows.append(report.estimate_row(regime, name, draws, level))
     return report.estimate_table(rows)

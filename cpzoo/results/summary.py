@@ -63,6 +63,8 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     idata: Result = None
     model: pm.Model | None = None
+    #: In a model with several sets of changes, the one that this is about.
+    which: int = field(default=0, kw_only=True)
 
     def _verdict(self) -> str:
         possible = self.number[self.number > 0]

@@ -6,7 +6,9 @@ from cpzoo.samplers.birth_death_move import BirthDeathMove
 from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
 from cpzoo.samplers.collapsed_changepoints import CollapsedChangepoints
+from cpzoo.samplers.embedded_hmm import EmbeddedHMM
 from cpzoo.samplers.forward_backward import ForwardBackward
+from cpzoo.samplers.laplace_birth_death import LaplaceBirthDeath
 from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
@@ -21,7 +23,9 @@ __all__ = [
     "ChangepointGibbs",
     "ChangepointMetropolis",
     "CollapsedChangepoints",
+    "EmbeddedHMM",
     "ForwardBackward",
+    "LaplaceBirthDeath",
     "LatentAR1Metropolis",
     "LatentBlockMetropolis",
     "MomentMatchedSwitch",

@@ -10,8 +10,9 @@ from cpzoo.distributions.switching_ar1 import ar_table
 from cpzoo.distributions.types import Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.model_data import data_value
+from cpzoo.programs.point_function import PointFunction
 from cpzoo.programs.process import find_process, observed_path
-from cpzoo.samplers._step import Point, PointFunction
+from cpzoo.samplers._step import Point
 
 
 class Process:

@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.pytensorf import collect_default_updates
-from pytensor.graph.replace import clone_replace
 from pytensor.tensor import TensorVariable
 
-from cpzoo.distributions.introspect import INTERPRETED, parents
+from cpzoo.distributions.introspect import parents
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.switch import tune_scales
 from cpzoo.programs.locations import Locations
+from cpzoo.programs.point_function import PointFunction
+from cpzoo.samplers._prior_draws import PriorDraws
 from cpzoo.samplers._scale import Scale
-from cpzoo.samplers._step import Point, PointFunction
+from cpzoo.samplers._step import Point
 
 
 def regime_variables(model: pm.Model) -> list[TensorVariable]:
@@ -34,31 +33,22 @@ def regime_variables(model: pm.Model) -> list[TensorVariable]:
 
 class UnusedRegimes:
     def __init__(self, model: pm.Model, variables: list[TensorVariable], changepoints: Any) -> None:
-        draws = []
         for rv in variables:
-            transform = model.rvs_to_transforms[rv]
             tangled = set(parents(model, rv.owner.inputs)) & {changepoints, *variables}
+            transform = model.rvs_to_transforms[rv]
             if tangled or rv.owner.op.ndim_supp or getattr(transform, "ndim_supp", 0):
                 raise UnsupportedModelError(
                     f"The prior of {rv.name} must be independent across regimes, and must not "
                     "depend on the changepoints or on another per-regime variable."
                 )
-            inputs = model.replace_rvs_by_values(rv.owner.inputs)
-            draw = rv.owner.clone_with_new_inputs(inputs).outputs[rv.owner.outputs.index(rv)]
-            draws.append(draw if transform is None else transform.forward(draw, *inputs))
-        # Private generators, so that seeding a chain leaves the model's own untouched.
-        shared = collect_default_updates(draws, inputs=model.value_vars)
-        private = {generator: pytensor.shared(np.random.default_rng()) for generator in shared}
-        self._generators = list(private.values())
-        self._draw = PointFunction(model, clone_replace(draws, private), mode=INTERPRETED)
+        self._draw = PriorDraws(model, variables)
         self._keys = [model.rvs_to_values[rv].name for rv in variables]
         terms = model.logp(variables, sum=False)
         rows = [term.sum(axis=tuple(range(1, term.ndim))) for term in terms]
         self._log_priors = PointFunction(model, pt.add(*rows))
 
     def seed(self, rng: np.random.Generator) -> None:
-        for generator in self._generators:
-            generator.set_value(np.random.default_rng(rng.integers(2**63)))
+        self._draw.seed(rng)
 
     def complete(self, point: Point, proposal: Point, old: int, new: int) -> tuple[Point, float]:
         """Settle the unused rows of a proposal that goes from ``old`` to ``new`` changes.
@@ -73,9 +63,8 @@ class UnusedRegimes:
             return proposal, float(self._log_priors(point)[rows].sum()) if new > old else 0.0
         # A very diffuse prior can underflow; such a draw says nothing about the move.
         for _ in range(100):
-            with np.errstate(all="ignore"):
-                for key, draw in zip(self._keys, self._draw(point), strict=True):
-                    proposal[key][rows] = draw[rows]
+            for key, draw in self._draw(point).items():
+                proposal[key][rows] = draw[rows]
             log_prior = float(self._log_priors(proposal)[rows].sum())
             if np.isfinite(log_prior):
                 break

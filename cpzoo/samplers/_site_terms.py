@@ -4,9 +4,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from cpzoo.distributions.introspect import parents
+from cpzoo.distributions.introspect import children
+from cpzoo.programs.point_function import PointFunction
 from cpzoo.samplers._ar1 import Process
-from cpzoo.samplers._step import Point, PointFunction
+from cpzoo.samplers._step import Point
 
 _NO_SITE, _SEVERAL = -1, -2
 
@@ -20,8 +21,7 @@ class SiteTerms:
 
     def __init__(self, model: pm.Model, process: Process) -> None:
         self._process, path = process, process.free
-        users = [rv for rv in model.basic_RVs if path in parents(model, rv.owner.inputs)]
-        users += [term for term in model.potentials if path in parents(model, [term])]
+        users = children(model, path)
         terms = [term.ravel() for term in model.logp(users, sum=False)] if users else []
         self._terms = PointFunction(model, pt.concatenate([pt.zeros(1), *terms]))
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import compile as compile_graph
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator
 from pytensor.tensor import TensorVariable
@@ -13,22 +12,9 @@ from pytensor.tensor import TensorVariable
 from cpzoo._compat import ChainHooks
 from cpzoo.distributions.introspect import once_per_model
 from cpzoo.programs.model_data import Point
+from cpzoo.programs.point_function import PointFunction
 
 Stats = list[dict[str, float]]
-
-
-class PointFunction:
-    """A compiled graph of a model's value variables, called with a point."""
-
-    def __init__(self, model: pm.Model, outputs: Any, **options: Any) -> None:
-        self._names = [value.name for value in model.value_vars]
-        self._function = compile_graph(
-            model.value_vars, outputs, on_unused_input="ignore", **options
-        )
-        self._function.trust_input = True
-
-    def __call__(self, point: Point) -> Any:
-        return self._function(*[np.asarray(point[name]) for name in self._names])
 
 
 @once_per_model

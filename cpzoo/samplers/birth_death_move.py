@@ -89,7 +89,7 @@ class BirthDeathMove(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        self._locations.begin_sampling()
         if self._collapsed:
             self._collapsed.set_rng(self.rng)
         if self._rows:

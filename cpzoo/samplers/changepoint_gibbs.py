@@ -19,7 +19,7 @@ class ChangepointGibbs(MetropolisStep):
     Parameters
     ----------
     vars : variable, optional
-        A `Changepoints` or scalar `pm.DiscreteUniform` variable; by default the model's only one.
+        A `Changepoints` or `pm.DiscreteUniform` variable; by default the model's only one.
     max_candidates : int
         With more positions than this, the draw is among a random, evenly spaced set of them
         that includes the present one. That is still exact, and keeps a step linear in n.
@@ -40,12 +40,13 @@ class ChangepointGibbs(MetropolisStep):
             raise ValueError(f"max_candidates must be at least 2; got {max_candidates}.")
         model = pm.modelcontext(model)
         self.max_candidates = int(max_candidates)
-        self._locations = Locations(model, vars)
-        self._claim(model, [self._locations.rv], rng)
+        self._sets = Locations.each(model, vars)
+        self._claim(model, [self._sets[0].rv], rng)
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        for locations in self._sets:
+            locations.begin_sampling()
 
     def _candidates(self, now: int, low: int, high: int) -> np.ndarray:
         if high - low < self.max_candidates:
@@ -56,9 +57,8 @@ class ChangepointGibbs(MetropolisStep):
         grid = now + stride * ranks
         return grid[(grid >= low) & (grid <= high)]
 
-    def step(self, point: Point) -> tuple[Point, Stats]:
-        locations, n = self._locations, self._locations.prior.n
-        before = locations.read(point)
+    def _scan(self, point: Point, locations: Locations) -> Point:
+        n = locations.prior.n
         for slot in range(locations.prior.most):
             now = locations.read(point)
             start, stop = reach(now, slot, n)
@@ -71,4 +71,10 @@ class ChangepointGibbs(MetropolisStep):
             points = [locations.write(point, option) for option in options]
             log_weights = np.array([self.log_density(option) for option in points])
             point = points[categorical(self.rng, log_weights)]
-        return point, [{"accept_scan": float(np.any(locations.read(point) != before))}]
+        return point
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        key, before = self._sets[0].key, point
+        for locations in self._sets:
+            point = self._scan(point, locations)
+        return point, [{"accept_scan": float(np.any(point[key] != before[key]))}]

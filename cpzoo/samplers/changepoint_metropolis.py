@@ -51,7 +51,7 @@ class ChangepointMetropolis(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        self._locations.begin_sampling()
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         locations, prior, accepted = self._locations, self._locations.prior, np.nan

@@ -10,7 +10,8 @@ from cpzoo.distributions.types import TensorLike, Variables
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.hidden_markov import draw_changepoints, log_path_weight
 from cpzoo.programs.locations import Locations
-from cpzoo.samplers._step import MetropolisStep, Point, PointFunction, Stats, rates
+from cpzoo.programs.point_function import PointFunction
+from cpzoo.samplers._step import MetropolisStep, Point, Stats, rates
 
 
 class ForwardBackward(MetropolisStep):
@@ -63,7 +64,7 @@ class ForwardBackward(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        self._locations.begin_sampling()
 
     def _emission(self, point: Point) -> np.ndarray:
         """The pointwise log likelihood, with the whole series put in one regime after another."""

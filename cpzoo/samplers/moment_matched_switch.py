@@ -64,7 +64,7 @@ class MomentMatchedSwitch(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        self._locations.begin_sampling()
         self._rows.start_chain(self.rng)
 
     def step(self, point: Point) -> tuple[Point, Stats]:

@@ -1,6 +1,6 @@
 """Choosing step methods for a model, for `steps` and for a plain `pm.sample()`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,18 +10,19 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
-from cpzoo.distributions.automatic import Automatic
+from cpzoo.distributions.automatic import Automatic, is_ours
 from cpzoo.distributions.changepoints import ChangepointsRV
-from cpzoo.distributions.introspect import free_variables, parents
+from cpzoo.distributions.introspect import by_name, free_variables, parents
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.family import family_of
+from cpzoo.programs.locations import Locations, changepoint_variables
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
-from cpzoo.samplers.changepoint_gibbs import ChangepointGibbs
 from cpzoo.samplers.changepoint_metropolis import ChangepointMetropolis
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
+from cpzoo.samplers.own_model import change_step, parameter_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
@@ -37,13 +38,23 @@ def check_request(model: Any, method: str) -> pm.Model:
             f"model must be a pm.Model, such as cz.models.latent_poisson(y); "
             f"got {type(model).__name__}. To start from data, call cz.detect."
         )
-    return pm.modelcontext(model)
+    model = pm.modelcontext(model)
+    with suppress(UnsupportedModelError):
+        for rv in changepoint_variables(model):
+            Locations.each(model, rv)[0].begin_sampling()
+    return model
 
 
 def steps(
-    model: pm.Model | None = None, method: str = "auto", nuts: Iterable[str | TensorVariable] = ()
+    model: pm.Model | None = None,
+    method: str = "auto",
+    nuts: Iterable[str | TensorVariable] = (),
+    *,
+    target_accept: float | None = None,
 ) -> list[BlockedStep]:
     """Step methods for every variable of a model, to pass as ``pm.sample(step=...)``.
+
+    Set the ``cpzoo`` logger to ``INFO`` to see which were chosen, and why.
 
     Parameters
     ----------
@@ -53,17 +64,24 @@ def steps(
         The fastest correct steps, or the published moves.
     nuts : list of names
         Variables to give to NUTS.
+    target_accept : float, optional
+        As for `pm.NUTS`. In your own model, it also gives NUTS the parameters that the regimes
+        share, which are otherwise slice sampled if they are few.
     """
     model = check_request(model, method)
     for_nuts = _for_nuts(model, [nuts] if isinstance(nuts, str) else list(nuts))
-    chosen = _our_steps(model, method, for_nuts)
-    return chosen + _pymc_steps(model, list(dict.fromkeys(for_nuts + unclaimed(model, chosen))))
+    options = {} if target_accept is None else {"target_accept": target_accept}
+    chosen = _our_steps(model, method, for_nuts, bool(options))
+    rest = list(dict.fromkeys(for_nuts + unclaimed(model, chosen)))
+    return chosen + _pymc_steps(model, rest, options)
 
 
-def _our_steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
+def _our_steps(
+    model: pm.Model, method: str, for_nuts: list[TensorVariable], wants_nuts: bool
+) -> list[BlockedStep]:
     with suppress(UnsupportedModelError):
         return family_of(model).steps(model, method, for_nuts)
-    return general_steps(model, method, for_nuts)
+    return general_steps(model, method, for_nuts, wants_nuts)
 
 
 def default_steps(
@@ -79,25 +97,43 @@ def default_steps(
 
 
 def general_steps(
-    model: pm.Model, method: str, for_nuts: list[TensorVariable]
+    model: pm.Model, method: str, for_nuts: list[TensorVariable], wants_nuts: bool = False
 ) -> list[BlockedStep]:
     """Those of the general steps that the model's variables allow."""
+    if method == "auto":
+        chosen = [
+            step
+            for rv in changepoint_variables(model)
+            for step in _if_supported(change_step, model, rv)
+        ]
+        chosen += _latent_steps(model, LatentBlockMetropolis, for_nuts)
+        if not changepoint_variables(model):
+            return chosen
+        return chosen + parameter_steps(
+            model, chosen, _left(model, chosen, for_nuts), wants_nuts, not for_nuts
+        )
     switch = _if_supported(MomentMatchedSwitch, model=model)
-    if method == "paper":
-        chosen = _if_supported(ChangepointMetropolis, switch=not switch, model=model)
-        latent = _if_supported(LatentAR1Metropolis, model=model)
-    else:
-        chosen = _if_supported(ChangepointGibbs, max_candidates=32, model=model)
-        latent = _if_supported(LatentBlockMetropolis, model=model)
+    chosen = _if_supported(ChangepointMetropolis, switch=not switch, model=model)
+    chosen += _latent_steps(model, LatentAR1Metropolis, for_nuts)
+    if rest := _left(model, chosen, for_nuts):
+        chosen = _if_supported(RegimeRandomWalk, rest, model=model) + chosen
+    return chosen + switch
+
+
+def _latent_steps(model: pm.Model, kind: type, for_nuts: list[TensorVariable]) -> list[BlockedStep]:
+    """For a `SwitchingAR1` and its parameters, unless NUTS is to have them."""
     spoken_for = {model.rvs_to_values[rv] for rv in for_nuts}
-    chosen += [step for step in latent if not spoken_for.issuperset(step.vars)]
+    chosen = [s for s in _if_supported(kind, model=model) if not spoken_for.issuperset(s.vars)]
     for step in _if_supported(AR1Gibbs, model=model):
         own = [value for value in step.vars if value not in spoken_for]
         chosen += [step] if own == step.vars else [AR1Gibbs(own, model=model)] if own else []
-    rest = [rv for rv in unclaimed(model, chosen) if rv not in for_nuts and _is_continuous(rv)]
-    if method == "paper" and rest:
-        chosen = _if_supported(RegimeRandomWalk, rest, model=model) + chosen
-    return chosen + switch
+    return chosen
+
+
+def _left(
+    model: pm.Model, chosen: Sequence, for_nuts: list[TensorVariable]
+) -> list[TensorVariable]:
+    return [rv for rv in unclaimed(model, chosen) if rv not in for_nuts and _is_continuous(rv)]
 
 
 def unclaimed(model: pm.Model, chosen: Sequence) -> list[TensorVariable]:
@@ -109,7 +145,7 @@ def _is_continuous(rv: TensorVariable) -> bool:
     return rv.dtype.startswith("float")
 
 
-def _if_supported(step: type, *args: Any, **kwargs: Any) -> list[BlockedStep]:
+def _if_supported(step: Callable[..., BlockedStep], *args: Any, **kwargs: Any) -> list[BlockedStep]:
     try:
         return [step(*args, **kwargs)]
     except UnsupportedModelError:
@@ -119,7 +155,7 @@ def _if_supported(step: type, *args: Any, **kwargs: Any) -> list[BlockedStep]:
 def _for_nuts(model: pm.Model, wanted: list) -> list[TensorVariable]:
     variables = []
     for item in wanted:
-        variable = model.named_vars.get(item, item) if isinstance(item, str) else item
+        variable = by_name(model, item)
         # Where only some coefficients vary, "beta" is put together from two free variables.
         assembled = variable in model.deterministics
         variables += parents(model, [variable]) if assembled else free_variables(model, item)
@@ -129,26 +165,30 @@ def _for_nuts(model: pm.Model, wanted: list) -> list[TensorVariable]:
     return variables
 
 
-def _pymc_steps(model: pm.Model, variables: list[TensorVariable]) -> list[BlockedStep]:
+def _pymc_steps(
+    model: pm.Model, variables: list[TensorVariable], nuts_options: Mapping[str, object]
+) -> list[BlockedStep]:
     """NUTS for the continuous variables, and PyMC's own choice for each of the others."""
     continuous = [rv for rv in variables if _is_continuous(rv)]
-    chosen = [pm.NUTS(continuous, model=model)] if continuous else []
+    chosen = [pm.NUTS(continuous, model=model, **nuts_options)] if continuous else []
     theirs = [method for method in STEP_METHODS if method is not Automatic]
     for rv in variables:
         if isinstance(rv.owner.op, ChangepointsRV):
-            chosen.append(ChangepointGibbs([rv], max_candidates=32, model=model))
-            chosen += _if_supported(MomentMatchedSwitch, [rv], model=model)
+            chosen.append(change_step(model, rv))
         elif rv not in continuous:
             best = max(theirs, key=lambda method: method._competence(rv, False))
             chosen.append(best([rv], model=model))
     return chosen
 
 
-def assigned_steps(model: pm.Model, assigned: list[TensorVariable]) -> list[BlockedStep]:
+def assigned_steps(
+    model: pm.Model, assigned: list[TensorVariable], nuts_options: Mapping[str, object]
+) -> list[BlockedStep]:
     """Steps for the variables that a plain `pm.sample` has left to `Automatic`."""
-    variables = free_variables(model, assigned)
-    if variables != [rv for rv in model.free_RVs if Automatic.competence(rv, False)]:
-        # The user chose steps for the others, so the zoo's joint moves stay out of it.
-        return _pymc_steps(model, variables)
-    chosen = _our_steps(model, "auto", [])
-    return chosen + _pymc_steps(model, [rv for rv in unclaimed(model, chosen) if rv in variables])
+    variables = free_variables(check_request(model, "auto"), assigned)
+    if variables != [rv for rv in model.free_RVs if is_ours(rv, model)]:
+        # The user chose steps for the others, so the moves of all parameters stay out of it.
+        return _pymc_steps(model, variables, nuts_options)
+    chosen = _our_steps(model, "auto", [], bool(nuts_options))
+    rest = [rv for rv in unclaimed(model, chosen) if rv in variables]
+    return chosen + _pymc_steps(model, rest, nuts_options)

@@ -47,7 +47,7 @@ class RegimeRandomWalk(MetropolisStep):
 
     def start_chain(self) -> None:
         super().start_chain()
-        self._locations.refresh()
+        self._locations.begin_sampling()
         self.log_scales: dict[tuple, float] = {}
 
     def step(self, point: Point) -> tuple[Point, Stats]:

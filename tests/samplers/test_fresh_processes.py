@@ -8,6 +8,7 @@ import pytest
 
 import cpzoo as cz
 from cpzoo import samplers
+from tests.gallery import CASES
 from tests.reference.montecarlo import assert_mean
 from tests.reference.processes import run
 from tests.reference.sampling import sample
@@ -40,7 +41,7 @@ def test_plain_sample_prefers_our_step_to_pymcs_for_categories():
 
 #: Between them, these use every step. Each runs in a new interpreter that has imported nothing.
 SPAWNED = {
-    "poisson": ["BirthDeathMove", "CollapsedChangepoints"],
+    "poisson": ["BirthDeathMove", "CollapsedChangepoints", "EmbeddedHMM", "LaplaceBirthDeath"],
     "hidden_markov_poisson": ["ForwardBackward"],
     "multipath_poisson": ["MultipathGibbs"],
     "ordinal_probit": ["AutomaticGeneric"],
@@ -64,3 +65,10 @@ def test_a_spawned_chain_draws_what_it_would_here(name, short):
     spawned = sample(model, chosen, 20, tune=20, cores=2, mp_ctx="spawn", progressbar=True)
     for variable in model.free_RVs:
         np.testing.assert_allclose(spawned.posterior[variable.name], here.posterior[variable.name])
+
+
+def test_the_default_steps_of_a_users_model_in_spawned_processes():
+    model = CASES["student_t"]().model
+    here = sample(model, draws=20, tune=70)
+    spawned = sample(model, draws=20, tune=70, cores=2, mp_ctx="spawn", progressbar=True)
+    np.testing.assert_allclose(spawned.posterior["sigma"], here.posterior["sigma"])
