@@ -50,7 +50,9 @@ nav:
       - own-model.md
       - samplers.md
   - Models:
+      - models/segmented.md
       - models/poisson.md
+      - models/binomial.md
       - models/hidden-markov.md
       - models/negative-binomial.md
       - models/latent-poisson.md

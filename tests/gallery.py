@@ -12,7 +12,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
-from scipy.special import betaln, logsumexp, softmax
+from scipy.special import betaln, gammaln, logsumexp, softmax
 
 from cpzoo.datasets import load
 from cpzoo.distributions import Changepoints, SwitchingAR1, by_regime
@@ -371,3 +371,53 @@ def gaps_beside_a_sharp_change():
     level = np.linspace(-1, 9, 2001)
     terms = np.nan_to_num(stats.norm.logpdf(y[:, None, None], level, 0.7))
     return Case(model, on_grids(terms, np.log(softmax(stats.norm.logpdf(level, 2, 4)))), N)
+
+
+@case
+def huge_units_and_a_vague_prior():
+    x = np.column_stack([np.ones(N), np.cos(T)])
+    y = LEVELS + 40 * (T >= 5)
+    with pm.Model() as model:
+        m = Changepoints("changepoints", N, (0, 2))
+        beta = pm.Normal("beta", 0, 1e8, shape=(3, 2))
+        pm.Normal(
+            "y", (pm.Data("x", x) * by_regime(beta, m, N)).sum(axis=1), 0.7e6, observed=1e6 * y
+        )
+    return Case(model, lambda m: gaussian(y, 1e4 * x @ x.T * same_regime(m, N), 0.7), N)
+
+
+@case
+def categories():
+    y = np.array([0, 0, 1, 0, 0, 0, 2, 2, 1, 2, 2, 2, 1, 1, 2, 1])
+    with pm.Model() as model:
+        m = Changepoints("changepoints", N, (0, 2))
+        shares = pm.Dirichlet("shares", np.ones(3), shape=(3, 3))
+        pm.Categorical("y", by_regime(shares, m, N), observed=y)
+
+    def segment(a, b):
+        return gammaln(1 + np.bincount(y[a:b], minlength=3)).sum() + gammaln(3) - gammaln(3 + b - a)
+
+    return Case(model, lambda m: sum(segment(*span) for span in spans(m, N)), N)
+
+
+@case
+def bends_with_a_laplace_prior():
+    y = np.random.default_rng(11).normal(0.3 * T - 0.9 * np.maximum(T - 9, 0), 0.4)
+    with pm.Model() as model:
+        m = Changepoints("knots", N, (0, 2))
+        line, bend = pm.Normal("line", 0, 1, shape=2), pm.Laplace("bend", 0, 0.4, shape=2)
+        pm.Normal(
+            "y", line[0] + line[1] * T + pt.maximum(T[:, None] - m, 0) @ bend, 0.4, observed=y
+        )
+    bend = np.linspace(-3, 3, 301)
+    weights = np.log(softmax(-np.abs(bend) / 0.4))
+    root = np.linalg.inv(np.linalg.cholesky(1 + np.outer(T, T) + 0.16 * np.eye(N)))
+
+    def evidence(m):
+        residuals, total = root @ y, 0.0
+        for knot in m:
+            residuals = residuals[..., None, :] - np.outer(bend, root @ np.maximum(T - knot, 0))
+            total = np.add.outer(total, weights)
+        return logsumexp(total - (residuals**2).sum(axis=-1) / 2)
+
+    return Case(model, evidence, N, step="LaplaceBirthDeath")

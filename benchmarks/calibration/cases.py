@@ -5,6 +5,7 @@ The series are short and the priors moderate, so that the number of changes is o
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 import pymc as pm
 
 import cpzoo as cz
+from cpzoo.distributions.autoregression import RootInverseGamma
 
 N = 40
 TIMES = np.arange(N)
@@ -19,6 +21,7 @@ TIMES = np.arange(N)
 SERIES = pd.Series(TIMES % 4, dtype=float).mask(np.isin(TIMES, [7, 25]))
 PROCESS = pd.Series(np.sin(TIMES)).where(TIMES % 3 == 1)
 COVARIATE, EXPOSURE = np.cos(TIMES), 1 + TIMES % 3 / 2
+TRIALS = 10 + TIMES % 7
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,48 @@ def vague_ordinal_probit(y: pd.Series) -> pm.Model:
     return cz.models.ordinal_probit(y, expected_changes=1, categories=range(3))
 
 
+def binomial(y: pd.Series) -> pm.Model:
+    return cz.models.binomial(y, TRIALS, changepoints=(0, 3), priors={"p": pm.Beta.dist(4, 6)})
+
+
+def segmented(y: pd.Series, likelihood: str, vary: tuple[str, ...], **options: Any) -> pm.Model:
+    scales = [{"level": 0.5, "slope": 0.03, "x0": 0.4}[kind] for kind in vary if kind != "spread"]
+    priors = {
+        "beta": pm.Normal.dist([0.5, 0], [0.4, 0.2]),
+        "jump": pm.StudentT.dist(6, mu=0, sigma=scales),
+    }
+    if "slope" in vary:
+        priors["slope"] = pm.Normal.dist(0, 0.02)
+    if "seasonal" in options:
+        priors["season"] = pm.Normal.dist(0, 0.3)
+    if "order" in options:
+        priors["pacf"] = pm.TruncatedNormal.dist(0.3, 0.3, lower=-1, upper=1)
+    if "order" in options or likelihood in ("normal", "student_t"):
+        priors["sigma"] = RootInverseGamma.dist(2, 0.25)
+    if shape := {"student_t": "nu", "negative_binomial": "dispersion"}.get(likelihood):
+        priors[shape] = pm.LogNormal.dist(1.6, 0.5)
+    return cz.models.segmented(
+        y,
+        COVARIATE,
+        vary=vary,
+        likelihood=likelihood,
+        changepoints=(0, 3),
+        priors=priors,
+        **options,
+    )
+
+
+def _segmented(likelihood: str, *vary: str, **options: Any) -> Case:
+    return Case(partial(segmented, likelihood=likelihood, vary=vary, **options), SERIES)
+
+
 CASES = {
+    "binomial": Case(binomial, SERIES),
+    "segmented": _segmented("normal", "level", "slope", "spread", seasonal=4, order=1),
+    "segmented, student_t": _segmented("student_t", "level", "x0", "spread"),
+    "segmented, poisson": _segmented("poisson", "level", order=1, exposure=EXPOSURE),
+    "segmented, negative_binomial": _segmented("negative_binomial", "level", "slope"),
+    "segmented, binomial": _segmented("binomial", "slope", trials=TRIALS),
     "poisson": Case(poisson, SERIES),
     "hidden_markov_poisson": Case(hidden_markov_poisson, SERIES),
     "multipath_poisson": Case(multipath_poisson, pd.DataFrame(np.reshape(SERIES, (10, 4)))),

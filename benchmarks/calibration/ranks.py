@@ -37,7 +37,13 @@ def quantities(draws: dict[str, np.ndarray], posterior: Posterior) -> dict[str, 
         "log likelihood": np.nansum(terms.reshape(len(terms), -1), axis=1),
     }
     for name, variable in posterior.draws.items():
-        if variable.dtype.kind != "f" or name in ("latent_missing", "cutpoints", "jump"):
+        if variable.dtype.kind != "f" or name in (
+            "latent_missing",
+            "cutpoints",
+            "jump",
+            "change",
+            "sigma_new",
+        ):
             continue
         values = draws[name]
         if values.ndim == 1:

@@ -5,14 +5,18 @@ import io
 import json
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
 from cpzoo.data.files import replacing
 
-COLUMNS = ["p_change", "n_changes", "m", "first_after", "model", "warnings", "error"]
-HEADER = ["series", *COLUMNS, "key"]
-_JSON = {"p_change", "n_changes", "m", "first_after"}
+COLUMNS = ["p_change", "n_changes", "m", "first_after", "model", "warnings", "error", "effects"]
+#: The file's first form ended with the key. Later columns follow it, so the others keep their
+#: places.
+_FIRST_FORM = ["series", *COLUMNS[:7], "key"]
+HEADER = [*_FIRST_FORM, *COLUMNS[7:]]
+_JSON = {"p_change", "n_changes", "m", "first_after", "effects"}
 # What a spreadsheet would run as a formula, or rewrite as another number or a date.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NOT_TEXT = re.compile(
@@ -40,9 +44,13 @@ def write_rows(stream: TextIO, rows: Any, header: bool = True) -> None:
             else as_text(" ".join(row[c].split()))
             for c in COLUMNS
         ]
-        writer.writerow(
-            [as_text(name).replace("\r", " ").replace("\n", " "), *cells, f"k{key}" if key else ""]
-        )
+        series = as_text(name).replace("\r", " ").replace("\n", " ")
+        writer.writerow([series, *cells[:7], f"k{key}" if key else "", *cells[7:]])
+
+
+def _cells(line: str) -> list[str]:
+    csv.field_size_limit(max(csv.field_size_limit(), len(line)))
+    return next(csv.reader([line]), [])
 
 
 class Checkpoint(dict):
@@ -54,19 +62,21 @@ class Checkpoint(dict):
         self._names: dict[str, str] = {}
         if self._path and self._path.exists() and self._path.stat().st_size:
             lines = self._path.read_text("utf-8-sig", errors="replace").split("\n")
-            if lines[0] != ",".join(HEADER):
+            if (header := lines[0].split(",")) not in (HEADER, _FIRST_FORM):
                 raise ValueError(
                     f"{path} exists and is not an earlier run's output; choose another file."
                 )
             for line in lines[1:]:
-                self._restore(next(csv.reader([line]), []))
+                self._restore(header, _cells(line))
 
-    def _restore(self, cells: list[str]) -> None:
-        """A line that was cut short lacks its key. A row with an error is tried again."""
-        if len(cells) == len(HEADER) and len(cells[-1]) == 17 and not cells[-2]:
-            pairs = zip(COLUMNS, cells[1:], strict=False)
-            self[cells[-1][1:]] = {c: json.loads(v) if c in _JSON else v for c, v in pairs if v}
-            self._names[cells[-1][1:]] = cells[0].removeprefix("'")
+    def _restore(self, header: list[str], cells: list[str]) -> None:
+        """A line that was cut short, or a row with an error, is tried again."""
+        row = dict(zip(header, cells, strict=False))
+        if len(cells) == len(header) and len(row["key"]) == 17 and not row["error"]:
+            with suppress(json.JSONDecodeError):
+                pairs = [(c, row[c]) for c in COLUMNS if row.get(c)]
+                self[row["key"][1:]] = {c: json.loads(v) if c in _JSON else v for c, v in pairs}
+                self._names[row["key"][1:]] = row["series"].removeprefix("'")
 
     def __enter__(self) -> "Checkpoint":
         if self._path:

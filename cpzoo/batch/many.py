@@ -51,7 +51,8 @@ def detect_many(
     -------
     DataFrame
         ``p_change``, ``n_changes``, and the lists ``m`` and ``first_after``, then ``model``,
-        ``warnings`` and ``error``. A series that fails has only its error.
+        ``warnings`` and ``error``, and ``effects``, a list of the rows of `Summary.effects`.
+        A series that fails has only its error.
     """
     if not isinstance(frame, pd.DataFrame | Mapping):
         raise ValueError("frame must be a DataFrame with a column per series, or a dict of series.")

@@ -44,6 +44,7 @@ def _analyse(analyse: Callable[..., Any], arguments: dict[str, Any]) -> Row:
         "first_after": [label_text(label) for label in summary.changepoints["first_after"]],
         "model": summary.title.partition(",")[0],
         "warnings": " ".join(summary.warnings) or None,
+        "effects": summary.to_dict()["effects"],
     }
 
 

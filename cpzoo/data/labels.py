@@ -59,7 +59,7 @@ def check_labels(index: pd.Index, name: str) -> None:
         )
 
 
-def _is_every_weekday(dates: pd.DatetimeIndex) -> bool:
+def is_every_weekday(dates: pd.DatetimeIndex) -> bool:
     days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
     return bool(np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all())
 
@@ -68,7 +68,7 @@ def warn_if_uneven(index: pd.Index) -> None:
     """Warn when a model that assumes even steps gets labels that are not evenly spaced."""
     if len(index) < 3 or not is_ordered(index):
         return
-    if isinstance(index, pd.DatetimeIndex) and _is_every_weekday(index):
+    if isinstance(index, pd.DatetimeIndex) and is_every_weekday(index):
         return
     steps = np.diff(index.asi8 if hasattr(index, "asi8") else index.to_numpy()).astype(float)
     # Months and years differ a little in length, and decimal years are rounded.

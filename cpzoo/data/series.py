@@ -131,6 +131,20 @@ def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
     return values.fillna(values.median())
 
 
+def as_trials(trials: Any, y: pd.Series) -> pd.Series:
+    """The number of trials at each time. It may be 0, and unknown where y is missing."""
+    if trials is None:
+        raise ValueError("A binomial count needs trials: one number, or one for each time.")
+    if np.ndim(trials) == 0:
+        trials = np.full(len(y), trials)
+    values = as_counts(align(to_pandas(trials, "trials"), y.index, "trials"), "trials", 1e12)
+    refuse(values, values.isna() & y.notna(), "trials", "it is needed wherever y is observed")
+    refuse(y, y > values, "y", "there cannot be more successes than trials")
+    if not values[y.notna()].any():
+        raise ValueError("trials is 0 wherever y is observed, so there is nothing to learn from.")
+    return values.fillna(np.ceil(values.median()))
+
+
 def spread_out(seen: np.ndarray, where: Any, times: pd.Index, paths: pd.Index | None = None) -> Any:
     """The Series, or table of paths, that has these values at those flat positions (None: all)."""
     values = np.full((len(times), 1 if paths is None else len(paths)), np.nan)

@@ -88,6 +88,8 @@ def detect(
     else:
         idata = fit(choice.model, random_seed=random_seed, progressbar=progressbar, **sampling)
         summary = summarize(idata)
+    if choice.logarithm:
+        summary.idata.posterior.attrs["cpzoo_logarithm"] = 1
     summary.model = choice.model
     summary.y = summary.y.rename(f"log {y.name or 'y'}" if choice.logarithm else y.name)
     summary.notes, summary.warnings = choice.notes + summary.notes, doubts + summary.warnings

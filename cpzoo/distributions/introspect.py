@@ -71,7 +71,7 @@ def evaluate(graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
     return pytensor.function([], list(graphs), mode=INTERPRETED)()
 
 
-def _fixed_parameters(rv: TensorVariable, kind: Any) -> list[np.ndarray] | None:
+def fixed_parameters(rv: TensorVariable, kind: Any) -> list[np.ndarray] | None:
     """The parameters, in the variable's own shape, if it is of that kind and they are known."""
     if not isinstance(rv.owner.op, kind):
         return None
@@ -86,34 +86,34 @@ def _fixed_parameters(rv: TensorVariable, kind: Any) -> list[np.ndarray] | None:
 
 def as_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     """The mean and precision of a Normal."""
-    values = _fixed_parameters(rv, basic.NormalRV)
+    values = fixed_parameters(rv, basic.NormalRV)
     return None if values is None else (values[0], values[1] ** -2)
 
 
 def as_log_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     """The mean and precision of a LogNormal's logarithm."""
-    values = _fixed_parameters(rv, basic.LogNormalRV)
+    values = fixed_parameters(rv, basic.LogNormalRV)
     return None if values is None else (values[0], values[1] ** -2)
 
 
 def as_bounded_normal(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     """The mean, precision and bounds of a TruncatedNormal; a Uniform has precision 0."""
-    if values := _fixed_parameters(rv, basic.UniformRV):
+    if values := fixed_parameters(rv, basic.UniformRV):
         return 0 * values[0], 0 * values[0], *values
-    values = _fixed_parameters(rv, pm.TruncatedNormal.rv_type)
+    values = fixed_parameters(rv, pm.TruncatedNormal.rv_type)
     return None if values is None else (values[0], values[1] ** -2, *values[2:])
 
 
 def as_gamma(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
     """The shape and rate of a Gamma or an Exponential."""
-    if values := _fixed_parameters(rv, basic.ExponentialRV):
+    if values := fixed_parameters(rv, basic.ExponentialRV):
         return np.ones_like(values[0]), 1 / values[0]
-    values = _fixed_parameters(rv, basic.GammaRV)
+    values = fixed_parameters(rv, basic.GammaRV)
     return None if values is None else (values[0], 1 / values[1])
 
 
 def as_beta(rv: TensorVariable) -> tuple[np.ndarray, ...] | None:
-    values = _fixed_parameters(rv, basic.BetaRV)
+    values = fixed_parameters(rv, basic.BetaRV)
     return None if values is None else tuple(values)
 
 
@@ -174,3 +174,13 @@ def children(model: pm.Model, rv: TensorVariable) -> list[TensorVariable]:
     """The random variables and potentials that depend on a variable directly."""
     found = [other for other in model.basic_RVs if rv in parents(model, other.owner.inputs)]
     return found + [term for term in model.potentials if rv in parents(model, [term])]
+
+
+def as_centred_student(rv: TensorVariable) -> tuple[np.ndarray, np.ndarray] | None:
+    """The scale and degrees of freedom of a Student's t, Cauchy or Normal whose centre is 0."""
+    if values := fixed_parameters(rv, pm.StudentT.rv_type):
+        nu, centre, scale = values
+    elif values := fixed_parameters(rv, basic.NormalRV | pm.Cauchy.rv_type):
+        centre, scale = values
+        nu = np.full(scale.shape, np.inf if isinstance(rv.owner.op, basic.NormalRV) else 1.0)
+    return (scale, nu) if values and not centre.any() else None

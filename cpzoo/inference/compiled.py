@@ -4,6 +4,7 @@ Each chain owns a generator and advances in batches whose sizes depend on the mo
 draws do not depend on the number of threads. Between batches the bar moves and Ctrl-C is heard.
 """
 
+import json
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
@@ -97,6 +98,8 @@ class _Run:
         def outcome() -> tuple[Result, Diagnosis]:
             seconds = time.perf_counter() - self._started
             attrs = {"method": method, "tuning_steps": tune, "thin": thin, "sampling_time": seconds}
+            if priors := program.priors():
+                attrs["cpzoo_priors"] = json.dumps(priors)
             result = store.result(attrs)
             return result, diagnose(Posterior(result))
 

@@ -18,7 +18,7 @@ from cpzoo.programs.base import Program
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
 from cpzoo.programs.locations import changepoint_variables
-from cpzoo.results.diagnostics import diagnose, divergence_warnings
+from cpzoo.results.diagnostics import Diagnosis, diagnose, divergence_warnings
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import cap_warnings
 from cpzoo.samplers.plan import check_request, steps
@@ -94,6 +94,7 @@ def fit(
     chains = chains or 4
     cores = min(chains, cores or os.cpu_count() or 1)
     program = _program(model, method)
+    diagnosis: Diagnosis | None
     if isinstance(program, ConjugateProgram):
         result = sample_independent(program, chains, draws, random_seed, progressbar)
         diagnosis = diagnose(Posterior(result))
@@ -114,6 +115,8 @@ def fit(
             random_seed=random_seed,
             progressbar=progressbar,
         )
+    if diagnosis is None:
+        return result
     posterior = Posterior(result)
     if doubts := diagnosis.warnings + divergence_warnings(posterior):
         warn(" ".join(doubts), ConvergenceWarning)

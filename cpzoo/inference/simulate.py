@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable
 from cpzoo import models
 from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
-from cpzoo.programs.model_data import data_value, observed_series
+from cpzoo.programs.model_data import as_given, coding_of, observed_series
 
 Simulated: TypeAlias = pd.Series | pd.DataFrame
 
@@ -100,6 +100,8 @@ def _build(builder: Any, n: Any, values: dict[str, Any]) -> pm.Model:
         }
         if "y" not in names:
             return builder(**arguments)
+    if arguments.get("log"):
+        return builder(1.0 + np.arange(n) % 2, **arguments)
     categories = arguments.get("categories", range(np.size(values.get("cutpoints", 0)) + 1))
     return builder(
         np.array(categories)[np.indices(np.atleast_1d(n))[0] % len(categories)], **arguments
@@ -143,7 +145,5 @@ def _labelled(model: pm.Model, data: np.ndarray) -> Any:
     """The draw under the model's time labels, with NaN at the times that it does not observe."""
     if "family" not in model.coords:
         return pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)
-    y = observed_series(model, data)
-    if "scores" in model.named_vars:
-        y = y.map(dict(enumerate(data_value(model["scores"]))))
+    y = as_given(observed_series(model, data), coding_of(model))
     return y if y.isna().any(axis=None) else y.astype(data.dtype)

@@ -22,11 +22,16 @@ from cpzoo.results.posterior import THINNED, Posterior
 
 def sample_stepwise(
     model: pm.Model, chosen: list[BlockedStep], draws: int | None, thin: int, **options: Any
-) -> tuple[Result, Diagnosis]:
-    """With ``draws=None``, run again at four times the length until it settles, twice at most."""
+) -> tuple[Result, Diagnosis | None]:
+    """With ``draws=None``, run again at four times the length until it settles, twice at most.
+
+    There is no diagnosis if the draws cannot be read.
+    """
     for length in [draws] if draws else [FIRST_DRAWS, 4 * FIRST_DRAWS, 16 * FIRST_DRAWS]:
         result = _sample(model, length * thin, thin, step=chosen, **options)
-        posterior = Posterior(result, model)
+        posterior = _read(result, model)
+        if posterior is None:
+            return result, None
         diagnosis = diagnose_all(posterior)
         if posterior.number.shape != (options["chains"], length):
             chains, kept = posterior.number.shape
@@ -34,6 +39,7 @@ def sample_stepwise(
             break
         if diagnosis.settled:
             break
+    assert posterior is not None
     terms = 8 * posterior.number.size * sum(each.y.size for each in posterior.sets())
     if (
         posterior.family
@@ -43,6 +49,17 @@ def sample_stepwise(
     ):
         return posterior.idata, diagnosis
     return with_log_likelihood(posterior.idata, model=model), diagnosis
+
+
+def _read(result: Result, model: pm.Model) -> Posterior | None:
+    """Whatever goes wrong in reading an unusual model, its draws must not be lost."""
+    try:
+        return Posterior(result, model)
+    except Exception as error:
+        warn(
+            f"The draws are unchecked, as cpzoo cannot read this model: {error}", ConvergenceWarning
+        )
+        return None
 
 
 def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) -> Result:

@@ -134,7 +134,7 @@ def _draw_given_changes(
     for m in changepoints[: 1 if paths.common else len(changepoints)]:
         weights[m - 1] += 1
     for i in range(len(timing)):
-        timing[i] = max(rng.standard_gamma(weights[i]), _TINY)
+        timing[i] = max(rng.standard_gamma(weights[i]), _TINY) if weights[i] else 0.0
     total = timing.sum()
     for i in range(len(timing)):
         timing[i] /= total

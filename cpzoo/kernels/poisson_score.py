@@ -94,7 +94,7 @@ def _add(
 
 @scores_for(PoissonScore)
 @kernel
-def _fill(score: PoissonScore, edge: int, first: int, out: Floats) -> None:
+def fill_poisson(score: PoissonScore, edge: int, first: int, out: Floats) -> None:
     proper = score.prior_expected > 0
     start = -log_gamma_integral(score.shape, score.prior_expected) if proper else 0.0
     for i in range(len(out)):

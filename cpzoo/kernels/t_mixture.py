@@ -28,6 +28,10 @@ def _freedom(dimension: int) -> int:
 
 def t_mixture(weights: Floats, centres: Floats, roots: Floats) -> Mixture:
     """From arrays that have the components first."""
+    # A window can pin one direction so much better than another that rounding loses the first.
+    units = np.linalg.norm(roots, axis=2, keepdims=True)
+    directions, sizes, _ = np.linalg.svd(roots / units)
+    roots = units * directions * np.maximum(sizes, 1e-9)[:, None]
     dimension, weights = centres.shape[1], weights / weights.sum()
     freedom, log_peaks = _freedom(dimension), np.log(weights) - np.linalg.slogdet(roots)[1]
     constant = math.lgamma((freedom + dimension) / 2) - math.lgamma(freedom / 2)

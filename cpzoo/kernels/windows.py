@@ -73,6 +73,7 @@ def fit_windows(
         values = _densities(density, mode + stencil @ root.swapaxes(1, 2), spans)
         gradient, curvature = _derivatives(values, dimension)
         smooth = np.isfinite(values).all(axis=1)
+        smooth &= np.abs(curvature).max(axis=(1, 2)) < 1e100
         gradient[~smooth], curvature[~smooth] = 0, 100 * axes
         sizes, directions = np.linalg.eigh(curvature)
         sizes = np.maximum(np.abs(sizes), 1 / 16)

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from cpzoo.models.autoregression import autoregression
+from cpzoo.models.binomial import binomial
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
 from cpzoo.models.latent_poisson import latent_poisson
 from cpzoo.models.multipath_poisson import multipath_poisson
@@ -11,10 +12,12 @@ from cpzoo.models.ordinal_probit import ordinal_probit
 from cpzoo.models.partial_ar1 import partial_ar1
 from cpzoo.models.partial_latent_poisson import partial_latent_poisson
 from cpzoo.models.poisson import poisson
+from cpzoo.models.segmented import segmented
 from cpzoo.programs.family import Family
 
 __all__ = [
     "autoregression",
+    "binomial",
     "hidden_markov_poisson",
     "latent_poisson",
     "multipath_poisson",
@@ -23,6 +26,7 @@ __all__ = [
     "partial_ar1",
     "partial_latent_poisson",
     "poisson",
+    "segmented",
 ]
 
 #: Each model's description, from the file that bears its name.

@@ -39,18 +39,29 @@ def declare_process(
     name: str, latent: pd.Series, centre: float, m: Any, priors: dict, varies: dict[str, bool]
 ) -> TensorVariable:
     """Declare the AR(1), with its observed part under ``name``. Returns it less its centre."""
-    model, gaps = pm.modelcontext(None), latent.isna().to_numpy()
+    gaps = latent.isna().to_numpy()
     alpha = declare_parameter("alpha", restrict(priors["alpha"], -1, 1), varies["alpha"])
     tau = declare_parameter("tau", restrict(priors["tau"], 0), varies["tau"])
     level = pm.Data("centre", np.array(centre))
     pm.Data("measured", 1.0 - gaps, dims="time")  # for whoever reads the result
-    whole = seen = SwitchingAR1.dist(alpha, tau, m, len(latent), level)
-    dimension = "time"
+    process = SwitchingAR1.dist(alpha, tau, m, len(latent), level)
+    whole = observe_process(name, process, latent, "latent_values", "latent_missing")
+    return pm.Deterministic("latent", whole, dims="time") - level
+
+
+def observe_process(
+    name: str, process: TensorVariable, y: pd.Series, data_name: str, missing_name: str
+) -> TensorVariable:
+    """Declare a process whose values in the gaps are a free variable. Returns the whole of it."""
+    model, gaps, dimension = pm.modelcontext(None), y.isna().to_numpy(), "time"
+    whole = seen = process
     if gaps.any():
         dimension = "observed_time" if name == "y" else "measured_time"
-        model.add_coords({dimension: latent.index[~gaps], "missing_time": latent.index[gaps]})
-        (seen, _), (missing, _), whole = create_partial_observed_rv(whole, gaps)
-        model.register_rv(missing, "latent_missing", dims=("missing_time",))
-    values = pm.Data("latent_values", latent.to_numpy()[~gaps], dims=dimension)
+        model.add_coords({dimension: y.index[~gaps], "missing_time": y.index[gaps]})
+        (seen, _), (missing, _), whole = create_partial_observed_rv(process, gaps)
+        model.register_rv(missing, missing_name, dims=("missing_time",))
+        if name == "y":
+            pm.Data("observed", np.flatnonzero(~gaps), dims=dimension)
+    values = pm.Data(data_name, y.to_numpy()[~gaps], dims=dimension)
     model.register_rv(seen, name, observed=values, dims=(dimension,))
-    return pm.Deterministic("latent", whole, dims="time") - level
+    return whole

@@ -27,13 +27,19 @@ from cpzoo.distributions.types import Priors
 from cpzoo.errors import DataWarning, warn
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models.draws import over_time, regression_over_time
+from cpzoo.models.draws import (
+    across,
+    coefficient_effects,
+    over_time,
+    regression_levels,
+    regression_over_time,
+)
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import gaussian_prior
 from cpzoo.programs.autoregression import AutoregressionProgram
 from cpzoo.programs.base import Program
 from cpzoo.programs.birth_death import BirthDeathProgram
-from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.family import Draws, Effect, Family
 from cpzoo.samplers import BirthDeathMove
 from cpzoo.samplers.plan import default_steps
 
@@ -195,6 +201,21 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
     return values
 
 
+def _effects(draws: Draws, names: list[str]) -> list[Effect]:
+    """The level and the slope are those that each regime tends to in the long run."""
+    phi = draws.get("phi", np.zeros((*draws["sigma"].shape, 0)))
+    gain, (before, after) = 1 / np.maximum(1 - phi.sum(axis=-1), 1e-9), regression_levels(draws)
+    found = [Effect("level", "level", gain[:, :-1] * before, gain[:, 1:] * after)]
+    if "trend" in names:
+        rise = draws["beta"][..., names.index("trend")]
+        found.append(across("slope", "slope", gain * rise / len(draws["y"])))
+    found += [across("spread", "spread", draws["sigma"]), *coefficient_effects(draws, names)]
+    return found + [
+        across(f"phi[{j + 1}]", f"parameter phi[{j + 1}]", phi[..., j])
+        for j in range(phi.shape[-1])
+    ]
+
+
 FAMILY = Family(
     build=autoregression,
     title="a Gaussian regression on covariates and lags",
@@ -203,5 +224,6 @@ FAMILY = Family(
     moments=_moments,
     log_likelihood=_log_likelihood,
     forecast=_forecast,
+    effects=_effects,
     conjugate=True,
 )

@@ -23,6 +23,7 @@ from cpzoo.distributions.types import Priors
 from cpzoo.kernels.hidden_markov import poisson_emission, smooth
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, observe
+from cpzoo.models.draws import level_from
 from cpzoo.models.poisson import forecast, log_likelihood, moments
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
@@ -108,6 +109,7 @@ FAMILY = Family(
     moments=moments,
     log_likelihood=log_likelihood,
     forecast=forecast,
+    effects=partial(level_from, "rate", "rate"),
     regimes=_regimes,
     conjugate=True,
 )

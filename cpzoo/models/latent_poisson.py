@@ -29,6 +29,7 @@ from cpzoo.models._priors import (
     what_varies,
 )
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.draws import count_effects
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
 from cpzoo.programs.family import Family
@@ -114,4 +115,5 @@ FAMILY = Family(
     moments=latent_moments,
     log_likelihood=latent_log_likelihood,
     forecast=latent_forecast,
+    effects=count_effects,
 )

@@ -5,6 +5,7 @@ al. Paths that are too sparse to show a change alone can show one together.
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from pytensor.tensor import TensorVariable
 from scipy import stats
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
-from cpzoo.data.types import TableLike
+from cpzoo.data.types import SeriesLike, TableLike
+from cpzoo.distributions.introspect import evaluate, parameters
 from cpzoo.distributions.types import Priors
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models.draws import level_from
 from cpzoo.models.poisson import forecast
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.programs.family import Draws, Family
@@ -35,7 +38,7 @@ def multipath_poisson(
     exposure: TableLike | float | None = None,
     allow_no_change: bool = False,
     common: bool = False,
-    concentration: float = 0.05,
+    concentration: float | SeriesLike = 0.05,
     priors: Priors | None = None,
 ) -> pm.Model:
     """Paths of counts, each with its own rates before and after its change.
@@ -51,24 +54,32 @@ def multipath_poisson(
         Give "no change" half of the prior's weight.
     common : bool
         Every path changes at the same time.
-    concentration : float
-        The Dirichlet weight of each position. A small one expects paths to change together.
+    concentration : float or array
+        The Dirichlet weight of each position from m = 1. A small one expects paths to change
+        together, and 0 rules a position out, as before a stimulus.
     priors : dict, optional
         "theta" (Gamma) is the prior of the inverse mean of each regime's exponential rates, and
         "timing" (Dirichlet) replaces ``concentration``. Giving "rate" (Gamma) removes theta.
     """
     y = as_path_counts(y)
     weights, n = as_path_exposure(exposure, y), len(y)
-    if not 0 < concentration < np.inf:
-        raise ValueError(f"concentration must be positive; got {concentration}.")
     if {"rate", "theta"} <= set(priors or ()):
         raise ValueError("priors has both 'rate' and 'theta'; theta belongs to the default rate.")
     overall = (y.sum().sum() + 0.5) / weights.where(y.notna()).sum().sum()
     evenly = np.append(np.ones(n - 1), [n - 1] * allow_no_change)
+    alpha = np.asarray(concentration, dtype=float)
+    if alpha.shape not in ((), evenly.shape) or not (
+        np.isfinite(alpha).all() and alpha.min() >= 0 and alpha.any()
+    ):
+        raise ValueError(
+            f"concentration must be positive, or list {len(evenly)} weights that are positive or "
+            "0; "
+            f"got {concentration}."
+        )
     defaults = {
         "rate": None,
         "theta": pm.Gamma.dist(1, overall),
-        "timing": pm.Dirichlet.dist(concentration * evenly),
+        "timing": pm.Dirichlet.dist(alpha if alpha.ndim else alpha * evenly),
     }
     priors = merge_priors(defaults, priors)
 
@@ -76,7 +87,7 @@ def multipath_poisson(
     with pm.Model(coords=coords) as model:
         offset = pm.Data("exposure", weights.to_numpy(), dims=("time", "path"))
 
-        timing = declare("timing", priors["timing"], ("m",))
+        timing = _declare_timing(priors["timing"])
         from_zero = pt.concatenate([[0.0], timing])
         if common:
             shared = pm.Categorical("common_changepoint", from_zero)
@@ -92,6 +103,23 @@ def multipath_poisson(
             rate = declare("rate", restrict(priors["rate"], 0), ("path", "regime"))
         _observe(y, offset * pt.where(np.arange(n)[:, None] < m, rate[:, 0], rate[:, 1]))
     return FAMILY.sign(model)
+
+
+def _declare_timing(prior: TensorVariable) -> TensorVariable:
+    """A Dirichlet with weights of 0 has no density, so it is declared on the other positions."""
+    model, weights = pm.modelcontext(None), None
+    if isinstance(prior.owner.op, pm.Dirichlet.rv_type):
+        weights = next(iter(evaluate(parameters(prior)) or ()), None)
+    if weights is None or weights.all() or weights.shape != (len(model.coords["m"]),):
+        return declare("timing", prior, ("m",))
+    allowed = np.flatnonzero(weights)
+    if len(allowed) < 2 or weights.min() < 0:
+        raise ValueError(
+            "The timing's weights must be positive at two or more positions, and 0 elsewhere."
+        )
+    model.add_coord("allowed_m", allowed + 1)
+    shares = pm.Dirichlet("timing_allowed", weights[allowed], dims="allowed_m")
+    return pm.Deterministic("timing", shares @ np.eye(len(weights))[allowed], dims="m")
 
 
 def _observe(y: pd.DataFrame, mean: Any) -> None:
@@ -133,5 +161,7 @@ FAMILY = Family(
     moments=_moments,
     log_likelihood=_log_likelihood,
     forecast=forecast,
+    effects=partial(level_from, "rate", "rate"),
+    hidden=("timing_allowed",),
     for_detect=False,
 )

@@ -11,7 +11,7 @@ from cpzoo.distributions import by_regime
 from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models.draws import draw_counts, regression_over_time
+from cpzoo.models.draws import count_effects, draw_counts, regression_over_time
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
 from cpzoo.programs.family import Draws, Family
@@ -90,4 +90,5 @@ FAMILY = Family(
     moments=_moments,
     log_likelihood=_log_likelihood,
     forecast=_forecast,
+    effects=count_effects,
 )

@@ -24,9 +24,9 @@ from cpzoo.distributions.changepoints import check_room, uniform_number
 from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors
 from cpzoo.models.declare import declare_changepoints, length, new_model, observe
-from cpzoo.models.draws import over_time
+from cpzoo.models.draws import across, over_time
 from cpzoo.models.rebuild import rebuildable
-from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.family import Draws, Effect, Family
 from cpzoo.programs.ordinal import OrdinalProgram
 from cpzoo.samplers import AutomaticGeneric
 from cpzoo.samplers.plan import default_steps
@@ -149,6 +149,10 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
     ]
 
 
+def _effects(draws: Draws, names: list[str]) -> list[Effect]:
+    return [across("level", "mean score", category_shares(draws) @ draws["scores"])]
+
+
 FAMILY = Family(
     build=ordinal_probit,
     title="ordered categories with a probit link",
@@ -157,5 +161,6 @@ FAMILY = Family(
     moments=_moments,
     log_likelihood=_log_likelihood,
     forecast=_forecast,
+    effects=_effects,
     hidden=("jump", "log_gap"),
 )

@@ -13,6 +13,7 @@ from cpzoo.models._latent import future_path, latent_steps, path_given_neighbour
 from cpzoo.models._priors import merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
 from cpzoo.models.declare import declare_changepoints, new_model, number_prior
+from cpzoo.models.draws import count_effects
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.programs.family import Draws, Family
 from cpzoo.programs.latent import LatentProgram
@@ -43,8 +44,6 @@ def partial_ar1(
         declare_process(
             "y", latent, centre, declare_changepoints(number, min_segment), priors, varies
         )
-        if latent.hasnans:
-            pm.Data("observed", np.flatnonzero(latent.notna()), dims="observed_time")
     return FAMILY.sign(model)
 
 
@@ -69,5 +68,6 @@ FAMILY = Family(
     moments=_moments,
     log_likelihood=_log_likelihood,
     forecast=_forecast,
+    effects=count_effects,
     for_detect=False,
 )

@@ -30,6 +30,7 @@ from cpzoo.models._latent import (
 from cpzoo.models._priors import declare_coefficients, declare_parameter, merge_priors, what_varies
 from cpzoo.models._process import declare_process, process_defaults
 from cpzoo.models.declare import declare_changepoints, new_model, number_prior, observe
+from cpzoo.models.draws import count_effects
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
 from cpzoo.programs.family import Family
@@ -105,5 +106,6 @@ FAMILY = Family(
     moments=latent_moments,
     log_likelihood=latent_log_likelihood,
     forecast=latent_forecast,
+    effects=count_effects,
     for_detect=False,
 )

@@ -4,6 +4,8 @@ Moloi and Groenewald, "Bayesian analysis of change-points in Poisson processes".
 integrates each rate out, so `cpzoo.exact` needs no sampling and `cpzoo.fit` draws independently.
 """
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 from scipy import stats
@@ -14,7 +16,7 @@ from cpzoo.distributions import by_regime
 from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
-from cpzoo.models.draws import draw_counts, over_time
+from cpzoo.models.draws import draw_counts, level_from, over_time
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
 from cpzoo.programs.family import Draws, Family
@@ -86,5 +88,6 @@ FAMILY = Family(
     moments=moments,
     log_likelihood=log_likelihood,
     forecast=forecast,
+    effects=partial(level_from, "rate", "rate"),
     conjugate=True,
 )

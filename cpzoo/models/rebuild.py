@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from cpzoo.programs.model_data import data_value, observed_series
+from cpzoo.programs.model_data import as_given, coding_of, observed_series
 
 _Builder = TypeVar("_Builder", bound=Callable[..., pm.Model])
 _CALLS: WeakKeyDictionary = WeakKeyDictionary()
@@ -39,10 +39,12 @@ def rebuild(model: pm.Model) -> tuple[Any, Callable[[int], pm.Model]]:
     builder, arguments, size, series = _CALLS.get(model, (None, {}, 0, None))
     if size != len(model.named_vars) or not series.equals(observed_series(model)):
         raise ValueError("Only a model from cz.models that has not been altered can be refitted.")
-    y, fixed = series, {}
-    if "scores" in model.named_vars:  # the categories must not depend on what is left
-        scores = data_value(model["scores"])
-        y, fixed = series.map(dict(enumerate(scores))), {"categories": scores}
+    coding = coding_of(model)
+    # The categories must not depend on what is left.
+    y, fixed = (
+        as_given(series, coding),
+        {"categories": coding["scores"]} if "scores" in coding else {},
+    )
 
     def until(time: int) -> pm.Model:
         past = np.arange(len(y)) < time

@@ -62,6 +62,7 @@ class CountScale:
         self.centre = np.log(rate)
         # Half a count at the overall rate keeps the logarithm of a zero finite.
         log_rate = np.log((counts + 0.5) / (weights + 0.5 / rate)) - self.centre
+        self.log_rate = log_rate + self.centre
         self.poisson_variance = np.median(1 / (rate * weights + 1))
         self.spread = np.sqrt(max(np.mean(log_rate**2), self.poisson_variance))
         residual = log_rate - self._design @ np.linalg.lstsq(self._design, log_rate)[0]
@@ -85,3 +86,18 @@ class CountScale:
     def dispersion(self) -> TensorVariable:
         """Within a factor of about 20 of what the short-term variation suggests."""
         return pm.LogNormal.dist(-np.log(self.extra_variance), 1.5)
+
+
+def empirical_logits(y: pd.Series, trials: pd.Series) -> tuple[pd.Series, float, float]:
+    """Each time's log odds, shrunk by half a count; the overall share; their typical variance."""
+    share = (y.sum() + 0.5) / (trials[y.notna()].sum() + 1)
+    rare = min(share, 1 - share)
+    logits = np.log((y + share / rare / 2) / (trials - y + (1 - share) / rare / 2))
+    return logits, share, float(np.median(1 / (trials[y.notna()] * share * (1 - share) + 1)))
+
+
+def share_prior(y: pd.Series, trials: pd.Series) -> TensorVariable:
+    """Centred on the overall share, and twice as wide as the log odds' spread."""
+    logits, share, variance = empirical_logits(y, trials)
+    shape = max(1.0, 1 / (4 * max(logits.var(ddof=0), variance)))
+    return pm.Beta.dist(shape / (1 - share), shape / share)

@@ -37,7 +37,7 @@ def legend_on_top(ax: Axes) -> None:
     """In a strip of its own, where it covers nothing."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.12 * (high - low))
-    ax.legend(loc="upper left", ncols=3, fontsize="small", edgecolor="none", borderaxespad=0.1)
+    ax.legend(loc="upper left", ncols=4, fontsize="small", edgecolor="none", borderaxespad=0.1)
 
 
 def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
@@ -52,7 +52,15 @@ def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
 class Panels:
     """Each of the methods that `names` lists draws one panel."""
 
-    names: tuple[str, ...] = ("fit", "location", "number", "trace", "pacf", "latent")
+    names: tuple[str, ...] = (
+        "fit",
+        "location",
+        "number",
+        "trace",
+        "pacf",
+        "latent",
+        "counterfactual",
+    )
     layouts: ClassVar = {
         "overview": [["fit"] * 3 + ["number"], ["location"] * 3 + ["number"]],
         "diagnostics": [["trace", "location"], ["fit", "pacf"]],
@@ -99,6 +107,19 @@ class Panels:
         ax.set(title="Data and fit", ylabel="y" if several else summary.y.name or "y")
         legend_on_top(ax)
 
+    def counterfactual(self, ax: Axes) -> None:
+        """The fit, and the first regime carried on."""
+        self.fit(ax)
+        summary, mean = self._summary, self._posterior.mean_without_changes()
+        x, tail = time_axis(ax, summary.y.index), (1 - summary.level) / 2
+        first = summary.changepoints["m"].min() if len(summary.changepoints) else 0
+        bands = np.quantile(mean.reshape(len(mean), len(x), -1), [0.5, tail, 1 - tail], axis=0)
+        for i, (centre, lower, upper) in enumerate(np.moveaxis(bands[:, first:], -1, 0)):
+            ax.plot(x[first:], centre, "--", color=DATA, label=None if i else "had nothing changed")
+            ax.fill_between(x[first:], lower, upper, color=DATA, alpha=0.12, linewidth=0)
+        ax.autoscale(axis="y")
+        legend_on_top(ax)
+
     def latent(self, ax: Axes) -> None:
         table = imputed(self._summary, level=self._summary.level)
         x, label = time_axis(ax, table.index), f"imputed, {self._summary.level:.0%} band"
@@ -128,6 +149,8 @@ class Panels:
 
     def number(self, ax: Axes) -> None:
         number = self._summary.number
+        likely = np.flatnonzero(number >= min(0.002, number.max()))
+        number = number.iloc[likely[0] * (likely[0] > 8) : max(likely[-1] + 2, 2)]
         bars = ax.bar(number.index, number, color=CHANGE)
         if len(number) <= 6:
             ax.bar_label(bars, fmt="%.2f", fontsize="small")

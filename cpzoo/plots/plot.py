@@ -26,6 +26,7 @@ def plot(
     *,
     ax: Axes | None = None,
     model: pm.Model | None = None,
+    counterfactual: bool = False,
 ) -> Figure:
     """Draw a result.
 
@@ -42,6 +43,8 @@ def plot(
         Where to draw a single panel.
     model : pm.Model, optional
         Your own model, if `pm.sample` made the result. The fitted band needs it.
+    counterfactual : bool
+        Add to the "fit" panel what the model would have expected had nothing changed.
     """
     if isinstance(result, Forecast):
         return fan(result, ax or plt.subplots(figsize=(10, 3.6), layout="constrained")[1])
@@ -51,7 +54,7 @@ def plot(
         level = result.level if isinstance(result, Summary) else 0.95
         summary = summarize(Posterior(result, model).idata, level=level)
     if not isinstance(summary, GroupedSummary):
-        return _draw(summary, kind, ax, None)
+        return _draw(summary, kind, ax, None, counterfactual)
     if ax is not None:
         raise ValueError("The model has several sets of changes; plot one of its summary's groups.")
     figure = plt.figure(figsize=(10, 4.5 * len(summary.groups)), layout="constrained")
@@ -61,12 +64,16 @@ def plot(
         strict=True,
     ):
         part.suptitle(name, fontweight="bold")
-        _draw(each, kind, None, part)
+        _draw(each, kind, None, part, counterfactual)
     return figure
 
 
 def _draw(
-    summary: Summary, kind: str | Sequence[str], ax: Axes | None, within: SubFigure | None
+    summary: Summary,
+    kind: str | Sequence[str],
+    ax: Axes | None,
+    within: SubFigure | None,
+    counterfactual: bool,
 ) -> Figure:
     panels = PathPanels(summary) if isinstance(summary, MultipathSummary) else Panels(summary)
     known = panels.names
@@ -86,7 +93,9 @@ def _draw(
     else:
         raise ValueError('ax takes a single panel, such as kind="fit".')
     for name, panel in axes.items():
-        draw: Callable[[Axes], None] = getattr(panels, name)
+        draw: Callable[[Axes], None] = getattr(
+            panels, "counterfactual" if counterfactual and name == "fit" else name
+        )
         draw(panel)
         panel.spines[["top", "right"]].set_visible(False)
     return cast(Figure, panel.figure)

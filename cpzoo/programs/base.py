@@ -6,6 +6,7 @@ until `Program.confirm` has found that the model at hand is that one.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -89,6 +90,10 @@ class Program(ABC):
     @abstractmethod
     def log_density(self, values: Values) -> float:
         """The joint density that the sampler leaves invariant, up to a constant."""
+
+    def priors(self) -> dict[str, Any]:
+        """The priors' parameters that a result must record for its summary, ready for JSON."""
+        return {}
 
     def confirm(self) -> None:
         """Raise `UnsupportedModelError` unless the model is the one that this was made for.

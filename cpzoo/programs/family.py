@@ -6,6 +6,7 @@ travels in the model's graph, so it survives `pm.do`, copying, and pickling for 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -18,6 +19,20 @@ from cpzoo.programs.base import Program
 
 #: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
 Draws = dict[str, np.ndarray]
+
+
+class Effect(NamedTuple):
+    """One thing on either side of each change, as (draw, slot) arrays in the data's units."""
+
+    kind: str
+    #: Completes "The ... fell".
+    noun: str
+    before: np.ndarray
+    after: np.ndarray
+    #: Whether it changed there, in a model where not everything does.
+    changed: np.ndarray | None = None
+    #: For a slope on a log scale: the growth per step before and after, as shares.
+    growth: tuple[np.ndarray, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +52,8 @@ class Family:
     log_likelihood: Callable[[Draws], np.ndarray]
     #: Predictive draws (draw, step), from the draws and the data and parameters of each step.
     forecast: Callable[[Draws, Draws, np.random.Generator], np.ndarray]
+    #: What changes, in the data's units, from the draws and the names of the design's columns.
+    effects: Callable[[Draws, list[str]], list[Effect]]
     #: The probability of each regime at each time, where the model can do better than counting.
     regimes: Callable[[Draws], np.ndarray] | None = None
     #: Variables that are sampled for convenience, and that a summary leaves out.

@@ -1,5 +1,6 @@
 """The data that a model holds now, which `pm.set_data` may have changed since it was built."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -77,3 +78,16 @@ def read_counts(model: pm.Model, largest: float = LARGEST_COUNT) -> tuple[np.nda
     exposure = as_exposure(exposure.ravel(), pd.Series(counts)).to_numpy()
     exposure = np.where(np.isnan(counts), 0.0, exposure)
     return np.nan_to_num(counts).reshape(shape), exposure.reshape(shape)
+
+
+def as_given(y: Any, data: Mapping[str, Any]) -> Any:
+    """A zoo model's observations as the user gave them, where it models their codes or
+    logarithms."""
+    if "scores" in data:
+        return y.map(dict(enumerate(np.asarray(data["scores"]))))
+    return np.exp(y) if "logarithm" in data else y
+
+
+def coding_of(model: pm.Model) -> dict[str, np.ndarray]:
+    """What `as_given` needs."""
+    return {k: data_value(model[k]) for k in ("scores", "logarithm") if k in model.named_vars}

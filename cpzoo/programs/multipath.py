@@ -1,6 +1,7 @@
 """The compiled chains of the multipath model: the collapsed default, and the paper's."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,7 +24,9 @@ class MultipathProgram(Program):
         common = "common_changepoint" in model.named_vars
         self.position = "common_changepoint" if common else "changepoints"
         hierarchical = "theta" in model.named_vars
-        self.names = (self.position, *["theta"] * hierarchical, "rate", "timing")
+        self.timing = "timing_allowed" if "timing_allowed" in model.named_vars else "timing"
+        self.allowed = np.array(model.coords.get("allowed_m") or model.coords["m"]) - 1
+        self.names = (self.position, *["theta"] * hierarchical, "rate", self.timing)
         for name in self.names:
             named(model, name, free=True)
         if hierarchical:
@@ -48,25 +51,46 @@ class MultipathProgram(Program):
         self.cost = (1.5e-7 if self.collapsed else 2e-8) * (self._counts.size + 50)
 
     def _concentration(self) -> np.ndarray:
-        timing = self.model["timing"]
+        timing = self.model[self.timing]
         values = isinstance(timing.owner.op, pm.Dirichlet.rv_type) and evaluate(parameters(timing))
-        mean = None if values else self.prior_draws_to_approximate("timing").mean(axis=0)
-        return np.array(values[0] if values else mean, dtype=float)
+        mean = None if values else self.prior_draws_to_approximate(self.timing).mean(axis=0)
+        return self.spread(values[0] if values else mean)
+
+    def spread(self, allowed: Any) -> np.ndarray:
+        """Over all positions, from the values at those that are allowed."""
+        values = np.zeros(len(self.model.coords["m"]))
+        values[self.allowed] = allowed
+        return values
+
+    def priors(self) -> dict[str, Any]:
+        fields = {
+            name: getattr(self.paths, name).tolist()
+            for name in ("shape", "theta_prior", "concentration")
+        }
+        return fields | {"theta": self.theta.tolist()}
 
     def random_point(self, rng: np.random.Generator) -> Values:
         paths = self.paths
-        size = len(paths.concentration)
-        positions = rng.integers(1, size + 1, () if paths.common else len(paths.counts))
+        size = len(self.allowed)
+        positions = (
+            1
+            + self.allowed[rng.integers(1, size + 1, () if paths.common else len(paths.counts)) - 1]
+        )
         values = {
             self.position: positions,
             "theta": self.theta * rng.lognormal(0, 0.3, 2),
             "rate": paths.reference[:, None] * rng.lognormal(0, 0.1, (len(paths.counts), 2)),
-            "timing": rng.dirichlet(np.full(size, 3)),
+            self.timing: rng.dirichlet(np.full(size, 3)),
         }
         return {name: values[name] for name in self.names}
 
     def log_density(self, values: Values) -> float:
-        paths, rate, timing, m = self.paths, values["rate"], values["timing"], values[self.position]
+        paths, rate, timing, m = (
+            self.paths,
+            values["rate"],
+            self.spread(values[self.timing]),
+            values[self.position],
+        )
         theta = values.get("theta", self.theta)
         after = np.arange(len(self._counts))[:, None] >= m
         means = np.where(after, rate[:, 1], rate[:, 0]) * self._exposure
@@ -74,7 +98,10 @@ class MultipathProgram(Program):
             log_likelihood(self._counts.ravel(), means.ravel())
             + log_gamma_density(rate, paths.shape, theta)
             + (log_gamma_density(theta, *paths.theta_prior.T) if "theta" in values else 0)
-            + float(xlogy(paths.concentration - 1, timing).sum() + np.log(timing[m - 1]).sum())
+            + float(
+                xlogy(paths.concentration - 1, timing)[self.allowed].sum()
+                + np.log(timing[m - 1]).sum()
+            )
         )
 
     def chains(
@@ -91,7 +118,11 @@ class _MultipathChain(Chain):
     def move_to(self, values: Values) -> None:
         program = self._program
         positions = np.full(len(program.paths.counts), values[program.position], dtype=np.int64)
-        others = values.get("theta", program.theta), values["rate"], values["timing"]
+        others = (
+            values.get("theta", program.theta),
+            values["rate"],
+            program.spread(values[program.timing]),
+        )
         self._state = (positions, *(np.array(value, order="C") for value in others))
 
     def advance(self, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
@@ -100,4 +131,5 @@ class _MultipathChain(Chain):
         multipath.run(self._rng, program.paths, self._state, program.collapsed, thin, trace)
         values = dict(zip(("changepoints", "theta", "rate", "timing"), trace, strict=True))
         values["common_changepoint"] = trace[0][:, 0]
+        values[program.timing] = trace[3][:, program.allowed]
         return {name: values[name] for name in program.names}, {}

@@ -4,10 +4,22 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.logprob.utils import local_remove_check_parameter
 from pymc.pytensorf import compile as compile_graph
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.tensor import TensorVariable
 
+from cpzoo.distributions.introspect import INTERPRETED
 from cpzoo.programs.model_data import Point
+
+
+def _unchecked(outputs: Any) -> Any:
+    """Without the checks of parameters' ranges, which raise when no rewrite has been applied."""
+    graphs = outputs if isinstance(outputs, list) else [outputs]
+    graph = FunctionGraph(outputs=graphs, clone=True, copy_inputs=False, copy_orphans=False)
+    in2out(local_remove_check_parameter).rewrite(graph)
+    return graph.outputs if isinstance(outputs, list) else graph.outputs[0]
 
 
 class PointFunction:
@@ -21,6 +33,8 @@ class PointFunction:
         **options: Any,
     ) -> None:
         inputs = model.value_vars if inputs is None else inputs
+        if options.get("mode") is INTERPRETED:  # these calls probe, also beyond what is allowed
+            outputs = _unchecked(outputs)
         self._names = [value.name for value in inputs]
         self._function = compile_graph(inputs, outputs, on_unused_input="ignore", **options)
         self._function.trust_input = True

@@ -5,6 +5,7 @@ of them give the same numbers, so the structure is read from the numbers and not
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pymc as pm
@@ -29,19 +30,23 @@ def nudged(point: Point, key: str, index: int) -> Point:
     return {**point, key: values}
 
 
+@np.errstate(all="ignore")
 def generic_point(model: pm.Model, rng: np.random.Generator) -> Point:
-    """A point near the initial one, of finite density if possible, with no two values alike."""
-    start, density = model.initial_point(0), _interpreted_density(model)
-    for size in 0.3 * 0.1 ** np.arange(6):
-        point = {
-            key: value + (size * rng.normal(size=value.shape)).astype(value.dtype)
-            if value.dtype.kind == "f"
-            else value
-            for key, value in start.items()
-        }
-        with np.errstate(all="ignore"):
-            if np.isfinite(density(point)):
+    """A point near the initial one, of finite density if possible, with no two values alike.
+
+    Each variable moves far enough for the density to notice, whatever its units.
+    """
+    point, density = model.initial_point(0), _interpreted_density(model)
+    for key in [key for key, value in point.items() if value.dtype.kind == "f"]:
+        noise, before, moved = rng.normal(size=point[key].shape), density(point), point
+        for size in 0.3 * 10.0 ** np.arange(-8, 60, 2):
+            trial = {**point, key: np.asarray(point[key] + size * noise, point[key].dtype)}
+            if not np.isfinite(after := density(trial)):
                 break
+            moved = trial
+            if size > 0.1 and abs(after - before) > 1e-3:
+                break
+        point = moved
     return point
 
 
@@ -112,8 +117,9 @@ def check_sizes(model: pm.Model, sets: list[Locations]) -> None:
     for each in sets:
         n, slots = each.prior.n, each.slots([])
         with np.errstate(all="ignore"):
-            none = terms(each.write(point, slots))
-            short = differ(terms(each.write(point, 2 * slots)), none).any()
+            none, short = terms(each.write(point, slots)), False
+            with suppress(IndexError):  # a model may look something up by a change's position
+                short = bool(differ(terms(each.write(point, 2 * slots)), none).any())
             late, early = (terms(each.write(point, each.slots([m]))) for m in (max(n - 2, 1), 1))
         long = n not in lengths and differ(early, none).any() and not differ(late, none).any()
         if short or long:

@@ -35,7 +35,9 @@ def comparison_table(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     (first, reference), *others = posteriors.items()
     y = _observations(reference)
     for name, posterior in others:
-        if not np.array_equal(_observations(posterior), y, equal_nan=True):
+        if (other := _observations(posterior)).shape != y.shape or not np.allclose(
+            other, y, 1e-13, 0, equal_nan=True
+        ):
             raise ValueError(
                 f"{name!r} and {first!r} were fitted to different observations, "
                 "so their scores cannot be compared."

@@ -98,7 +98,9 @@ def diagnose(posterior: Posterior) -> Diagnosis:
         position_error, found = _largest_error(below), _parameter_warnings(posterior)
     if not number_error <= 1.5 * TARGET_ERROR:
         found.insert(
-            0, f"The probability of a change has a Monte Carlo error of {number_error:.3f}."
+            0,
+            f"The number of changes has probabilities with a Monte Carlo error of "
+            f"{number_error:.3f}.",
         )
     elif not position_error <= 0.5 / SMALLEST_ESS**0.5:
         found.insert(
@@ -109,8 +111,14 @@ def diagnose(posterior: Posterior) -> Diagnosis:
 
 def diagnose_all(posterior: Posterior) -> Diagnosis:
     """Over every set of changes in the model."""
-    each = [diagnose(view) for view in posterior.sets()]
-    warnings = list(dict.fromkeys(text for diagnosis in each for text in diagnosis.warnings))
+    views = posterior.sets()
+    each, names = (
+        list(map(diagnose, views)),
+        [f"{view.label}: " * (len(views) > 1) for view in views],
+    )
+    warnings = [
+        name + text for name, found in zip(names, each, strict=True) for text in found.warnings
+    ]
     return Diagnosis(max(diagnosis.number_error for diagnosis in each), warnings)
 
 

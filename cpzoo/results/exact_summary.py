@@ -15,8 +15,9 @@ from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
 from cpzoo.programs.model_data import observed_series
 from cpzoo.results import report
+from cpzoo.results.effects import reported_effects
 from cpzoo.results.mixture import Mixture
-from cpzoo.results.posterior import flatten
+from cpzoo.results.posterior import Posterior, flatten
 from cpzoo.results.summary import Summary
 
 #: No table over pairs of positions grows beyond this, and no sum over them beyond the second.
@@ -88,6 +89,11 @@ class ExactSummary(Summary):
                 for r, name, law in self._laws()
             ]
         )
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """From the independent draws of `idata`."""
+        return reported_effects(Posterior(self.idata), self.changepoints, self.level)
 
     @cached_property
     def idata(self) -> Result:

@@ -12,7 +12,7 @@ import xarray as xr
 from cpzoo._compat import Result, groups_of
 from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
-from cpzoo.data.series import as_exposure
+from cpzoo.data.series import as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.family import Draws
 from cpzoo.results.own.from_graph import series_of
@@ -55,6 +55,7 @@ def forecast(
     *,
     covariates: TableLike | None = None,
     exposure: SeriesLike | float | None = None,
+    trials: SeriesLike | int | None = None,
     further_changes: bool = False,
     random_seed: RandomSeed = None,
     model: pm.Model | None = None,
@@ -69,8 +70,8 @@ def forecast(
     covariates : DataFrame or array, optional
         A row per step. Columns made by `cpzoo.data.seasonal` and `cpzoo.data.trend` may be left
         out, and are continued.
-    exposure : series or float, optional
-        Needed if the exposure has not been constant.
+    exposure, trials : series or number, optional
+        Needed if the model's own have not been constant.
     further_changes : bool
         Let new regimes begin, at the rate at which they have so far.
     model : pm.Model, optional
@@ -78,13 +79,14 @@ def forecast(
         its `pm.Data` by name. Data that are constant, rise evenly or repeat exactly are continued.
     """
     posterior, rng = Posterior(idata, model), np.random.default_rng(random_seed)
+    sizes = {"exposure": exposure, "trials": trials}
     if posterior.family is None:
-        return _own_forecast(posterior, horizon, covariates, exposure, further_changes, rng)
+        return _own_forecast(posterior, horizon, covariates, sizes, further_changes, rng)
     family, draws, y = posterior.family, posterior.sample(), posterior.y
     _check_horizon(horizon, len(draws["changepoints"]))
     labels = following(y.index, horizon)
     notes: list[str] = []
-    future = _future_data(posterior, labels, covariates, exposure)
+    future = _future_data(posterior, labels, covariates, sizes)
     if y.ndim > 1:
         if further_changes:
             raise ValueError("further_changes does not apply: each path changes once at most.")
@@ -117,7 +119,7 @@ def _own_forecast(
     posterior: Posterior,
     horizon: int,
     covariates: TableLike | None,
-    exposure: SeriesLike | float | None,
+    sizes: dict[str, Any],
     further: bool,
     rng: np.random.Generator,
 ) -> Forecast:
@@ -130,7 +132,7 @@ def _own_forecast(
     # Each step evaluates the whole series, so a long one gets fewer draws.
     size = min(graph.size, 4000, max(4 * _LARGEST // (horizon * (future.y.size + 500)), 400))
     chosen = np.linspace(0, graph.size - 1, size).astype(int)
-    values = future.draw(future.future_data(covariates, exposure), further, chosen, rng)
+    values = future.draw(future.future_data(covariates, sizes), further, chosen, rng)
     notes = (
         future.notes + ["New regimes take the model's unused slots, so its cap holds."] * further
     )
@@ -141,34 +143,34 @@ def _own_forecast(
     return Forecast(draws.squeeze("path", drop=True), future.y.iloc[:, 0], notes)
 
 
-def _future_data(posterior: Posterior, labels: pd.Index, covariates: Any, exposure: Any) -> Draws:
+def _future_data(
+    posterior: Posterior, labels: pd.Index, covariates: Any, sizes: dict[str, Any]
+) -> Draws:
     constants, future = posterior.constants, {}
-    for name, given in (("design", covariates), ("exposure", exposure)):
+    for name, given in {"design": covariates, **sizes}.items():
         if given is not None and name not in constants:
             raise ValueError(f"This model takes no {'covariates' if name == 'design' else name}.")
     if "design" in constants:
         future["design"] = extend_design(constants["design"].to_pandas(), covariates, len(labels))
-    if "exposure" in constants:
-        past = constants["exposure"].to_numpy()
-        if exposure is None and np.ptp(past, axis=0).any():
-            raise ValueError("The exposure has varied, so pass exposure for the times to come.")
-        if exposure is not None and np.shape(exposure) not in (
-            (),
-            (len(labels),),
-            (len(labels), *past.shape[1:]),
-        ):
-            raise ValueError(
-                f"exposure must be one number, or have a row for each of {len(labels)} steps."
-            )
-        values = past[-1] if exposure is None else np.asarray(exposure, dtype=float)
-        values = (
-            values[:, None]
-            if exposure is not None and values.ndim == 1 and past.ndim == 2
-            else values
-        )
-        future["exposure"] = np.broadcast_to(values, (len(labels), *past.shape[1:]))
-        as_exposure(future["exposure"].ravel(), pd.Series(np.zeros(future["exposure"].size)))
+    for name, given in sizes.items():
+        if name in constants:
+            future[name] = _future_size(name, constants[name].to_numpy(), given, len(labels))
     return future
+
+
+def _future_size(name: str, past: np.ndarray, given: Any, steps: int) -> np.ndarray:
+    """The exposure or the trials."""
+    if given is None and np.ptp(past, axis=0).any():
+        raise ValueError(f"The values of {name} have varied, so pass {name} for the times to come.")
+    if given is not None and np.shape(given) not in ((), (steps,), (steps, *past.shape[1:])):
+        raise ValueError(f"{name} must be one number, or have a row for each of {steps} steps.")
+    values = past[-1] if given is None else np.asarray(given, dtype=float)
+    values = values[:, None] if given is not None and values.ndim == 1 < past.ndim else values
+    values = np.broadcast_to(values, (steps, *past.shape[1:]))
+    (as_exposure if name == "exposure" else as_trials)(
+        values.ravel(), pd.Series(np.zeros(values.size))
+    )
+    return values
 
 
 def _future_regimes(

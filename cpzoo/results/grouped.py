@@ -54,6 +54,9 @@ def combine(groups: dict[str, Summary], sets: list[Posterior]) -> GroupedSummary
         number=number_series(tally, fixed=all(each.fewest == each.most for each in sets)),
         location=stacked("location").groupby(level=1, sort=False).sum(),
         changepoints=stacked("changepoints").reset_index("group").reset_index(drop=True),
+        effects=pd.concat({k: each.effects for k, each in groups.items()}, names=["group"])
+        .reset_index("group")
+        .reset_index(drop=True),
         segments=stacked("segments"),
         estimates=stacked("estimates"),
         y=y if y.shape[1] > 1 else y.iloc[:, 0],

@@ -14,6 +14,7 @@ from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Family
+from cpzoo.programs.model_data import as_given
 from cpzoo.results.own.description import PREFIX, parameters_of
 from cpzoo.results.own.from_graph import describe_from_graph
 from cpzoo.results.own.from_names import describe_from_names
@@ -90,6 +91,10 @@ class Posterior:
         return [Posterior(self.idata, self.model, i) for i in range(size)] if size > 1 else [self]
 
     @property
+    def label(self) -> str:
+        return "" if self.description is None else str(self.description.attrs["label"])
+
+    @property
     def notes(self) -> list[str]:
         saved = json.loads(self.draws.attrs.get("cpzoo_notes", "[]"))
         own = [] if self.description is None else json.loads(self.description.attrs["notes"])
@@ -109,9 +114,7 @@ class Posterior:
         y = self._observed()
         if "given" in self.constants:  # values that the likelihood conditions on
             y.iloc[self.constants["given_at"].to_numpy()] = self.constants["given"].to_numpy()
-        if "scores" in self.constants:
-            y = y.map(dict(enumerate(self.constants["scores"].to_numpy())))
-        return y
+        return as_given(y, self.constants)
 
     def _observed(self) -> Any:
         observed = self._groups.get("observed_data", xr.Dataset())
@@ -197,9 +200,13 @@ class Posterior:
             scored[self.constants["given_at"].to_numpy()] = False
         return scored
 
-    def sample(self, chosen: slice | None = None) -> Draws:
-        """Draws of every variable, paths included, beside the data; by default evenly spaced."""
-        source = self._groups.get(THINNED, self.draws)
+    def sample(self, chosen: slice | None = None, paths: bool = True) -> Draws:
+        """Draws of every variable, paths included, beside the data; by default evenly spaced.
+
+        Without ``paths``, it is all draws of what ``posterior`` holds.
+        """
+        source = self._groups.get(THINNED, self.draws) if paths else self.draws
+        chosen = chosen if paths else slice(None)
         stride = -(-source.sizes["chain"] * source.sizes["draw"] * self.y.size // _MOST_VALUES)
         source = source.isel(draw=chosen or slice(None, None, stride))
         draws = {str(name): flatten(variable) for name, variable in source.items()}
@@ -221,6 +228,21 @@ class Posterior:
             raise ValueError("This needs the fitted means: pass model=, or sample with cz.fit.")
         mean, variance = (self.description[name].to_numpy() for name in ("mean", "variance"))
         return mean.reshape(-1, *self.y.shape), variance.reshape(-1, *self.y.shape)
+
+    def mean_without_changes(self) -> np.ndarray:
+        """As the mean of `moments`, had the first regime gone on."""
+        if self.description is not None:
+            self.moments()
+            return self.description["unchanged"].to_numpy()
+        draws = self.sample()
+        if "phi" in draws or self.has_paths:
+            raise ValueError(
+                "This model has no fit without its changes to show. For measurements with memory, "
+                "use cz.models.segmented."
+            )
+        return self.known_family().moments(
+            draws | {"changepoints": 0 * draws["changepoints"] + len(self.y)}
+        )[0]
 
     @property
     def has_moments(self) -> bool:

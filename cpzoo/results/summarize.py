@@ -7,6 +7,7 @@ import pymc as pm
 from cpzoo._compat import Result
 from cpzoo.results import report
 from cpzoo.results.diagnostics import diagnose, divergence_warnings
+from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
 from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.posterior import Posterior
@@ -35,10 +36,7 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
     if posterior.has_paths:
         return summarize_paths(posterior, level)
     if len(sets := posterior.sets()) > 1:
-        labels = [each.description.attrs["label"] for each in sets if each.description is not None]
-        return combine(
-            {label: _summary(each, level) for label, each in zip(labels, sets, strict=True)}, sets
-        )
+        return combine({each.label: _summary(each, level) for each in sets}, sets)
     return _summary(posterior, level)
 
 
@@ -57,11 +55,13 @@ def _summary(posterior: Posterior, level: float) -> Summary:
 
     positions, marginals = report.choose_changes(number, location, marginals_given)
     estimates = _estimates(posterior, len(positions), level)
+    changes = report.change_table(y.index, positions, marginals, any_between, level)
     return Summary(
         p_change=float(np.mean(posterior.number > 0)),
         number=number,
         location=pd.Series(location[1:], y.index[1:], name="probability"),
-        changepoints=report.change_table(y.index, positions, marginals, any_between, level),
+        changepoints=changes,
+        effects=reported_effects(posterior, changes, level),
         segments=report.segment_table(y, positions, estimates),
         estimates=estimates,
         y=y,

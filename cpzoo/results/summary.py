@@ -11,13 +11,20 @@ import pymc as pm
 from cpzoo._compat import Result
 from cpzoo.data.labels import label_text
 from cpzoo.data.types import Json
+from cpzoo.results.sentences import (
+    change_rows,
+    describe_change,
+    describe_place,
+    figure,
+    probability_text,
+)
 
-
-def probability_text(probability: float) -> str:
-    """Two decimals, without rounding anything to a certainty."""
-    if probability > 0.995:
-        return "above 0.99"
-    return "below 0.01" if probability < 0.005 else f"{probability:.2f}"
+EFFECT_COLUMNS = [
+    *("m", "kind", "size", "lower", "upper", "relative", "relative_lower", "relative_upper"),
+    *("before", "after", "probability"),
+]
+#: With more changes than this they print as a table, which shows no more rows than the second.
+_SENTENCES, _ROWS = 3, 24
 
 
 @dataclass(repr=False, eq=False)
@@ -38,6 +45,14 @@ class Summary:
         position, between the labels ``last_before`` and ``first_after``. Its credible interval
         runs from ``m_lower`` to ``m_upper``; ``earliest`` and ``latest`` are the first labels after
         those two. ``probability`` is that of a change anywhere in the interval.
+    effects : DataFrame
+        A row for each reported change ``m`` and each ``kind`` of thing that changed there: "level",
+        "slope", "spread" or a parameter's name. ``size``, from ``lower`` to ``upper``, is after
+        less before in the data's units, and for a slope per step. ``relative``, from
+        ``relative_lower`` to ``relative_upper``, is that as a share of the value before, or NaN
+        where that means nothing. ``before`` and ``after`` are the two values, and
+        ``probability`` is that of this kind's changing, given the change. For a slope on a log
+        scale, ``before``, ``after`` and ``relative`` are growth per step, so 0.02 is 2%.
     segments : DataFrame
         A row per reported regime: its span, the mean of its data, and posterior means.
     estimates : DataFrame
@@ -63,6 +78,9 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     idata: Result = None
     model: pm.Model | None = None
+    effects: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=EFFECT_COLUMNS), kw_only=True
+    )
     #: In a model with several sets of changes, the one that this is about.
     which: int = field(default=0, kw_only=True)
 
@@ -79,7 +97,11 @@ class Summary:
         return f"{verdict}: the probability of a change is {probability_text(p)}."
 
     def sentences(self) -> list[str]:
-        lines = [self._verdict()]
+        changes = [change for _, change in self.changepoints.astype(object).iterrows()]
+        few = changes if len(changes) <= _SENTENCES else []
+        lines = [describe_change(change, self.effects, self.level) for change in few]
+        lines += [f"There are {len(changes)} changes to report."] * (len(changes) > len(few))
+        lines.append(self._verdict())
         if len(self.number) > 2 and self.number.max() < 1:
             likely = self.number[self.number >= 0.01].nlargest(5).sort_index()
             lines.append(
@@ -87,25 +109,18 @@ class Summary:
             )
         if self.changepoints.empty and self.p_change > 0.5:
             lines.append("No position stands out.")
-        for change in self.changepoints.itertuples():
-            earliest, latest = label_text(change.earliest), label_text(change.latest)
-            start = f"at {earliest}" if earliest == latest else f"from {earliest} to {latest}"
-            lines.append(
-                f"A change falls most likely between {label_text(change.last_before)} and "
-                f"{label_text(change.first_after)}. Its {self.level:.0%} interval puts the new "
-                f"regime's start {start}; the probability of a change there is "
-                f"{probability_text(change.probability)}."
-            )
-        return lines
+        return lines + [describe_place(change) for change in few]
 
     @staticmethod
     def _formatted(table: pd.DataFrame, labels: tuple[str, ...]) -> pd.DataFrame:
         return table.apply(
-            lambda column: column.map(label_text if column.name in labels else _figure)
+            lambda column: column.map(label_text if column.name in labels else figure)
         )
 
     def _table(self) -> pd.DataFrame:
         """The segments, turned on their side if they have more columns than rows to spare."""
+        if len(self.changepoints) > _SENTENCES:
+            return change_rows(self.changepoints, self.effects, self.level)
         table = self._formatted(self.segments, labels=("start", "end", "n"))
         return table.T if table.shape[1] > 7 and len(table) < 7 else table
 
@@ -120,7 +135,7 @@ class Summary:
             "\n".join(fill(line, 100) for line in lines)
             for lines in (self.sentences(), self._footer())
         )
-        return "\n\n".join(filter(None, [head, self._table().to_string(), foot]))
+        return "\n\n".join(filter(None, [head, self._table().to_string(max_rows=_ROWS), foot]))
 
     def _repr_html_(self) -> str:
         head, foot = (
@@ -134,6 +149,7 @@ class Summary:
             "p_change": self.p_change,
             "number": {str(k): float(p) for k, p in self.number.items()},
             "changepoints": _records(self.changepoints),
+            "effects": _records(self.effects),
             "segments": _records(self.segments.reset_index()),
             "level": self.level,
             "log_evidence": self.log_evidence,
@@ -143,16 +159,10 @@ class Summary:
         }
 
 
-def _figure(value: float) -> str:
-    if pd.isna(value):
-        return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".")
-
-
 def _records(table: pd.DataFrame) -> list[dict[str, Json]]:
     def plain(value: Any) -> Any:
         if pd.isna(value):
             return None
-        return value if isinstance(value, int | float) else label_text(value)
+        return value if isinstance(value, int | float | str) else label_text(value)
 
     return [{str(k): plain(v) for k, v in row.items()} for row in table.to_dict("records")]

@@ -1,5 +1,7 @@
 """A model in which each observation depends on its own regime's values, and on no other's."""
 
+from itertools import product
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -150,17 +152,21 @@ class Pointwise:
         """The regime of each term of the variables' prior, or -1."""
         base, table = _flat(self._model, self.variables, point), self.values.read(point)
         owners = np.full(len(base), -1)
-        for regime in range(len(table)):
-            moved = (
-                table + 0.01 * (1 + 1e-4 * abs(table)) * (np.arange(len(table)) == regime)[:, None]
-            )
-            moved[regime, 0] += 0.003
-            changed = differ(
-                _flat(self._model, self.variables, self.values.write(point, moved)), base
-            )
-            if (owners[changed] >= 0).any():
+        # A term that was missed would bias the number of changes, so steps of every size are tried.
+        for regime, size in product(range(len(table)), 10.0 ** np.arange(-2, 70, 6)):
+            moved = table.copy()
+            moved[regime] += size * np.sqrt(np.arange(table.shape[1]) + 2)
+            terms = _flat(self._model, self.variables, self.values.write(point, moved))
+            changed = differ(terms, base)
+            if not np.isin(owners[changed], [-1, regime]).all():
                 raise UnsupportedModelError("its prior links the regimes")
             owners[changed] = regime
+        if (
+            not 0
+            < np.bincount(owners + 1, minlength=len(table) + 1)[1:].min() * len(table)
+            == np.sum(owners >= 0)
+        ):
+            raise UnsupportedModelError("its regimes' priors are not alike in form")
         return owners
 
     def _find_times(self, point: Point, reached: np.ndarray) -> np.ndarray:
@@ -186,7 +192,7 @@ class Pointwise:
         table, n, gaps, sizes = values.read(point), locations.prior.n, [], []
         for _ in range(6):
             changes = locations.draw(rng)
-            rows = rng.normal(table, np.ptp(table, axis=0).clip(0, 0.3) + 1e-3)
+            rows = rng.normal(table, np.ptp(table, axis=0) / 2 + 1e-9)
             moved = values.write(locations.write(point, changes), rows)
             edges = np.concatenate([[0], changes[: count(changes, n)], [n]])
             total = _flat(model, self.variables, moved)[self._owners >= 0].sum()

@@ -135,6 +135,7 @@ class EmbeddedHMM(JointStep):
                 point = self._disperse(point, group.values.locations)
             if self.tune or not proposal.fitted:
                 self._adapt(point, group, proposal)
-            point, outcome = self._update(point, group, proposal)
+            with np.errstate(all="ignore"):
+                point, outcome = self._update(point, group, proposal)
             accepted += outcome / len(self._groups)
         return self._finish(point), [{"accept_pool": accepted}]

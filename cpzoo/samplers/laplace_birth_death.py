@@ -11,7 +11,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.distributions.introspect import once_per_model, parents
+from cpzoo.distributions.introspect import once_per_model, parameters, parents
 from cpzoo.distributions.switching_ar1 import SwitchingAR1RV
 from cpzoo.distributions.types import Variables
 from cpzoo.kernels import set_moves
@@ -21,7 +21,7 @@ from cpzoo.programs.base import acceptance
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
-from cpzoo.samplers._joint import JointStep, likelihood_of, marginal_logp
+from cpzoo.samplers._joint import JointStep, imputed, likelihood_of, marginal_logp
 from cpzoo.samplers._step import Stats, rates
 
 #: A fit costs a gradient per value, and its matrix their square.
@@ -59,6 +59,18 @@ def _block(model: pm.Model, locations: Locations, start: Point) -> list[TensorVa
     return smallest_first[: np.searchsorted(totals, _MOST_VALUES, side="right")]
 
 
+def _rounded_kinks(model: pm.Model) -> TensorVariable:
+    """Turns each Laplace density's -|z| into -sqrt(1 + z**2), since Newton's method stops at a
+    kink."""
+    total = pt.zeros(())
+    for rv in model.basic_RVs:
+        if isinstance(rv.owner.op, pm.Laplace.rv_type) and rv not in imputed(model):
+            value, centre, scale = model.replace_rvs_by_values([rv, *parameters(rv)])
+            z = (value - centre) / scale
+            total += (pt.abs(z) - pt.sqrt(1 + z**2)).sum()
+    return total
+
+
 @once_per_model
 def _objective(
     model: pm.Model, shapes: tuple[tuple[TensorVariable, tuple], ...]
@@ -70,7 +82,7 @@ def _objective(
         parts[value] = flat[used : used + size].reshape(shape).astype(value.dtype)
         parts[value] = value.type.filter_variable(parts[value])
         used += size
-    logp = rewrite_pregrad(graph_replace(marginal_logp(model), parts))
+    logp = rewrite_pregrad(graph_replace(marginal_logp(model) + _rounded_kinks(model), parts))
     try:
         gradient = pytensor.grad(logp, flat)
     except (NotImplementedError, pytensor.gradient.NullTypeGradError):

@@ -66,3 +66,10 @@ def test_a_run_resumes_from_its_output(frame, tmp_path):
     output.write_text("someone,else\n")
     with pytest.raises(ValueError, match="not an earlier run"):
         run(frame)
+
+
+def test_rows_hold_the_effects_and_keep_them_on_resuming(frame, tmp_path):
+    options = {"output": tmp_path / "out.csv", "workers": 1, "random_seed": 1}
+    first, again = (cz.detect_many(frame[["up"]], **options).loc["up", "effects"] for _ in range(2))
+    assert first == again
+    assert (first[0]["kind"], first[0]["size"]) == ("level", pytest.approx(6, abs=1))

@@ -35,6 +35,8 @@ def build(name, x):
     counts, process = np.round(10 * np.abs(x + 1)), np.where(np.arange(len(x)) % 3, np.nan, x)
     arguments = {
         "autoregression": [x],
+        "binomial": [counts, counts.max() + 1],
+        "segmented": [x],
         "multipath_poisson": [pd.DataFrame({"a": counts, "b": counts[::-1]})],
         "ordinal_probit": [np.digitize(x, [-0.5, 0.5])],
         "partial_ar1": [process],
@@ -59,7 +61,9 @@ def test_an_answer_or_a_clear_refusal(name, shape):
     if isinstance(result, ValueError):
         assert shape in ("flat", "short", "tiny", "huge")
         assert type(result) is ValueError
-        assert str(result).startswith(("y ", "y[", "latent ", "The series", "expected_changes"))
+        assert str(result).startswith(
+            ("y ", "y[", "latent ", "trials ", "The series", "expected_changes")
+        )
     else:
         assert all(np.isfinite(draws).all() for draws in result.posterior.values())
         assert 0 <= cz.summarize(result).p_change <= 1
@@ -98,3 +102,23 @@ def test_units_do_not_change_the_answer(name, scale):
     else:
         with pytest.raises(ValueError, match="change its units"):
             build(name, x * scale)
+
+
+@pytest.mark.parametrize("shape", ["smooth", "linear", "flat", "spiky", "alternating"])
+@pytest.mark.parametrize("likelihood", ["student_t", "negative_binomial", "binomial"])
+def test_the_segmented_regression_with_everything_on(likelihood, shape):
+    x, options = (
+        SHAPES[shape](np.arange(60), np.random.default_rng(1)),
+        {"vary": ["level", "slope"]},
+    )
+    if likelihood == "student_t":
+        options["vary"].append("spread")
+    else:
+        x, options["trials"] = (
+            np.round(500 * np.abs(x + 1)),
+            1000 if likelihood == "binomial" else None,
+        )
+    model = cz.models.segmented(x, likelihood=likelihood, seasonal=4, order=2, **options)
+    result = cz.fit(model, draws=50, chains=2, random_seed=1)
+    assert result.posterior.attrs["inference_library"] == "cpzoo"
+    assert 0 <= cz.summarize(result).p_change <= 1

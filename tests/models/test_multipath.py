@@ -165,3 +165,39 @@ def test_a_fixed_rate_prior_unequal_paths_and_simulation():
 def test_bad_input_is_named(y, message):
     with pytest.raises(ValueError, match=message):
         cz.models.multipath_poisson(y)
+
+
+@quiet
+@pytest.mark.parametrize("method", ["auto", "paper"])
+@pytest.mark.parametrize("common", [False, True])
+def test_positions_with_no_weight_are_ruled_out(method, common):
+    y, exposure, _, theta, _ = small_case(1)[1]
+    weights, priors = np.array([0, 0.5, 0, 0.7]), {"theta": pm.Gamma.dist(*theta)}
+    given = {"priors": priors | {"timing": pm.Dirichlet.dist(weights)}}
+    given = {"priors": priors, "concentration": weights} if common else given
+    model = cz.models.multipath_poisson(
+        y, exposure=exposure, allow_no_change=True, common=common, **given
+    )
+    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
+    idata = cz.fit(model, method, draws=3000, thin=5, random_seed=1)
+    assert_matches(idata, *multipath_posterior(y, exposure, weights + 1e-12, theta, common))
+    assert cz.summarize(idata).timing.iloc[[0, 2]].tolist() == [0, 0]
+
+
+@quiet
+def test_rao_blackwellized_densities_agree_with_enumeration_and_with_the_draws():
+    model, case = small_case(1)
+    idata = cz.fit(model, draws=3000, random_seed=1)
+    summary, draws = cz.summarize(idata), idata.posterior
+    exact = multipath_posterior(*case)[1]
+    for regime in range(2):
+        assert summary.posterior("theta", regime).mean() == pytest.approx(exact[regime], rel=0.02)
+    for law, values in [
+        (summary.posterior("rate", 1, path=0), draws["rate"][..., 0, 1]),
+        (summary.posterior("rate", 0, path=2), draws["rate"][..., 2, 0]),
+        (summary.posterior("timing", m=2), draws["timing"].sel(m=2)),
+    ]:
+        for share in (0.1, 0.5, 0.9):
+            assert_mean(values < law.ppf(share), share)
+    with pytest.raises(ValueError, match="the paths are"):
+        summary.posterior("rate", 0, path="other")

@@ -179,3 +179,13 @@ def test_prediction_after_the_series_grew_points_to_forecast(length):
         with pytest.raises(ValueError, match="set it back"):
             cz.forecast(idata, 5, model=model)
         assert pm.draw(model["y"]).shape == (N + 5,)
+
+
+def test_a_baseline_without_changepoints_can_be_compared():
+    with pm.Model() as flat:
+        pm.Poisson("y", pm.Exponential("rate", 0.4), observed=COUNTS)
+    results = {"flat": result_at(flat, rate=(2.5, 2.6, 2.7)), "zoo": cz.models.poisson(COUNTS)}
+    table = cz.compare(results, models={"flat": flat}, random_seed=1)
+    assert table.loc["flat", "rmse"] == pytest.approx(
+        np.sqrt(np.mean((COUNTS - 2.6) ** 2)), rel=0.01
+    )

@@ -12,7 +12,11 @@ from tests.reference.sampling import sample
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cpzoo.ConvergenceWarning", "ignore::pymc.exceptions.ImputationWarning"
 )
-FUTURE = {"short_episode": {"trials": [5000] * 3}, "regression": np.ones((3, 3))}
+FUTURE = {
+    "short_episode": {"trials": [5000] * 3},
+    "regression": np.ones((3, 3)),
+    "huge_units_and_a_vague_prior": {"x": np.ones((3, 2))},
+}
 
 
 def assert_right(case, idata, model=None):
@@ -27,7 +31,19 @@ def assert_right(case, idata, model=None):
     assert np.mean(idata.sample_stats.get("diverging", 0)) < 0.001
 
 
-@pytest.mark.parametrize("name", CASES)
+#: Each model takes half a minute to compile, so these run with the slow tests.
+MORE = [
+    "none_or_two",
+    "categories",
+    "bends_with_a_laplace_prior",
+    "latent_path",
+    "random_walk_levels",
+]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k in MORE)) for k in CASES]
+)
 def test_right_from_plain_sample_and_from_fit_and_served_by_every_function(name, tmp_path):
     """One test does it all, because compiling the model is most of the work."""
     case = CASES[name]()

@@ -1,9 +1,10 @@
 """Describing a result by evaluating its model."""
 
 from collections.abc import Mapping
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -39,10 +40,12 @@ def describe_from_graph(
     groups: Mapping[str, xr.Dataset], model: pm.Model, fitted: bool = True
 ) -> list[xr.Dataset]:
     graph, draws = ModelGraph(model, groups), groups["posterior"]
+    if not changepoint_variables(model) and graph.responses:
+        return [_describe_without_changes(graph)]
     series = series_of(graph)
     size = max(min(_FITTED_DRAWS, _FITTED_VALUES // sum(each.cells.size for each in series)), 20)
     chosen = np.unique(np.linspace(0, graph.size - 1, size).astype(int))
-    moments = graph.moments(chosen) if fitted and graph.responses else None
+    moments = graph.moments(map(graph.point, chosen)) if fitted and graph.responses else None
     described = []
     for each, regimes in zip(series, _all_regimes(graph, series), strict=True):
         variable = draws[each.locations.rv.name].transpose("chain", "draw", ...)
@@ -57,6 +60,15 @@ def describe_from_graph(
             each.numbers(),
             regimes,
         )
+        none = each.locations.slots([])
+        unchanged = moments and graph.moments(
+            each.locations.write(graph.point(i), none) for i in chosen[::4]
+        )
+        if unchanged:
+            found["unchanged"] = (
+                ("fewer", "time", "column"),
+                np.where(each.cells >= 0, unchanged[0][:, each.cells], np.nan),
+            )
         for name, values in zip(("mean", "variance"), moments or (), strict=False):
             found[name] = (
                 ("sample", "time", "column"),
@@ -64,6 +76,28 @@ def describe_from_graph(
             )
         described.append(found)
     return described
+
+
+def _describe_without_changes(graph: ModelGraph) -> xr.Dataset:
+    """A baseline to compare with. Time runs along the first axis."""
+    tables = [
+        pd.DataFrame(r.values.reshape(len(r.values), -1)).add_prefix(r.name)
+        for r in graph.responses
+    ]
+    y, sizes = pd.concat(tables, axis=1), graph.draws.sizes
+    regimes = {
+        str(k): np.full(v.shape[2:], SHARED)
+        for k, v in graph.draws.items()
+        if is_parameter(v, len(y), 1)
+    }
+    found = description(
+        "", "", np.full((sizes["chain"], sizes["draw"], 1), len(y)), y, (0, 0), regimes
+    )
+    chosen = np.linspace(0, graph.size - 1, _FITTED_DRAWS).astype(int)
+    moments = graph.moments(map(graph.point, chosen)) if len(tables) == 1 else None
+    for name, values in zip(("mean", "variance"), moments or (), strict=False):
+        found[name] = ("sample", "time", "column"), values.reshape(-1, *y.shape)
+    return found
 
 
 def _spaced(locations: Locations, changes: int) -> np.ndarray:
@@ -159,3 +193,7 @@ def _add_derived(
                 regimes[variable.name] = np.where(
                     changed, np.where(foreign, FOREIGN, np.maximum(own, source)), own
                 )
+    for regimes, variable in product(found, derived):
+        own = regimes[variable.name]
+        if own.ndim and own.max() > 0:  # such as a running sum, whose first term is shared
+            own[own == SHARED] = 0

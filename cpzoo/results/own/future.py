@@ -75,8 +75,17 @@ class Future:
     def __init__(self, graph: ModelGraph, series: list[Series], horizon: int) -> None:
         self._graph, self._series, self._horizon = graph, series, horizon
         self._n = n = len(series[0].y)
-        if any(len(each.y) != n or (each.cells[-1] < 0).any() for each in series):
-            raise ValueError("To be forecast, each series needs a value, or NaN, at the last time.")
+        if not graph.responses:
+            raise ValueError("The model has no observed variable, so there is nothing to forecast.")
+        if any(len(each.y) != n for each in series):
+            raise ValueError(
+                "The model's series differ in length, so forecast them in separate models."
+            )
+        if any((each.cells[-1] < 0).any() for each in series):
+            raise ValueError(
+                "A forecast needs as many observations at the last time as at any other. Declare y "
+                "with a row for each time, and NaN where a value is missing."
+            )
         cells = np.hstack([each.cells for each in series])
         distinct = np.sort(np.unique(cells[-1], return_index=True)[1])
         self._cells = cells[:, distinct]
@@ -147,7 +156,7 @@ class Future:
             raise ValueError(_HISTORY)
 
     def future_data(
-        self, covariates: TableLike | None, exposure: TableLike | float | None
+        self, covariates: TableLike | None, sizes: Mapping[str, TableLike | float | None]
     ) -> Point:
         """Each input's next rows: as given under the name of its `pm.Data`, or else continued."""
         model = self._graph.model
@@ -169,12 +178,14 @@ class Future:
         given = dict(covariates.items()) if isinstance(covariates, Mapping | pd.DataFrame) else {}
         if covariates is not None and not set(given) & set(names.values()) and len(needed) == 1:
             given = given if isinstance(covariates, Mapping) else {needed[0]: covariates}
-        given |= {} if exposure is None else {"exposure": exposure}
+        given |= {name: values for name, values in sizes.items() if values is not None}
         unnamed = covariates is not None and not given
         if unnamed or set(needed) - set(given) or set(given) - set(names.values()):
+            advice = f"must give the future values of {needed}" if needed else "is not needed"
             raise ValueError(
-                f"covariates must give the future values of {needed} by name, and may add "
-                f"{[name for name in names.values() if name not in needed]}; got {list(given)}."
+                f"covariates {advice}. It takes a dict whose keys are among "
+                f"{list(names.values())}, "
+                f"and got {list(given)}."
             )
         rows = {}
         for key, past in self._data.items():

@@ -11,7 +11,7 @@ from pymc.distributions.distribution import support_point
 from pymc.distributions.moments.means import mean
 from pymc.exceptions import UndefinedMomentException
 from pymc.logprob.basic import transformed_conditional_logp
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import clone_replace
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import INTERPRETED, evaluate
@@ -121,7 +121,7 @@ class ModelGraph:
             more or {}
         )
         graphs = [inputs.get(graph, graph) for graph in graphs]
-        graphs = graph_replace(graphs, inputs, strict=False)
+        graphs = clone_replace(graphs, inputs)
         names = [*self.inputs.values(), *(more or {}).values()]
         return PointFunction(self.model, graphs, names, **{"mode": INTERPRETED, **options})
 
@@ -130,7 +130,7 @@ class ModelGraph:
     ) -> dict[TensorVariable, TensorVariable]:
         """Of each variable's log density, and of each potential, with some parts replaced."""
         variables = self.model.basic_RVs
-        copies = graph_replace(variables, dict(more), strict=False) if more else variables
+        copies = clone_replace(variables, dict(more)) if more else variables
         values = dict(zip(copies, self.inputs.values(), strict=True))
         terms = transformed_conditional_logp(
             copies, rvs_to_values=values, rvs_to_transforms=dict.fromkeys(copies)
@@ -168,7 +168,7 @@ class ModelGraph:
         joined = [r.join([next(each) for _ in r.parts]).ravel() for r in self.responses]
         return np.concatenate([np.zeros(0), *joined])
 
-    def moments(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def moments(self, points: Iterable[Point]) -> tuple[np.ndarray, np.ndarray] | None:
         """(draw, cell): each observation's mean, and an unbiased estimate of its variance.
 
         None if the likelihood cannot be drawn from.
@@ -178,7 +178,7 @@ class ModelGraph:
         expect = self.function(centres, self.parts) if known else None
         draw, means, variances = self.function(self.parts, self.parts, random_seed=0), [], []
         try:
-            for point in map(self.point, draws):
+            for point in points:
                 replicates = np.array([self.cells(draw(point)) for _ in range(1 if expect else 40)])
                 means.append(self.cells(expect(point)) if expect else replicates.mean(axis=0))
                 variances.append(np.mean((replicates - means[-1]) ** 2, axis=0))

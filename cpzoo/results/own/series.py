@@ -94,14 +94,14 @@ class Series:
         return table, [response.name + suffix for suffix in suffixes]
 
     def _labels(self) -> pd.Index:
-        """The observations' own, the model's "time", or those that a switchpoint is set against."""
+        """The observations' own, a coordinate as long, or those that a switchpoint is set
+        against."""
         model, n, locations = self._graph.model, len(self.cells), self.locations
-        if self._index is not None or len(model.coords.get("time") or ()) == n:
-            return (
-                pd.Index(model.coords["time"], tupleize_cols=False)
-                if self._index is None
-                else self._index
-            )
+        fitting = {dim: labels for dim, labels in model.coords.items() if len(labels or ()) == n}
+        if self._index is not None:
+            return self._index
+        if "time" in fitting or len(fitting) == 1:
+            return pd.Index(fitting.get("time") or fitting.popitem()[1], tupleize_cols=False)
         if locations.scalar:
             value = np.median(self._graph.draws[locations.rv.name])
             leaves = [

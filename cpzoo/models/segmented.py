@@ -1,0 +1,204 @@
+"""A regression in which only the level, the slope, the spread or chosen coefficients change.
+
+The season, the other covariates and the errors' memory go on through a change, so a plain shift
+need not pay for estimating them all again.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from cpzoo.data.types import SeriesLike, TableLike
+from cpzoo.distributions import by_regime
+from cpzoo.distributions.errors import AutoregressiveErrors
+from cpzoo.distributions.types import Priors
+from cpzoo.models import _segmented_draws as from_draws
+from cpzoo.models._priors import declare, merge_priors, restrict
+from cpzoo.models._process import observe_process
+from cpzoo.models._segmented_inputs import Inputs, Period
+from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.rebuild import rebuildable
+from cpzoo.programs.family import Family
+from cpzoo.programs.segmented import SegmentedProgram
+from cpzoo.samplers.compiled_sweep import CompiledSweep
+
+
+@rebuildable
+def segmented(
+    y: SeriesLike,
+    covariates: TableLike | None = None,
+    *,
+    vary: str | Iterable[str] = "level",
+    likelihood: str = "normal",
+    trend: bool = False,
+    seasonal: Period | Iterable[Period] | None = None,
+    harmonics: int | Iterable[int] | None = None,
+    order: int = 0,
+    log: bool = False,
+    exposure: SeriesLike | float | None = None,
+    trials: SeriesLike | int | None = None,
+    changepoints: int | tuple[int, int] | None = None,
+    min_segment: int = 1,
+    expected_changes: float | None = None,
+    priors: Priors | None = None,
+) -> pm.Model:
+    """Steps, bends or changes of spread, while everything else goes on.
+
+    Parameters
+    ----------
+    y : series
+        NaN marks a missing value. If the labels are uneven, the trend and the season follow them.
+    covariates : DataFrame or array, optional
+        Without the intercept, which is added as the first coefficient.
+    vary : str or list of str
+        What may change: any of "level", "slope", "spread" and the covariates' names. With "slope"
+        alone the line stays joined. With several, the posterior says which changed at each change.
+    likelihood : "normal", "student_t", "poisson", "negative_binomial" or "binomial"
+        The counts have their usual links, the logarithm or the log odds.
+    trend : bool
+        Add a straight line. A varying slope implies one.
+    seasonal : period or list of periods, optional
+        Each is a number of steps or, if the labels are dates, a duration such as "year" or "7D".
+    harmonics : int or list of int, optional
+        Pairs of waves for each period. By default all, which fit any pattern, for a period of up
+        to 12 steps, and 6 for a longer one.
+    order : int
+        Of the errors' autoregression. For counts, the errors are latent and add to the link.
+    log : bool
+        Model the logarithm of positive measurements. Results stay in the units of y.
+    exposure : series or float, optional
+        A positive multiplier of the rate, for Poisson and negative binomial counts.
+    trials : series or int, optional
+        For binomial counts.
+    changepoints : int or (int, int), optional
+        Exactly so many changes, or from the fewest to the most. By default up to 5.
+    min_segment, expected_changes
+        As for `poisson`.
+    priors : dict, optional
+        PyMC distributions for "beta" and "slope" in the first regime, "season", "jump" (one for all
+        that vary, or with a parameter for each), "sigma", "pacf", and "nu" or "dispersion". The
+        model's page lists the families that keep the compiled sampler.
+    """
+    given = Inputs(
+        y, covariates, vary, likelihood, trend, seasonal, harmonics, order, log, exposure, trials
+    )
+    y, kinds = given.y, given.kinds
+    number = number_prior(len(y), changepoints, min_segment, expected_changes)
+    priors = merge_priors(given.default_priors(), priors)
+
+    with new_model(y, number, **given.coords()) as model:
+        n, data = length(), given.declare_data()
+        m = declare_changepoints(number, min_segment)
+        changed = _declare_what(kinds) * (m < n)[:, None]
+        change = changed[:, : len(given.jumps)]
+        if given.jumps:
+            jump = declare("jump", priors["jump"], ("slot", "jump_kind"))
+            change = pm.Deterministic("change", jump * change, dims=("slot", "jump_kind"))
+
+        def accumulated(first: TensorVariable, steps: TensorVariable) -> TensorVariable:
+            """A row for each regime, from the first one's and the step at each change."""
+            return pt.concatenate([first[None], first + steps.cumsum(axis=0)])[: len(number)]
+
+        beta_first = declare("beta_first", priors["beta"], ("coefficient",))
+        beta = accumulated(beta_first, change @ given.acts_on(list(given.design)))
+        mean = 0.0
+        if given.has_trend:  # each regime's line starts where the last one has got to
+            slope = accumulated(
+                declare("slope_first", priors["slope"], ()),
+                (change @ given.acts_on(["slope"]))[:, 0],
+            )
+            pm.Deterministic("slope", slope, dims="regime")
+            knots = pt.concatenate([[0.0], data["clock"][m - 1]])[: len(number)]
+            risen = pt.concatenate([[0.0], (slope[:-1] * pt.diff(knots)).cumsum()])
+            beta += risen[:, None] * np.eye(1, given.design.shape[1])
+            mean = by_regime(slope, m, n) * (data["clock"] - by_regime(knots, m, n))
+        pm.Deterministic("beta", beta, dims=("regime", "coefficient"))
+        mean += (data["design"] * by_regime(beta, m, n)).sum(axis=-1)
+        if "season" in priors:
+            waves = pt.cos(data["clock"][:, None] * data["frequency"] - data["phase"])
+            mean += waves @ declare("season", priors["season"], ("wave",))
+
+        noise = _declare_noise(priors, changed[:, -1] if "spread" in kinds else None, m, order)
+        _observe(y, likelihood, mean, data.get("exposure", data.get("trials")), priors, noise)
+    return FAMILY.sign(model)
+
+
+def _declare_what(kinds: list[str]) -> TensorVariable:
+    """(slot, kind): 1 for what changes there. Each further thing makes a change four times
+    rarer."""
+    if len(kinds) == 1:
+        return pt.ones((1, 1))
+    bits = (np.arange(2 ** len(kinds))[:, None] >> np.arange(len(kinds))) & 1
+    weights = bits.any(axis=1) * 0.25 ** bits.sum(axis=1)
+    what = pm.Categorical("what", weights / weights.sum(), dims="slot")
+    return pm.Deterministic("changed", pt.as_tensor(bits)[what], dims=("slot", "kind"))
+
+
+def _declare_noise(
+    priors: Priors, spread_changes: TensorVariable | None, m: TensorVariable, order: int
+) -> dict[str, TensorVariable]:
+    noise = {}
+    if spread_changes is not None:  # a regime takes its own sigma, or keeps the one before
+        own = declare("sigma_new", restrict(priors["sigma"], 0), ("regime",))
+        begins = pt.concatenate([[1.0], spread_changes])[: own.shape[0]] * pt.arange(own.shape[0])
+        latest = (pt.tri(own.shape[0]) * begins).max(axis=1).astype("int64")
+        noise["sigma"] = by_regime(
+            pm.Deterministic("sigma", own[latest], dims="regime"), m, length()
+        )
+    elif "sigma" in priors:
+        noise["sigma"] = declare("sigma", restrict(priors["sigma"], 0), ())
+    if "nu" in priors:
+        noise["nu"] = declare("nu", restrict(priors["nu"], 0), ())
+    if order:
+        noise["pacf"] = pt.specify_shape(
+            declare("pacf", restrict(priors["pacf"], -1, 1), ("lag",)), order
+        )
+    return noise
+
+
+def _observe(
+    y: pd.Series,
+    likelihood: str,
+    mean: TensorVariable,
+    size: TensorVariable,
+    priors: Priors,
+    noise: dict[str, TensorVariable],
+) -> None:
+    if likelihood in ("normal", "student_t"):
+        if "pacf" in noise:
+            observe_process("y", AutoregressiveErrors.dist(mean, **noise), y, "values", "y_missing")
+        else:
+            observe(pm.StudentT if "nu" in noise else pm.Normal, y, "values", mu=mean, **noise)
+        return
+    if "pacf" in noise:
+        mean += AutoregressiveErrors("latent", pt.zeros(length()), **noise, dims="time")
+    if likelihood == "binomial":
+        observe(pm.Binomial, y, "counts", n=size, logit_p=mean)
+    elif likelihood == "poisson":
+        observe(pm.Poisson, y, "counts", mu=size * pt.exp(mean))
+    else:
+        dispersion = declare("dispersion", restrict(priors["dispersion"], 0), ())
+        observe(pm.NegativeBinomial, y, "counts", mu=size * pt.exp(mean), alpha=dispersion)
+
+
+def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[CompiledSweep]:
+    """An altered model is refused, and so gets the steps for a user's own."""
+    return [CompiledSweep(program=partial(SegmentedProgram, method=method), model=model)]
+
+
+FAMILY = Family(
+    build=segmented,
+    title="a regression in which only some things change",
+    program=SegmentedProgram,
+    steps=_steps,
+    moments=from_draws.moments,
+    log_likelihood=from_draws.log_likelihood,
+    forecast=from_draws.forecast,
+    effects=from_draws.effects,
+    hidden=("beta_first", "slope_first", "sigma_new", "season", "jump", "change"),
+)

@@ -1,0 +1,125 @@
+"""What changed at each reported change, and by how much."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.clock import clock_of
+from cpzoo.programs.family import Effect
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.summary import EFFECT_COLUMNS
+
+
+def effects_of(posterior: Posterior) -> tuple[list[Effect], np.ndarray]:
+    """Everything that the model lets change, and the changepoints (draw, slot) of the same
+    draws."""
+    if posterior.family is None:
+        each = {
+            k: v.reshape(-1, v.shape[-1]) for k, v in posterior.parameters().items() if v.ndim == 3
+        }
+        found = [effect for name, values in each.items() for effect in _own(name, values)]
+        return found, posterior.changepoints.reshape(posterior.number.size, -1)
+    draws, coords = posterior.sample(paths=False), posterior.constants.coords
+    names = list(map(str, coords["coefficient"].to_numpy())) if "coefficient" in coords else []
+    with np.errstate(all="ignore"):
+        found = posterior.family.effects(draws, names)
+    return on_log_scale(found) if "cpzoo_logarithm" in posterior.draws.attrs else found, draws[
+        "changepoints"
+    ]
+
+
+def _own(name: str, values: np.ndarray) -> list[Effect]:
+    """A parameter that only later regimes have, such as a bend, is itself the size of the
+    change."""
+    if np.isnan(values[:, 1:]).all():
+        return []
+    before = 0 * values[:, 1:] if np.isnan(values[:, 0]).all() else values[:, :-1]
+    return [Effect(name, f"parameter {name}", before, values[:, 1:])]
+
+
+def on_log_scale(effects: list[Effect]) -> list[Effect]:
+    """The effects of a model of the logarithm, in the units of the series itself."""
+    base = next(np.exp(np.minimum(each.before, 200)) for each in effects if each.kind == "level")
+    converted = []
+    for each in effects:
+        if each.kind == "level":
+            each = each._replace(before=base, after=np.exp(np.minimum(each.after, 200)))
+        elif each.kind == "slope":
+            growth = np.expm1(each.before.clip(max=200)), np.expm1(each.after.clip(max=200))
+            each = each._replace(before=base * growth[0], after=base * growth[1], growth=growth)
+        elif each.kind == "spread":
+            each = each._replace(before=base * each.before, after=base * each.after)
+        converted.append(each)
+    return converted
+
+
+def matching(
+    draws: np.ndarray, changes: pd.DataFrame, n: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each reported change, the draws that have it and its slot in each.
+
+    A draw has it if it has a change in the credible interval and nearer to this one than to any
+    other reported. Of several, the nearest counts.
+    """
+    m, found = changes["m"].to_numpy(), []
+    borders = np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
+    for i, change in enumerate(changes.itertuples()):
+        inside = (draws >= max(change.m_lower, borders[i])) & (
+            draws <= min(change.m_upper, borders[i + 1] - 1)
+        )
+        rows = np.flatnonzero(inside.any(axis=1))
+        found.append((rows, np.argmin(np.where(inside, np.abs(draws - change.m), n)[rows], axis=1)))
+    return found
+
+
+def effect_table(
+    effects: Sequence[Effect], draws: np.ndarray, changes: pd.DataFrame, y: pd.Series, level: float
+) -> pd.DataFrame:
+    """Sizes are posterior medians, given that the thing changed there."""
+    rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
+    signed = bool((np.asarray(y) < 0).any())
+    for m, (chosen, slots) in zip(changes["m"], matching(draws, changes, len(y)), strict=True):
+        changed = [
+            each.before[chosen, slots] != each.after[chosen, slots]
+            if each.changed is None
+            else each.changed[chosen, slots]
+            for each in (effects if len(chosen) else ())
+        ]
+        likeliest = max((np.mean(each) for each in changed), default=0)
+        for effect, mask in zip(effects, changed, strict=False):
+            at = chosen[mask], slots[mask]
+            before, after = effect.before[at], effect.after[at]
+            if (
+                not mask.any()
+                or mask.mean() < min(0.5, likeliest)
+                or np.isnan(after - before).any()
+            ):
+                continue
+            size, relative = np.quantile(after - before, shares), np.full(3, np.nan)
+            if effect.growth is not None:
+                before, after = (growth[at] for growth in effect.growth)
+                relative = np.quantile((1 + after) / (1 + before) - 1, shares)
+            elif (
+                np.quantile(before, 0.001) > 0
+                and effect.kind != "slope"
+                and not (signed and effect.kind == "level")
+            ):
+                relative = np.quantile(after / before - 1, shares)
+            rows.append(
+                (m, effect.kind, *size, *relative, np.median(before), np.median(after), mask.mean())
+            )
+    table = pd.DataFrame(rows, columns=EFFECT_COLUMNS).astype(
+        dict.fromkeys(EFFECT_COLUMNS[2:], float) | {"m": int}
+    )
+    table.attrs = {
+        "nouns": {each.kind: each.noun for each in effects},
+        "unit": clock_of(y.index).unit,
+    }
+    return table
+
+
+def reported_effects(posterior: Posterior, changes: pd.DataFrame, level: float) -> pd.DataFrame:
+    effects, draws = effects_of(posterior) if len(changes) else ([], np.zeros((0, 0)))
+    y = np.exp(posterior.y) if "cpzoo_logarithm" in posterior.draws.attrs else posterior.y
+    return effect_table(effects, draws, changes, y, level)

@@ -1,0 +1,104 @@
+"""Saying what changed, as a person would."""
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.labels import label_text
+
+
+def probability_text(probability: float) -> str:
+    """Two decimals, without rounding anything to a certainty."""
+    if probability > 0.995:
+        return "above 0.99"
+    return "below 0.01" if probability < 0.005 else f"{probability:.2f}"
+
+
+def figure(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".")
+
+
+def percent(share: float, sign: str = "") -> str:
+    size = abs(share)
+    digits = (
+        0
+        if size >= 0.1
+        else 1
+        if size >= 0.01 or size == 0
+        else 1 - int(np.floor(np.log10(100 * size)))
+    )
+    return f"{share:{sign},.{min(digits, 8)}%}"
+
+
+def _what(effect: pd.Series, noun: str, unit: str) -> str:
+    """Such as "rate fell 70% (59% to 79%)"."""
+    sign = 1 if effect["size"] > 0 else -1
+    verb, has_share = "rose" if sign > 0 else "fell", not np.isnan(effect["relative"])
+    low, high = sorted(sign * effect[["lower", "upper"]])
+    if effect["kind"] == "slope":
+        show = (lambda share: percent(share, "+")) if has_share else figure
+        ends = effect[["relative_lower", "relative_upper"] if has_share else ["lower", "upper"]]
+        return (
+            f"slope {verb} from {show(effect['before'])} to {show(effect['after'])} per {unit} "
+            f"(a change of {show(ends.iloc[0])} to {show(ends.iloc[1])})"
+        )
+    if not has_share or effect["relative"] > 9:
+        return f"{noun} {verb} by {figure(abs(effect['size']))} ({figure(low)} to {figure(high)})"
+    low, high = sorted(sign * effect[["relative_lower", "relative_upper"]])
+    return f"{noun} {verb} {percent(abs(effect['relative']))} ({percent(low)} to {percent(high)})"
+
+
+def clear_ones(effects: pd.DataFrame) -> pd.DataFrame:
+    """Of one change's rows, up to three whose sign is sure, or else the first."""
+    sure = effects[effects["lower"] * effects["upper"] > 0]
+    return sure.iloc[:3] if len(sure) else effects.iloc[:1]
+
+
+def describe_change(change: pd.Series, effects: pd.DataFrame, level: float) -> str:
+    """From a row of `Summary.changepoints`, and all of `Summary.effects`."""
+    nouns, unit = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step")
+    rows = clear_ones(effects[effects["m"] == change["m"]]).iterrows()
+    parts = [_what(row, nouns.get(row["kind"], row["kind"]), unit) for _, row in rows]
+    start, earliest, latest = (label_text(change[k]) for k in ("first_after", "earliest", "latest"))
+    period = isinstance(change["first_after"], pd.Period) and unit in ("month", "quarter")
+    word = (
+        "in"
+        if unit == "year" or period
+        else "on"
+        if start.count("-") == 2 and ":" not in start
+        else "at"
+    )
+    interval = "" if earliest == latest else f" ({level:.0%} interval {earliest} to {latest})"
+    return f"The {' and the '.join(parts) or 'series changed'} {word} {start}{interval}."
+
+
+def describe_place(change: pd.Series) -> str:
+    where = "there" if change["m_lower"] == change["m_upper"] else "in its interval"
+    return (
+        f"A change falls most likely between {label_text(change['last_before'])} and "
+        f"{label_text(change['first_after'])}; the probability of one {where} is "
+        f"{probability_text(change['probability'])}."
+    )
+
+
+def change_rows(changes: pd.DataFrame, effects: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The same as a table, for when there are many."""
+    nouns, unit, rows = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step"), []
+    for _, change in changes.astype(object).iterrows():
+        own = clear_ones(effects[effects["m"] == change["m"]]).iterrows()
+        what = "; ".join(_what(row, nouns.get(row["kind"], row["kind"]), unit) for _, row in own)
+        labels = [
+            label_text(change[k]) for k in ("last_before", "first_after", "earliest", "latest")
+        ]
+        rows.append(
+            (
+                *labels[:2],
+                " to ".join(dict.fromkeys(labels[2:])),
+                f"{change['probability']:.2f}",
+                what,
+            )
+        )
+    return pd.DataFrame(
+        rows, columns=["between", "and", f"{level:.0%} interval", "probability", "what changed"]
+    )

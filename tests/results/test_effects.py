@@ -1,0 +1,75 @@
+"""What changed and by how much, in every model."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpzoo as cz
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+AFTER = np.arange(100) >= 40
+
+
+def test_the_coal_effect_is_the_exact_rate_ratio(coal):
+    summary = cz.exact(cz.models.poisson(coal))
+    [effect] = summary.effects.to_dict("records")
+    ratio = summary.rate_ratio().ppf([0.5, 0.025, 0.975]) - 1
+    found = [effect[name] for name in ("relative", "relative_lower", "relative_upper")]
+    assert found == pytest.approx(ratio, abs=0.01)
+    assert (effect["m"], effect["kind"]) == (41, "level")
+    assert str(summary).startswith("The rate fell 70% (")
+    assert "in 1892 (95% interval 1887 to 1897)" in str(summary)
+    assert json.loads(json.dumps(summary.to_dict()))["effects"][0]["size"] == effect["size"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "poisson",
+        "hidden_markov_poisson",
+        "negative_binomial",
+        "latent_poisson",
+        "autoregression",
+        "segmented",
+    ],
+)
+def test_every_model_finds_a_doubling(name):
+    y = np.random.default_rng(1).poisson(50 + 50 * AFTER)
+    effect = cz.summarize(cz.fit(getattr(cz.models, name)(y), random_seed=1)).effects.iloc[0]
+    assert (effect["m"], effect["kind"]) == (40, "level")
+    assert effect["lower"] < y[40:].mean() - y[:40].mean() < effect["upper"] < 70
+    assert effect["relative"] == pytest.approx(y[40:].mean() / y[:40].mean() - 1, abs=0.06)
+
+
+def test_categories_paths_and_a_process():
+    rng = np.random.default_rng(1)
+    scores = cz.summarize(
+        cz.fit(cz.models.ordinal_probit(rng.choice([1, 2], 100) + 2 * AFTER), random_seed=1)
+    )
+    assert scores.effects["size"].tolist() == pytest.approx([2], abs=0.3)
+    table = pd.DataFrame(rng.poisson(np.outer(1 + AFTER, [20, 60])), columns=["a", "b"])
+    paths = cz.summarize(cz.fit(cz.models.multipath_poisson(table), random_seed=1)).effects
+    assert paths.set_index("path")["size"].to_dict() == pytest.approx({"a": 20, "b": 60}, rel=0.15)
+    process = cz.fit(cz.models.partial_ar1(rng.normal(0, 1 + 4 * AFTER), vary="tau"), random_seed=1)
+    effects = cz.summarize(process).effects
+    assert effects.set_index("kind")["relative"].to_dict() == pytest.approx(
+        {"tau": -0.96}, abs=0.04
+    )
+
+
+def test_a_share_of_a_level_that_can_be_negative_means_nothing():
+    summary = cz.exact(
+        cz.models.autoregression(np.random.default_rng(1).normal(5 - 8 * AFTER), order=0)
+    )
+    assert np.isnan(summary.effects.set_index("kind").loc["level", "relative"])
+    assert str(summary).startswith("The level fell by 8.")
+
+
+def test_many_changes_print_as_a_table_and_the_number_panel_stops_early():
+    y = np.random.default_rng(1).poisson(np.repeat([10, 60, 20, 90, 5, 40], 15))
+    summary = cz.exact(cz.models.poisson(y, changepoints=(0, 40), expected_changes=1))
+    assert str(summary).startswith("There are 5 changes to report.")
+    assert str(summary).count("rate rose") == 3
+    assert len(cz.plot(summary, "number").axes[0].patches) < 12
