@@ -1,1 +1,1 @@
-"""From a bare series to an answer: screening, candidate models, and the choice among them."""
+"""From a bare series to an answer: segmented regressions, weighed by evidence and averaged."""

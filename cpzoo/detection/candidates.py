@@ -1,89 +1,130 @@
-"""A model that `detect` considers, with its trend, cycles and lags."""
+"""The models that `detect` considers, and the prior over them."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-from scipy.special import logsumexp, softmax
 
-from cpzoo import models
-from cpzoo.data.covariates import seasonal, trend
-from cpzoo.detection.screening import Cycle
+from cpzoo.data.covariates import trend
+from cpzoo.detection.cycles import Cycle
+from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
 
-#: The prior on the number of changes is Poisson with this mean, so no change has 74% of it.
-EXPECTED_CHANGES = 0.3
+#: Each kind of noise, with its likelihood and its name. They have equal prior weight.
+_NOISES = {
+    "values": ("student_t", "Student-t noise"),
+    "logarithm": ("student_t", "Student-t noise on the logarithm"),
+    "ranks": ("normal", "the normal scores of the ranks"),
+    "poisson": ("poisson", "Poisson counts"),
+    "negative_binomial": ("negative_binomial", "negative binomial counts"),
+    "binomial": ("binomial", "binomial counts"),
+}
+#: The prior of each degree of trend, where the smooth ones share a weight; of each order of the
+#: errors' memory; and the odds of each cycle.
+_DEGREES = {0: 0.85, 1: 0.1, **dict.fromkeys((3, 6, 12), 0.05 / 3)}
+_ORDERS, _CYCLE_ODDS = (0.85, 0.1, 0.05), 0.1
 
 
-@dataclass(frozen=True)
-class Candidate:
-    model: str
-    degree: int = 0  # of the trend
-    cycles: tuple[Cycle, ...] = ()
-    order: int = 0
-    logarithm: bool = False
-    most: int = 0
-    log_evidence: float = field(default=np.nan, compare=False)
-    changes: int = field(default=0, compare=False)  # the most probable number
-    p_change: float = field(default=np.nan, compare=False)
+class Arguments(TypedDict):
+    """Of `cpzoo.models.segmented`."""
+
+    y: pd.Series
+    covariates: pd.DataFrame | None
+    vary: list[str]
+    likelihood: str
+    trend: bool
+    seasonal: list[float]
+    harmonics: list[int]
+    order: int
+    log: bool
+    exposure: pd.Series | None
+    trials: pd.Series | None
+    ranks: bool
+    resolution: float | None
+
+
+class Candidate(NamedTuple):
+    noise: str
+    degree: int  # of the trend
+    order: int  # of the errors' autoregression
+    cycles: tuple[Cycle, ...]
 
     def __str__(self) -> str:
-        words = [self.model]
-        if self.logarithm:
-            words.append("of the logarithm")
-        if self.model == "autoregression":
-            words.append(f"of order {self.order}")
-        extras = [f"a cycle of {period:g} steps" for period, _ in self.cycles]
-        if self.degree:
-            curve = "a straight trend" if self.degree == 1 else f"a trend of degree {self.degree}"
-            extras.insert(0, curve)
-        if extras:
-            words.append("with " + " and ".join(extras))
-        return " ".join(words)
+        trends = {0: "no trend", 1: "a straight trend"}
+        parts = [trends.get(self.degree, f"a smooth trend of degree {self.degree}")]
+        parts += [f"a cycle of {period:g} steps" for period, _ in self.cycles]
+        parts += [f"memory of order {self.order}"] * bool(self.order)
+        return f"{_NOISES[self.noise][1]}, with {' and '.join(parts)}"
 
-    def covariates(self, y: pd.Series, given: pd.DataFrame | None) -> pd.DataFrame | None:
-        parts = [] if given is None else [given]
-        parts += [trend(y, self.degree)] if self.degree else []
-        parts += [seasonal(y, *cycle) for cycle in self.cycles]
-        table = pd.concat(parts, axis=1) if parts else None
-        return None if table is None else table.loc[:, ~table.columns.duplicated()]
+    @property
+    def log_prior(self) -> float:
+        return np.log(_DEGREES[self.degree] * _ORDERS[self.order] * _CYCLE_ODDS ** len(self.cycles))
 
-    def build(self, y: pd.Series, given: pd.DataFrame | None, exposure: Any) -> pm.Model:
-        covariates = self.covariates(y, given)
-        inputs = {"covariates": covariates, "exposure": exposure}
-        options = {name: value for name, value in inputs.items() if value is not None}
-        options["expected_changes"] = EXPECTED_CHANGES
-        if self.model == "autoregression":
-            options["order"] = self.order
-        else:
-            options["min_segment"] = shortest_regime(len(y))
-        if self.model == "latent_poisson":  # a level may shift while its cycle goes on
-            cyclic = {name for cycle in self.cycles for name in seasonal(y, *cycle)}
-            names = [] if covariates is None else list(covariates)
-            options["vary"] = ["intercept", *(name for name in names if name not in cyclic)]
-        options["changepoints"] = (0, min(self.most, len(y) // options.get("min_segment", 1) - 1))
-        return getattr(models, self.model)(np.log(y) if self.logarithm else y, **options)
+    def kinds(self, question: Question) -> list[str]:
+        """What may change. Only a straight trend bends, and only Student's noise has a spread."""
+        able = {"slope": self.degree == 1, "spread": self.noise in ("values", "logarithm")}
+        return [k for k in question.vary or ("level", "slope", "spread") if able.get(k, True)]
 
-    def log_weight(self, y: pd.Series) -> float:
-        """The evidence, less a handicap that settles near ties for the simpler reading."""
-        handicap = np.log(len(y)) * len(self.cycles)  # each period was searched for
-        handicap += 4 * self.logarithm + (self.model == "latent_poisson")
-        # Large whole numbers are more often measured than counted.
-        handicap += 4 * (self.model != "autoregression" and y.median() > 100)
-        return self.log_evidence - handicap
-
-    def weighed(self, log_terms: Any, numbers: Any, log_constant: float = 0.0) -> "Candidate":
-        """With the evidence that these terms add up to, each for some number of changes."""
-        shares, numbers = softmax(log_terms), np.asarray(numbers)
-        return replace(
-            self,
-            log_evidence=logsumexp(log_terms) + log_constant,
-            changes=int(numbers[np.argmax(shares)]),
-            p_change=float(shares[numbers > 0].sum()),
+    def arguments(self, question: Question) -> Arguments:
+        y, times, covariates = question.y, question.clock.times, question.covariates
+        if self.degree > 1:
+            curves = trend(y, self.degree).iloc[:, 1:]
+            if not question.clock.is_even:
+                curves[:] = np.polynomial.legendre.legvander(2 * times / times[-1] - 1, self.degree)[:, 2:]
+            covariates = pd.concat([covariates, curves], axis=1)
+        return Arguments(
+            y=y,
+            covariates=covariates if covariates.shape[1] else None,
+            vary=self.kinds(question),
+            likelihood=_NOISES[self.noise][0],
+            trend=self.degree > 0,
+            seasonal=[period for period, _ in self.cycles],
+            harmonics=[harmonics for _, harmonics in self.cycles],
+            order=self.order,
+            log=self.noise == "logarithm",
+            exposure=question.exposure,
+            trials=question.trials,
+            ranks=self.noise == "ranks",
+            resolution=question.resolution if self.noise in ("values", "logarithm") else None,
         )
 
+    def suits(self, question: Question) -> bool:
+        """Whether something may change in it, and the series is long enough."""
+        size = question.covariates.shape[1] + sum(2 * harmonics for _, harmonics in self.cycles)
+        extra = max(self.degree - 1, 0) + 2 * self.order
+        measured = _NOISES[self.noise][0] in ("normal", "student_t")
+        return (
+            bool(self.kinds(question))
+            and (self.order < 2 or measured)
+            and (not extra or question.y.count() >= size + 4 * extra + 4)
+            and not (self.degree > 1 and any(name.startswith("curve_") for name in question.covariates))
+        )
 
-def shortest_regime(n: int) -> int:
-    """The shortest regime allowed in a series of counts or categories."""
-    return 3 if n > 8 else 2
+    def neighbours(self, question: Question) -> Iterator["Candidate"]:
+        """Those that differ in one respect, by one step."""
+        for degree in {0: (1, 6), 1: (0, 3, 6), 3: (0, 1, 6), 6: (0, 1, 3, 12), 12: (1, 6)}[self.degree]:
+            yield self._replace(degree=degree)
+        for order in {0: (1,), 1: (0, 2), 2: (1,)}[self.order]:
+            yield self._replace(order=order)
+        for cycle in question.cycles:
+            cycles = tuple(c for c in question.cycles if (c in self.cycles) != (c == cycle))
+            yield self._replace(cycles=cycles)
+        yield from (self._replace(noise=noise) for noise in noises(question))
+
+
+def noises(question: Question) -> list[str]:
+    """Those that could have made such values."""
+    y = question.y
+    if question.kind in (BINARY, SHARES):
+        return ["binomial"]
+    if question.kind == ORDERED or (y.nunique() == 1 and question.kind != RATES):
+        return ["ranks", *["values"] * ("spread" in (question.vary or ()))]
+    counts = []
+    if question.kind in (RATES, WHOLE):
+        # Where neighbours differ far more than Poisson counts do, that model would only waste time.
+        steps = np.diff(np.sqrt(question.per_unit.dropna() * y.mean() / (question.per_unit.mean() or 1)))
+        counts = ["negative_binomial", *["poisson"] * int(np.median(np.abs(steps)) <= 1)]
+    if question.kind == RATES:
+        return counts
+    positive = y.min() > (question.resolution or 0) / 2 and y.max() > 1.5 * y.min()
+    return [*counts, "values", *["logarithm"] * int(positive), "ranks"]

@@ -1,20 +1,31 @@
 """From a series to a summary in one call."""
 
 import inspect
+import os
 import warnings
-from typing import Any, TypedDict, Unpack
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral, Real
+from typing import TypedDict, Unpack, cast
 
+import numpy as np
 import pandas as pd
 import pymc as pm
+from pymc.util import get_random_generator
 
+from cpzoo._compat import Result
 from cpzoo.data.series import one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
-from cpzoo.detection.choice import Choice, choose
-from cpzoo.errors import DataWarning, warn
+from cpzoo.detection.averaging import Average
+from cpzoo.detection.question import ORDERED, Limits, Question
+from cpzoo.detection.search import Search
+from cpzoo.distributions.changepoints import uniform_number
+from cpzoo.errors import CpzooWarning, DataWarning, warn
 from cpzoo.inference.exact import exact
 from cpzoo.inference.fit import fit
+from cpzoo.inference.progress import progress_bar
 from cpzoo.interrupts import interruptible
-from cpzoo.models import FAMILIES
+from cpzoo.models import FAMILIES, ordinal_probit
 from cpzoo.programs.conjugate import LONGEST
 from cpzoo.programs.family import family_of
 from cpzoo.results.summarize import summarize
@@ -30,6 +41,7 @@ class Sampling(TypedDict, total=False):
     chains: int
     cores: int
     thin: int
+    target_accept: float
 
 
 @interruptible()
@@ -39,6 +51,11 @@ def detect(
     *,
     model: str | None = None,
     exposure: SeriesLike | float | None = None,
+    trials: SeriesLike | int | None = None,
+    vary: str | Iterable[str] | None = None,
+    min_effect: float | None = None,
+    min_segment: int | None = None,
+    changepoints: int | tuple[int, int] | None = None,
     max_changes: int | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
@@ -46,63 +63,128 @@ def detect(
 ) -> Summary:
     """Did this series change, when, and how sure are we?
 
-    The model is chosen by its evidence, so that overdispersion, autocorrelation, a trend, a cycle
-    or a lone outlier is not taken for a change. The summary says what was chosen, and why.
+    The answer is averaged over models with and without a trend, cycles and memory, and with several
+    kinds of noise, so that none of these is taken for a change.
 
     Parameters
     ----------
     y : series
         Counts, measurements, booleans or an ordered `pd.Categorical`.
-    covariates, exposure
-        As for the models. An exposure declares that y holds counts.
+    covariates, exposure, trials
+        As for the models. An exposure declares that y holds counts, and trials that it holds
+        successes.
     model : str, optional
-        Use this one of `cpzoo.models` as it stands, with no choice and no screening.
+        Use this one of `cpzoo.models` as it stands, with no averaging.
+    vary : str or list of str, optional
+        What may change: any of "level", "slope", "spread" and the covariates' names. By default
+        the first three.
+    min_effect : float, optional
+        The smallest relative change worth reporting, so 0.05 is 5%. By default a change of level
+        is left out only if it is under a tenth both of the largest one and of the data's range.
+    min_segment : int, optional
+        The fewest values in a regime; by default 2.
+    changepoints : int or (int, int), optional
+        Exactly so many changes, or from the fewest to the most. By default there is no cap.
     max_changes : int, optional
-        The cap on the number of changes; by default 20, or the named model's own.
+        Short for ``changepoints=(0, max_changes)``, which prevails if both are given.
     random_seed, progressbar, **sampling
         Passed to `cpzoo.fit`, unless the answer is exact.
 
     Returns
     -------
     Summary
-        Its ``idata`` and ``model`` hold the draws and the PyMC model.
+        Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
     """
     y = one_column(y, "y")
     if len(y) > LONGEST:
         raise ValueError(
             f"y has {len(y):,} values, and detect takes {LONGEST:,}. Aggregate it, or cut it up."
         )
-    if max_changes is not None and not 1 <= max_changes <= 100:
-        raise ValueError(f"max_changes must be from 1 to 100; got {max_changes}.")
+    for name, value in {"max_changes": max_changes, "min_segment": min_segment}.items():
+        if value is not None and not (isinstance(value, Integral) and value >= 1):
+            raise ValueError(f"{name} must be a whole number, at least 1; got {value!r}.")
+    if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
+        raise ValueError(f"min_effect must be a share, such as 0.05 for 5%; got {min_effect!r}.")
+    if changepoints is None and max_changes:
+        changepoints = (0, max_changes)
+    if changepoints is not None:
+        uniform_number(changepoints)
+    doubts = [f"detect has no argument {name!r}, and ignored it." for name in sampling if name not in Sampling.__annotations__]
+    sampling = cast(Sampling, {k: v for k, v in sampling.items() if k in Sampling.__annotations__ and v is not None})
+    run = _Run(random_seed, progressbar, sampling)
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", CpzooWarning)
         if model is None:
-            choice = choose(y, covariates, exposure, max_changes or 20)
+            question = Question(y, covariates, exposure, trials, vary)
+            summary = run.averaged(y, question, Limits.of(len(y), changepoints, min_segment or 2), min_effect)
         else:
-            choice = Choice(_named(model, y, covariates, exposure, max_changes), [])
-    doubts = list(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning))
-    for doubt in doubts:
-        warn(doubt, DataWarning)
-    if family_of(choice.model).conjugate:
-        summary: Summary = exact(choice.model, progressbar=progressbar)
-    else:
-        idata = fit(choice.model, random_seed=random_seed, progressbar=progressbar, **sampling)
-        summary = summarize(idata)
-    if choice.logarithm:
-        summary.idata.posterior.attrs["cpzoo_logarithm"] = 1
-    summary.model = choice.model
-    summary.y = summary.y.rename(f"log {y.name or 'y'}" if choice.logarithm else y.name)
-    summary.notes, summary.warnings = choice.notes + summary.notes, doubts + summary.warnings
+            given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
+            limits = {"changepoints": changepoints, "min_segment": min_segment, "min_effect": min_effect}
+            summary = run.single(_named(model, y, given | limits))
+    ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
+    for message, category in (dict.fromkeys(doubts, CpzooWarning) | ours).items():
+        warn(message, category)
+    doubts += [message for message, category in ours.items() if category is DataWarning]
+    summary.y = summary.y.rename(y.name)
+    summary.warnings = list(dict.fromkeys(doubts + summary.warnings))
     return summary
 
 
-def _named(name: str, y: pd.Series, covariates: Any, exposure: Any, most: int | None) -> pm.Model:
+class _Run:
+    def __init__(self, seed: RandomSeed, progressbar: bool, sampling: Sampling) -> None:
+        self._seed, self._progressbar, self._sampling = seed, progressbar, sampling
+
+    def _fit(self, model: pm.Model, **defaults: int) -> Result:
+        options = cast(Sampling, defaults) | self._sampling
+        return fit(model, random_seed=self._seed, progressbar=self._progressbar, **options)
+
+    def single(self, model: pm.Model) -> Summary:
+        conjugate = family_of(model).conjugate
+        summary = exact(model, progressbar=self._progressbar) if conjugate else summarize(self._fit(model))
+        summary.model = model
+        return summary
+
+    def averaged(self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None) -> Summary:
+        rng = get_random_generator(self._seed).spawn(1)[0].spawn(1)[0]
+        with progress_bar(self._progressbar) as bar:
+            task = bar.add_task("Starting", total=None)
+            pool = ThreadPoolExecutor(max(self._sampling.get("cores", os.cpu_count() or 1), 1))
+            search = Search(question, limits, rng, pool, lambda text: bar.update(task, description=text))
+            try:
+                search.run()
+            finally:
+                pool.shutdown(cancel_futures=True)
+        best = search.best.pilot
+        plain = not (any(best.candidate[1:]) or question.covariates.shape[1] or question.vary or min_effect)
+        if question.kind == ORDERED and plain:
+            most = min(search.limits.most, best.number.max() + 5) if limits.can_grow else limits.most
+            summary = self.single(
+                ordinal_probit(y, changepoints=(limits.fewest, most), min_segment=limits.min_segment, expected_changes=search.limits.expected(1))
+            )
+            summary.notes.append(
+                f"Read as {ORDERED}. Chose ordinal_probit, as they show no trend, cycle or memory. To override, pass model= or --model."
+            )
+            return summary
+        summary, doubts = Average(search, min_effect).summary(
+            lambda model, draws: self._fit(model, draws=draws, tune=min(draws, 150)), rng
+        )
+        for category, messages in doubts.items():
+            for message in messages:
+                summary.warnings.append(message)
+                warn(message, category)
+        return summary
+
+
+def _named(name: str, y: pd.Series, given: dict[str, object]) -> pm.Model:
     known = [family.name for family in FAMILIES.values() if family.for_detect]
     if name not in known:
         raise ValueError(f"model must be one of {known}; got {name!r}.")
     builder = FAMILIES[name].build
-    given = {"covariates": covariates, "exposure": exposure, "changepoints": most and (0, most)}
     given = {key: value for key, value in given.items() if value is not None}
+    if name == "binomial" and "trials" not in given:
+        raise ValueError("The binomial model needs trials= or --trials.")
+    if name == "segmented" and given.keys() & {"exposure", "trials"}:
+        given["likelihood"] = "binomial" if "trials" in given else "negative_binomial"
     if unknown := set(given) - set(inspect.signature(builder).parameters):
-        raise ValueError(f"The {name} model takes no {unknown.pop()}.")
+        raise ValueError(f"The {name} model takes no {min(unknown)}.")
     return builder(y, **given)

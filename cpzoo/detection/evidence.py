@@ -1,159 +1,218 @@
-"""The candidates that `detect` tries on a series, each with its evidence.
+"""A candidate's evidence, from its pilot chain.
 
-Conjugate models' evidence is summed over placements by the recursion. That of the others is
-Laplace's approximation, at the placements that a Poisson recursion finds best.
+Chib's identity holds at any point: the evidence is the joint density there over the posterior's.
+We take the likeliest changes, whose posterior probability the draws give. The memory and the
+noise's shape are taken as Normal on a suitable scale, with the draws' covariance. Given those, the
+coefficients, the spreads and any latent errors are integrated out by Laplace's method.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import product
-from typing import Any
-
 import numpy as np
-import pandas as pd
-import pymc as pm
-from scipy.special import logsumexp
+from scipy import stats
+from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.special import expit, gammaln, ndtr
 
-from cpzoo.data.covariates import design_matrix
-from cpzoo.data.lags import lag_matrix, usable
-from cpzoo.detection.candidates import EXPECTED_CHANGES, Candidate, shortest_regime
-from cpzoo.detection.screening import LONG, Cycle
-from cpzoo.kernels.changepoints import log_placements, placement_prior
-from cpzoo.kernels.gaussian_score import gaussian_score
-from cpzoo.kernels.poisson_score import log_likelihood, poisson_score, reference_rate
-from cpzoo.kernels.recursion import Rules
-from cpzoo.kernels.segmentation import Segmentation
-from cpzoo.models.declare import number_prior
-from cpzoo.models.scaled_priors import gaussian_prior
-from cpzoo.programs.family import family_of
+from cpzoo.detection.pilot import Pilot
+from cpzoo.kernels.segmented import density, memory
+from cpzoo.kernels.segmented.density import (
+    BINOMIAL,
+    FIRST_SIGMA,
+    JUMPS,
+    NEGATIVE_BINOMIAL,
+    POISSON,
+    POSITION,
+    SHAPE,
+    SIGMA,
+    STUDENT_T,
+    WHAT,
+    Problem,
+    State,
+)
 
-#: While models are weighed, a long series may change only at about so many evenly spaced places.
-_PLACES = 500
+_LOG_TAU, _NEWTON_STEPS = np.log(2 * np.pi), 5
 
 
-def _grid(n: int) -> np.ndarray:
-    return np.unique(np.linspace(0, n, min(n, _PLACES) + 1).round().astype(int))
+def log_evidence(pilot: Pilot) -> tuple[float, State]:
+    """Of the values that the model sees; and the point at which it was found."""
+    problem, trace = pilot.problem, pilot.trace
+    changes = np.bincount(pilot.number).argmax()
+    rows = np.flatnonzero(pilot.number == changes)
+    used = trace.changes[rows, :changes]
+    codes = used[..., POSITION] * len(problem.what_prior) + used[..., WHAT]
+    _, which, tally = np.unique(codes.ravel(), return_inverse=True, return_counts=True)
+    shares = np.log(tally[which] / len(rows)).reshape(codes.shape).sum(axis=1)
+    best = rows[len(rows) - 1 - np.argmax(shares[::-1])]
+    state = State._make([*(part[best].copy() for part in trace[:4]), pilot.state.errors.copy()])
+    total = -shares.max() - np.log(len(rows) / len(pilot.number))
+    total += _fix_shared(problem, state, trace.pacf, trace.scalars, rows)
+    total += _Laplace(problem, state).integral()
+    return total + _constant(problem, state), state
 
 
-def _weigh(score: Any, n: int, min_segment: int, most: int) -> tuple[Segmentation, np.ndarray]:
-    """A recursion over the grid, and the log of prior times evidence for each number."""
-    places = len(_grid(n)) - 1
-    shortest = max(1, round(min_segment * places / n))
-    number = number_prior(
-        places, (0, min(most, places // shortest - 1)), shortest, EXPECTED_CHANGES
+def _log_sigma_prior(problem: Problem, sigma: np.ndarray) -> float:
+    """The density of the logarithms."""
+    shape, rate = problem.sigma_prior
+    precision = rate / sigma**2
+    return float(np.sum(shape * np.log(precision) - precision - gammaln(shape) + np.log(2)))
+
+
+def _fix_shared(
+    problem: Problem, state: State, pacf: np.ndarray, scalars: np.ndarray, rows: np.ndarray
+) -> float:
+    """Put the memory, the shape and a latent spread at their means. Returns prior over posterior."""
+    order, latent = pacf.shape[1], problem.likelihood > STUDENT_T and pacf.shape[1] > 0
+    logged = [SHAPE] * (problem.likelihood in (STUDENT_T, NEGATIVE_BINOMIAL)) + [FIRST_SIGMA] * latent
+    draws = np.column_stack([np.arctanh(pacf), np.log(scalars[:, logged])])
+    if not draws.size:
+        return 0.0
+    centre = draws[rows].mean(axis=0)
+    state.pacf[:], state.scalars[logged] = np.tanh(centre[:order]), np.exp(centre[order:])
+    covariance = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(len(centre))
+    total, precision = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2, problem.pacf_prior[:, 1]
+    total += np.sum(
+        (np.log(precision) - _LOG_TAU - precision * state.pacf**2) / 2
+        + np.log((1 - state.pacf**2) / (2 * ndtr(precision**0.5) - 1))
     )
-    segmentation = Segmentation(score, Rules(places, shortest, np.zeros(0)), len(number) - 1)
-    log_prior = placement_prior(places, number, shortest).log_weight
-    return segmentation, segmentation.log_totals + log_prior
+    if SHAPE in logged:
+        mean, weight = problem.shape_prior
+        total += (np.log(weight) - _LOG_TAU - weight * (centre[order] - mean) ** 2) / 2
+    return total + latent * _log_sigma_prior(problem, state.scalars[FIRST_SIGMA])
 
 
-def _cap(most: int, degree: int) -> int:
-    """High-degree trends serve as smooth no-change alternatives, so allow one change at most."""
-    return most if degree <= 2 else 1
+def _constant(problem: Problem, state: State) -> float:
+    """What `density.log_density` leaves out."""
+    seen, kind = problem.size > 0, problem.likelihood
+    y, size, shape = problem.y[seen], problem.size[seen], state.scalars[SHAPE]
+    total = np.sum(np.log(problem.beta_precision) - _LOG_TAU) / 2
+    if kind != STUDENT_T:
+        total -= density.in_noise(problem, state).sum() * _LOG_TAU / 2
+    if kind == POISSON:
+        total += np.sum(y * np.log(size) - gammaln(y + 1))
+    elif kind == NEGATIVE_BINOMIAL:
+        total += np.sum(gammaln(y + shape) - gammaln(shape) - gammaln(y + 1))
+    elif kind == BINOMIAL:
+        total += np.sum(gammaln(size + 1) - gammaln(y + 1) - gammaln(size - y + 1))
+    return float(total)
 
 
-def _cycle_sets(cycles: list[Cycle]) -> list[tuple[Cycle, ...]]:
-    return list(dict.fromkeys([(), *((cycle,) for cycle in cycles), tuple(cycles)]))
+def _times(band: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    result = band[0, :, None] * columns
+    for d in range(1, len(band)):
+        result[:-d] += band[d, :-d, None] * columns[d:]
+        result[d:] += band[d, :-d, None] * columns[:-d]
+    return result
 
 
-def gaussian_candidates(
-    y: pd.Series, given: pd.DataFrame | None, cycles: list[Cycle], most: int
-) -> Iterator[Candidate]:
-    """Autoregressions, on the series and perhaps its logarithm."""
-    n = len(y)
-    scales = [False, True] if y.min() > 0 and y.max() > 1.5 * y.min() else [False]
-    degrees = (0, 1, 2, 3, 4, 5, 7, 10) if n <= LONG else (0, 1, 2, 4)
-    for logarithm, chosen, degree in product(scales, _cycle_sets(cycles), degrees):
-        values = np.log(y) if logarithm else y
-        shape = Candidate("autoregression", degree, chosen, logarithm=logarithm)
-        try:
-            design = design_matrix(shape.covariates(y, given), y)
-        except ValueError:  # too many columns, or the user's own already hold these
-            continue
-        for order in (0, 1, 2):
-            used, size = usable(values.to_numpy(), order), design.shape[1] + order
-            plain = size == design.shape[1] and not degree and not chosen
-            if not plain and used.sum() < max(3 * size + 3, 0.75 * y.count()):
-                continue
-            (centre, a, b), scale = gaussian_prior(values, design, used, order, None)
-            centred = values.to_numpy() - centre
-            columns = np.nan_to_num(np.column_stack([design, lag_matrix(centred, order), centred]))
-            score = gaussian_score(columns, used, scale, a, b)
-            score = score._replace(
-                products=score.products[..., _grid(n)].copy(), rows=score.rows[_grid(n)]
-            )
-            cap = max(min(_cap(most, degree), n // (size + 2) - 1), 0)
-            terms = _weigh(score, n, size + 2, cap)[1]
-            constant = -used.sum() * np.log(2 * np.pi) / 2 - logarithm * values[used].sum()
-            # Values that are conditioned on are credited with the average of the others.
-            constant += (logsumexp(terms) + constant) * (y.count() / used.sum() - 1)
-            yield replace(shape, order=order, most=cap).weighed(terms, range(len(terms)), constant)
+class _Laplace:
+    """Moves a state to the mode in its continuous parts, by Newton's method."""
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self._problem, self._state, self._seen = problem, state, problem.size > 0
+        self._measured, kinds = problem.likelihood <= STUDENT_T, len(problem.kinds)
+        rows = state.changes[: density.count(state)]
+        bits = (rows[:, WHAT, None].astype(int) >> np.arange(kinds + 1)) & 1
+        self._slots, self._kinds = np.nonzero(bits[:, :kinds])
+        self._spreads = np.flatnonzero(bits[:, kinds])
+        self._starts = np.append(0, rows[self._spreads, POSITION]).astype(int)
+        starts, bases = rows[self._slots, POSITION].astype(int), problem.kinds[self._kinds]
+        knots = np.where(bases == density.CLOCK, problem.bases[density.CLOCK, starts - 1], 0)
+        jumps = (problem.bases[bases] - knots[:, None]) * (np.arange(len(problem.y)) >= starts[:, None])
+        self._columns = np.vstack([problem.shared, jumps]).T * self._seen[:, None]
+
+    def integral(self) -> float:
+        for step in range(_NEWTON_STEPS):
+            log_volume = self._step()
+            if step and not self._measured and self._moved < 0.01:
+                break
+        return density.log_density(self._problem, self._state) + log_volume
+
+    def _noise(self, errors: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """Update the spreads. Returns the errors' banded precision, the share of it that is
+        information, and the spreads' prior times their width."""
+        problem, state = self._problem, self._state
+        present, squares = density.in_noise(problem, state), memory.innovations(state.pacf, errors) ** 2
+        weights, share, total = present, 1.0, 0.0
+        if problem.likelihood == STUDENT_T:
+            nu = state.scalars[SHAPE]
+            weights = present * (nu + 1) / (nu + squares / density.sigmas(problem, state) ** 2)
+            share = (nu + 1) / (nu + 3)
+        if self._measured:
+            (shape, rate), number = problem.sigma_prior, np.add.reduceat(present, self._starts)
+            sums = np.add.reduceat(weights * squares, self._starts)
+            sigma = np.sqrt((2 * rate + sums) / (2 * shape + number))
+            state.scalars[FIRST_SIGMA], state.changes[self._spreads, SIGMA] = sigma[0], sigma[1:]
+            information = (3 * share - 1) * number + 4 * shape
+            total = _log_sigma_prior(problem, sigma) + np.sum(_LOG_TAU - np.log(information)) / 2
+        return memory.precision(state.pacf, weights / density.sigmas(problem, state) ** 2), share, total
+
+    def _counts(self, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each log likelihood's slope and curvature."""
+        problem, shape = self._problem, self._state.scalars[SHAPE]
+        y, size = problem.y, problem.size
+        if problem.likelihood == POISSON:
+            return y - size * np.exp(links), size * np.exp(links)
+        if problem.likelihood == NEGATIVE_BINOMIAL:
+            links, size = links + np.log(np.where(self._seen, size, 1) / shape), (y + shape) * self._seen
+        share = expit(links)
+        return y - size * share, size * share * (1 - share)
+
+    def _step(self) -> float:
+        """Returns the log of the posterior's volume, and of the spreads' prior."""
+        problem, state, columns = self._problem, self._state, self._columns
+        fitted = density.predictor(problem, state)
+        errors = density.errors_of(problem, state, fitted)
+        band, share, total = self._noise(errors)
+        pull = memory.times(band, errors)
+        if self._measured:  # the free errors are those in the gaps
+            free = ~self._seen & (len(state.pacf) > 0)
+            weighted = _times(band, columns)
+            gradient, coupling, own = columns.T @ pull, -weighted * free[:, None], -pull * free
+            for d in range(len(band)):
+                band[d, : len(free) - d] *= free[d:] & free[: len(free) - d]
+            band[0] += ~free
+        else:
+            free = np.full(len(fitted), len(state.pacf) > 0)
+            slope, curvature = self._counts(fitted + errors)
+            weighted = coupling = curvature[:, None] * columns
+            gradient, own = columns.T @ slope, slope - pull
+            band[0] += curvature
+        hessian = columns.T @ weighted
+        if free.any():
+            root = cholesky_banded(band, lower=True)
+            solved = cho_solve_banded((root, True), np.column_stack([own, coupling]))
+            hessian, gradient = hessian - coupling.T @ solved[:, 1:], gradient - coupling.T @ solved[:, 0]
+            total += free.sum() * (_LOG_TAU - np.log(share)) / 2 - np.log(root[0]).sum()
+        at = self._slots, JUMPS + self._kinds
+        nu, jumps = problem.jump_freedom[self._kinds], state.changes[at]
+        weights = (nu + 1) / (nu * problem.jump_scale[self._kinds] ** 2 + jumps**2)
+        prior = np.append(problem.beta_precision, weights)
+        gradient -= prior * np.append(state.beta - problem.beta_mean, jumps)
+        unit = (np.abs(np.diag(hessian)) + prior) ** -0.5
+        hessian, prior = hessian * unit * unit[:, None], np.diag(prior * unit**2 + 1e-13)
+        move = unit * np.linalg.solve(hessian + prior, unit * gradient)
+        shift = solved[:, 0] - solved[:, 1:] @ move if free.any() else 0 * fitted
+        self._moved = np.abs(columns @ move + shift).max()
+        damping = 1.0 if self._measured else 1 / max(self._moved, 1)
+        state.beta[:] += damping * move[: len(state.beta)]
+        state.changes[at] += damping * move[len(state.beta) :]
+        state.errors[:] += damping * shift
+        log_determinant = np.linalg.slogdet(share * hessian + prior)[1] - 2 * np.log(unit).sum()
+        return total + (len(move) * _LOG_TAU - log_determinant) / 2
 
 
-def _placements(y: pd.Series, expected: np.ndarray, most: int) -> dict[tuple[int, ...], float]:
-    """Good placements for counts, each with the log of how much prior probability it stands for."""
-    n, grid, counts = len(y), _grid(len(y)), y.fillna(0).to_numpy()
-    # Dividing by the overdispersion makes the Poisson's sense of a position's width about right.
-    pearson = np.diff(((counts - expected) / np.sqrt(expected + 1e-12))[y.notna()])
-    inflation = max(np.mean(pearson**2) / 2, 1)
-    score = poisson_score(counts / inflation, expected / inflation, 1, 1)
-    score = score._replace(counts=score.counts[grid], expected=score.expected[grid])
-    segmentation, weights = _weigh(score, n, shortest_regime(n), most)
-    number, found = number_prior(n, (0, segmentation.most), 1, EXPECTED_CHANGES), {}
-    likeliest = int(np.argmax(weights))
-    for k in sorted({0, 1, 2, likeliest // 2, likeliest} & set(range(len(weights)))):
-        positions, probability = segmentation.best(k)
-        log_prior = np.log(number[k]) - log_placements(len(grid) - 1, k, 1)
-        found[tuple(grid[list(positions)].tolist())] = log_prior - np.log(probability)
-    return found
+def log_marginal_of_any_shape(values: np.ndarray) -> float:
+    """The evidence that distinct values are independent, from a distribution of unknown shape.
 
-
-def _approximated(shape: Candidate, model: pm.Model, placements: dict) -> Candidate:
-    program: Any = family_of(model).program(model)
-    terms = [weight + program.log_marginal(m) for m, weight in placements.items()]
-    weighed = shape.weighed(terms, list(map(len, placements)))
-    # A sampler's cost grows with the cap, so it gets just some room to spare.
-    return replace(weighed, most=min(shape.most, weighed.changes + 3))
-
-
-def count_candidates(
-    y: pd.Series,
-    given: pd.DataFrame | None,
-    exposure: Any,
-    cycles: list[Cycle],
-    most: int,
-    ordered: bool,
-) -> Iterator[Candidate]:
-    """Models for counts; with ``ordered``, the ordinal model too."""
-    weights = (1.0 if exposure is None else exposure.to_numpy()) * y.notna().to_numpy()
-    counts, n, independent = y.fillna(0).to_numpy(), len(y), []
-    level = reference_rate(counts, weights) * weights
-    if given is None:
-        shape = Candidate("poisson", most=most)
-        model = shape.build(y, None, exposure)
-        program: Any = family_of(model).program(model)
-        score = program.score()
-        score = score._replace(counts=score.counts[_grid(n)], expected=score.expected[_grid(n)])
-        terms = _weigh(score, n, program.placement.min_segment, most)[1]
-        yield shape.weighed(terms, range(len(terms)), log_likelihood(counts, level))
-    if ordered:
-        shape = Candidate("ordinal_probit", most=most)
-        yield _approximated(shape, shape.build(y, None, None), _placements(y, level, most))
-    for chosen, degree in product(_cycle_sets(cycles), (0, 1, 2, 4)):
-        shape = Candidate("negative_binomial", degree, chosen, most=_cap(most, degree))
-        try:
-            model = shape.build(y, given, exposure)
-        except ValueError:
-            continue
-        if (degree or chosen) and y.count() < 6 * len(model.coords["coefficient"]):
-            continue
-        program = family_of(model).program(model)
-        placements = _placements(y, program.expected_counts(), shape.most)
-        independent.append((_approximated(shape, model, placements), placements))
-        yield independent[-1][0]
-    # Serial correlation is tried with the cycles that suited those best, with and without a trend.
-    best = max((shape for shape, _ in independent), key=lambda shape: shape.log_weight(y))
-    for shape, placements in independent:
-        if shape.cycles == best.cycles and shape.degree in (0, best.degree) and y.count() >= 12:
-            shape = replace(shape, model="latent_poisson", most=_cap(most, shape.degree))
-            yield _approximated(shape, shape.build(y, given, exposure), placements)
+    The prior is the optional Polya tree of Wong and Ma, centred on a wide Student's t. Each cell is
+    as likely to be flat as to be halved, with Jeffreys' prior on each half's share.
+    """
+    base = stats.t(3, np.median(values), values.std())
+    depth = 40
+    cells = np.minimum(np.sort(base.cdf(values)) * 2**depth, 2**depth - 1).astype(np.int64)
+    cells, counts = np.unique(cells, return_counts=True)
+    ratio = np.zeros(len(cells))  # the log evidence in each cell, over that of a flat density
+    for _ in range(depth):
+        firsts = np.flatnonzero(np.diff(cells >> 1, prepend=-1))
+        gain = ratio + gammaln(counts + 0.5) - gammaln(0.5) + counts * np.log(2)
+        cells, counts = cells[firsts] >> 1, np.add.reduceat(counts, firsts)
+        ratio = np.logaddexp(0, np.add.reduceat(gain, firsts) - gammaln(counts + 1)) - np.log(2)
+    return float(ratio[0] + base.logpdf(values).sum())

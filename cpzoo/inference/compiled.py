@@ -40,22 +40,23 @@ def sample_compiled(
             pool.shutdown(cancel_futures=True)
 
 
+def map_in(pool: Executor, function: Callable[..., _T], *arguments: Iterable) -> list[_T]:
+    """As `map`, in the pool."""
+    jobs = [pool.submit(function, *each) for each in zip(*arguments, strict=True)]
+    # A wait without a limit can sleep through Ctrl-C, and on Windows always does.
+    while wait(jobs, timeout=0.1).not_done:
+        heed_interrupt()
+    return [job.result() for job in jobs]
+
+
 class _Run:
     def __init__(
         self, program: Program, rngs: list[np.random.Generator], bar: Progress, pool: Executor
     ) -> None:
         self._program, self._bar, self._pool = program, bar, pool
         self._task = bar.add_task("Starting", total=None)
-        self._started = time.perf_counter()
+        self._started, self._each = time.perf_counter(), partial(map_in, pool)
         self._chains = program.chains(rngs, each=self._each)
-
-    def _each(self, function: Callable[..., _T], *arguments: Iterable) -> list[_T]:
-        """As `map`, in the pool."""
-        jobs = [self._pool.submit(function, *each) for each in zip(*arguments, strict=True)]
-        # A wait without a limit can sleep through Ctrl-C, and on Windows always does.
-        while wait(jobs, timeout=0.1).not_done:
-            heed_interrupt()
-        return [job.result() for job in jobs]
 
     def _batch(self, chain: Chain, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
         # One heavily thinned draw can take long, so its first sweeps are made in parts.

@@ -1,6 +1,8 @@
 """What follows from draws of the segmented regression: its fit, likelihood, forecast and
 effects."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 from scipy.special import expit, logsumexp
@@ -50,6 +52,33 @@ def _sigma(draws: Draws) -> np.ndarray:
     )
 
 
+def _from_scores(draws: Draws, scores: np.ndarray) -> np.ndarray:
+    """The data's own quantiles at some normal scores."""
+    seen = ~np.isnan(draws["y"])
+    return np.interp(scores, np.sort(draws["modelled"][seen]), np.sort(draws["y"][seen]))
+
+
+def _average_at_scores(draws: Draws, centres: np.ndarray, power: int = 1) -> np.ndarray:
+    """The mean of a power of y, when its score varies about these centres as the errors do."""
+    memory = np.prod(1 - draws["pacf"] ** 2, axis=1) if "pacf" in draws else 1.0
+    spread = np.median(draws["sigma"]) / np.median(memory) ** 0.5
+    grid, errors = np.linspace(-5, 5, 201), spread * stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    return np.interp(centres, grid, np.mean(_from_scores(draws, grid[:, None] + errors) ** power, 1))
+
+
+def inverse_link(draws: Draws) -> Callable[[np.ndarray], np.ndarray]:
+    """From the predictor to the data's units."""
+    if "ranks" in draws:
+        return lambda centres: _average_at_scores(draws, centres)
+    if draws["likelihood_code"] == BINOMIAL:
+        return expit
+    return np.exp if _has_log_link(draws) else np.asarray
+
+
+def _has_log_link(draws: Draws) -> bool:
+    return "logarithm" in draws or bool(STUDENT_T < draws["likelihood_code"] < BINOMIAL)
+
+
 def _count_law(draws: Draws, links: np.ndarray) -> stats.rv_discrete:
     if draws["likelihood_code"] == BINOMIAL:
         return stats.binom(draws["trials"], expit(links))
@@ -72,6 +101,9 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
                 variance + (_count_law(draws, fitted + draws["latent"]).mean() - law.mean()) ** 2
             )
         return law.mean(), variance
+    if "ranks" in draws:
+        mean, square = (_average_at_scores(draws, fitted, power) for power in (1, 2))
+        return mean, np.maximum(square - mean**2, 0)
     variance = _sigma(draws) ** 2 * np.ones_like(fitted)
     if "pacf" in draws:
         variance /= np.prod(1 - draws["pacf"] ** 2, axis=1, keepdims=True)
@@ -88,7 +120,8 @@ def _errors(draws: Draws, fitted: np.ndarray) -> np.ndarray:
     """Those in the gaps come from the draws, where there is memory."""
     if not _is_measured(draws):
         return draws["latent"]
-    y = np.tile(np.log(draws["y"]) if "logarithm" in draws else draws["y"], (len(fitted), 1))
+    y = np.log(draws["y"]) if "logarithm" in draws else draws["y"]
+    y = np.tile(np.where(np.isnan(y), y, draws.get("modelled", y)), (len(fitted), 1))
     if "y_missing" in draws:
         gaps = np.setdiff1d(np.arange(y.shape[1]), draws["observed"])
         y[:, gaps] = np.where(np.isnan(y[:, gaps]), draws["y_missing"], y[:, gaps])
@@ -98,6 +131,8 @@ def _errors(draws: Draws, fitted: np.ndarray) -> np.ndarray:
 def log_likelihood(draws: Draws) -> np.ndarray:
     """A measurement's is given the errors before it. A count's own latent error is integrated
     out."""
+    if "ranks" in draws:
+        raise ValueError("A model of ranks has no likelihood for y itself, so it cannot be scored.")
     fitted = predictor(draws)
     if not _is_measured(draws):
         return (
@@ -193,6 +228,8 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
                 sigma = np.where(changed[:, step, -1], sizes[:, step, -1], sigma)
             shocks[:, step] *= sigma
         fitted += _continued(draws, shocks) if "pacf" in draws else shocks
+    if "ranks" in draws:
+        return _from_scores(draws, fitted)
     if _is_measured(draws):
         return np.exp(fitted) if "logarithm" in draws else fitted
     if draws["likelihood_code"] == BINOMIAL:
@@ -214,24 +251,17 @@ def _continued(draws: Draws, shocks: np.ndarray) -> np.ndarray:
 
 
 def effects(draws: Draws, names: list[str]) -> list[Effect]:
-    """The level is taken at the first time after the change, with the season and the covariates at
-    their averages."""
+    """The level is taken at the first time after the change, with the season and the covariates,
+    other than a trend's, at their averages."""
     m, beta, clock = draws["changepoints"], draws["beta"], draws["clock"]
-    slots, code = beta.shape[1] - 1, draws["likelihood_code"]
-    m, link = (
-        m[:, :slots],
-        "logit" if code == BINOMIAL else "log" if code > STUDENT_T or "logarithm" in draws else "",
-    )
-    inverse = {"logit": expit, "log": np.exp, "": np.asarray}[link]
-    level = beta[:, :-1] @ draws["design"].mean(axis=0)
+    slots, inverse, design = beta.shape[1] - 1, inverse_link(draws), draws["design"]
+    at = np.minimum(m[:, :slots], len(clock) - 1)
+    is_trend = [name == "trend" or name.startswith("curve_") for name in names]
+    level = (beta[:, :-1] * np.where(is_trend, design[at], design.mean(axis=0))).sum(axis=-1)
     if "slope" in draws:
-        level += draws["slope"][:, :-1] * (
-            clock[np.minimum(m, len(clock) - 1)] - _knots(draws)[:, :-1]
-        )
-    noun, found = (
-        "level" if _is_measured(draws) else "proportion" if link == "logit" else "rate",
-        [],
-    )
+        level += draws["slope"][:, :-1] * (clock[at] - _knots(draws)[:, :-1])
+    share, found = draws["likelihood_code"] == BINOMIAL, []
+    noun = "level" if _is_measured(draws) else "proportion" if share else "rate"
     for kind, code in enumerate(draws["kind_code"]):
         changed = draws["changed"][:, :slots, kind] > 0 if "changed" in draws else None
         if code == 0:
@@ -243,10 +273,12 @@ def effects(draws: Draws, names: list[str]) -> list[Effect]:
                 "slope", "slope", *(inverse(level + s) - inverse(level) for s in (before, after))
             )
             effect = effect._replace(
-                growth=(np.expm1(before), np.expm1(after)) if link == "log" else None
+                growth=(np.expm1(before), np.expm1(after)) if _has_log_link(draws) else None
             )
         elif code < 0:
-            sigma, unit = draws["sigma"], inverse(level) if link else 1.0
+            sigma, unit = draws["sigma"], inverse(level) if _has_log_link(draws) else 1.0
+            if "ranks" in draws:
+                unit = inverse(level + 0.5) - inverse(level - 0.5)
             effect = Effect("spread", "spread", unit * sigma[:, :-1], unit * sigma[:, 1:])
         else:
             name = names[code - 1]

@@ -1,6 +1,7 @@
 """The arguments of the segmented regression: checked, and with priors that suit their scale."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.data.clock import clock_of
 from cpzoo.data.covariates import INTERCEPT, design_matrix
+from cpzoo.data.ranks import normal_scores, unrounded
 from cpzoo.data.series import (
     as_counts,
     as_exposure,
@@ -34,7 +36,21 @@ from cpzoo.programs.negative_binomial import LARGEST_COUNT
 
 #: A number of steps, or a duration.
 Period: TypeAlias = float | str | pd.Timedelta
-_MOST_KINDS = 10
+_MOST_KINDS, _DECAY = 10, 0.5
+_FAMILIES: dict[str, Callable[..., TensorVariable]] = {
+    **dict.fromkeys(("beta", "slope", "season"), pm.Normal.dist),
+    **dict.fromkeys(("nu", "dispersion"), pm.LogNormal.dist),
+    "jump": lambda nu, scale: pm.StudentT.dist(nu, mu=0, sigma=scale),
+    "sigma": RootInverseGamma.dist,
+    "pacf": lambda mean, scale: pm.TruncatedNormal.dist(mean, scale, lower=-1, upper=1),
+}
+
+
+def what_prior(kinds: int) -> np.ndarray:
+    """Of each set of kinds, as a number's bits. Each further kind makes it four times rarer."""
+    sizes = np.array([what.bit_count() for what in range(2**kinds)])
+    weights = (sizes > 0) * 0.25**sizes
+    return weights / weights.sum()
 
 
 class Inputs:
@@ -51,12 +67,16 @@ class Inputs:
         log: bool,
         exposure: SeriesLike | float | None,
         trials: SeriesLike | int | None,
+        ranks: bool,
+        resolution: float | None,
     ) -> None:
         if likelihood not in LIKELIHOODS:
             raise ValueError(f"likelihood must be one of {list(LIKELIHOODS)}; got {likelihood!r}.")
         self._likelihood, self._measured, self._log = likelihood, likelihood in LIKELIHOODS[:2], log
         uses = {"exposure": LIKELIHOODS[2:4], "trials": LIKELIHOODS[4:], "log": LIKELIHOODS[:2]}
-        for name, value in {"exposure": exposure, "trials": trials, "log": log or None}.items():
+        uses |= dict.fromkeys(("ranks", "resolution"), uses["log"])
+        options = {"exposure": exposure, "trials": trials, "resolution": resolution}
+        for name, value in (options | {"log": log or None, "ranks": ranks or None}).items():
             if value is not None and likelihood not in uses[name]:
                 raise ValueError(
                     f"{name} goes with likelihood={' or '.join(map(repr, uses[name]))}."
@@ -65,6 +85,13 @@ class Inputs:
             check_scale(as_numbers(y)) if self._measured else as_counts(y, largest=LARGEST_COUNT)
         )
         require_observations(self.y, 3)
+        if ranks and (log or resolution):
+            raise ValueError("ranks=True needs neither log nor resolution; leave them out.")
+        self._recorded, self._ranks = self.y if ranks or resolution else None, ranks
+        if ranks:
+            self.y = normal_scores(self.y)
+        if resolution is not None:
+            self.y = unrounded(self.y, resolution)
         if log:
             refuse(self.y, self.y <= 0, "y", "log=True needs positive values")
             self.y = np.log(self.y)
@@ -160,9 +187,12 @@ class Inputs:
         }
 
     def declare_data(self) -> dict[str, TensorVariable]:
-        """What the model computes with, and what its results need in order to be read."""
+        return {name: pm.Data(name, each, dims=dims) for name, (each, dims) in self.data().items()}
+
+    def data(self) -> dict[str, tuple[np.ndarray, str | tuple[str, ...] | None]]:
+        """What the model computes with and what its results need, each with its dimensions."""
         codes = {kind: i for i, kind in enumerate(["level", "slope", *self.design.columns[1:]])}
-        data = {
+        data: dict[str, tuple[np.ndarray, str | tuple[str, ...] | None]] = {
             "design": (self.design.to_numpy(), ("time", "coefficient")),
             "clock": (self._clock.times, "time"),
             "likelihood_code": (np.array(LIKELIHOODS.index(self._likelihood)), None),
@@ -171,6 +201,11 @@ class Inputs:
         }
         if self._log:
             data["logarithm"] = np.array(1), None
+        if self._ranks:
+            data["ranks"] = np.array(1), None
+        if self._recorded is not None:
+            data["recorded"] = self._recorded.fillna(0).to_numpy(), "time"
+            data["modelled"] = self.y.fillna(0).to_numpy(), "time"
         if self._likelihood == "binomial":
             data["trials"] = self._size.to_numpy(dtype=int), "time"
         elif not self._measured:
@@ -179,7 +214,7 @@ class Inputs:
             data |= {
                 name: (self._waves[name].to_numpy(), "wave") for name in ("frequency", "phase")
             }
-        return {name: pm.Data(name, values, dims=dims) for name, (values, dims) in data.items()}
+        return data
 
     def _link_scale(self) -> tuple[np.ndarray, float]:
         """The observed values on the scale of the predictor, and the least noise to expect
@@ -193,7 +228,8 @@ class Inputs:
         scale = CountScale(y, self._size)
         return scale.log_rate, scale.poisson_variance**0.5
 
-    def default_priors(self) -> dict[str, TensorVariable]:
+    def prior_parameters(self) -> dict[str, tuple]:
+        """Those of the default priors, in the order that `_FAMILIES` takes them."""
         (values, floor), seen = self._link_scale(), self.y.notna().to_numpy()
         design, times = self.design.to_numpy()[seen], self._clock.times[seen]
         signal = max(values.std(), floor)
@@ -219,26 +255,28 @@ class Inputs:
         scales = {"level": step, "slope": 6 * max(step, signal) / np.ptp(times)}
         scales |= dict(zip(self.design.columns[1:], step / design[:, 1:].std(axis=0), strict=True))
         spread = coefficient_scales(design, signal)
-        priors = {"beta": pm.Normal.dist(values.mean() * np.eye(1, len(spread))[0], spread)}
+        for j, name in enumerate(self.design):  # a smooth trend's higher terms are ever smaller
+            if match := re.fullmatch(r"curve_(\d{1,2})", name):
+                spread[j] *= _DECAY ** (int(match[1]) - 1)
+        priors: dict[str, tuple] = {"beta": (values.mean() * np.eye(1, len(spread))[0], spread)}
         if self.has_trend:
-            priors["slope"] = pm.Normal.dist(0, 10 * signal / np.ptp(times))
+            priors["slope"] = 0, 10 * signal / np.ptp(times)
         if len(self._waves):
-            priors["season"] = pm.Normal.dist(0, signal / self._waves["harmonic"].to_numpy())
+            priors["season"] = 0, signal / self._waves["harmonic"].to_numpy()
         if self.jumps:
-            priors["jump"] = pm.StudentT.dist(3, mu=0, sigma=[scales[kind] for kind in self.jumps])
+            priors["jump"] = 3, [scales[kind] for kind in self.jumps]
         if "spread" in self.kinds:  # wide enough for a regime that is far quieter, or far louder
-            priors["sigma"] = RootInverseGamma.dist(0.5, noise**2 / 30)
+            priors["sigma"] = 0.5, noise**2 / 30
         elif self._measured or self._order:
             extra = noise**2 if self._measured else max(noise**2 - floor**2, floor**2 / 4) / 2
-            priors["sigma"] = RootInverseGamma.dist(1, extra / 2)
+            priors["sigma"] = 1, extra / 2
         if self._order:
-            priors["pacf"] = pm.TruncatedNormal.dist(
-                0, 1 / np.arange(1, self._order + 1), lower=-1, upper=1
-            )
+            priors["pacf"] = 0, 1 / np.arange(1, self._order + 1)
         if self._likelihood == "student_t":
-            priors["nu"] = pm.LogNormal.dist(np.log(6), 0.9)
+            priors["nu"] = np.log(6), 0.9
         if self._likelihood == "negative_binomial":
-            priors["dispersion"] = pm.LogNormal.dist(
-                -np.log(max(noise**2 - floor**2, floor**2 / 2)), 1.5
-            )
+            priors["dispersion"] = -np.log(max(noise**2 - floor**2, floor**2 / 2)), 1.5
         return priors
+
+    def default_priors(self) -> dict[str, TensorVariable]:
+        return {name: _FAMILIES[name](*each) for name, each in self.prior_parameters().items()}

@@ -88,5 +88,4 @@ FAMILY = Family(
     forecast=_forecast,
     effects=partial(level_from, "p", "proportion"),
     conjugate=True,
-    for_detect=False,
 )

@@ -20,7 +20,7 @@ from cpzoo.distributions.types import Priors
 from cpzoo.models import _segmented_draws as from_draws
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._process import observe_process
-from cpzoo.models._segmented_inputs import Inputs, Period
+from cpzoo.models._segmented_inputs import Inputs, Period, what_prior
 from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.programs.family import Family
@@ -40,6 +40,8 @@ def segmented(
     harmonics: int | Iterable[int] | None = None,
     order: int = 0,
     log: bool = False,
+    ranks: bool = False,
+    resolution: float | None = None,
     exposure: SeriesLike | float | None = None,
     trials: SeriesLike | int | None = None,
     changepoints: int | tuple[int, int] | None = None,
@@ -71,6 +73,12 @@ def segmented(
         Of the errors' autoregression. For counts, the errors are latent and add to the link.
     log : bool
         Model the logarithm of positive measurements. Results stay in the units of y.
+    ranks : bool
+        Model the normal scores of measurements whose noise fits no family. Ties are broken at
+        random, the same way each time. Effects, fits and forecasts are in the units of y.
+    resolution : float, optional
+        The step to which measurements were rounded, if that is coarse. Each is moved at random
+        within its step, the same way each time, so that ties do not pass for an absence of noise.
     exposure : series or float, optional
         A positive multiplier of the rate, for Poisson and negative binomial counts.
     trials : series or int, optional
@@ -85,7 +93,7 @@ def segmented(
         model's page lists the families that keep the compiled sampler.
     """
     given = Inputs(
-        y, covariates, vary, likelihood, trend, seasonal, harmonics, order, log, exposure, trials
+        y, covariates, vary, likelihood, trend, seasonal, harmonics, order, log, exposure, trials, ranks, resolution
     )
     y, kinds = given.y, given.kinds
     number = number_prior(len(y), changepoints, min_segment, expected_changes)
@@ -129,13 +137,11 @@ def segmented(
 
 
 def _declare_what(kinds: list[str]) -> TensorVariable:
-    """(slot, kind): 1 for what changes there. Each further thing makes a change four times
-    rarer."""
+    """(slot, kind): 1 for what changes there."""
     if len(kinds) == 1:
         return pt.ones((1, 1))
     bits = (np.arange(2 ** len(kinds))[:, None] >> np.arange(len(kinds))) & 1
-    weights = bits.any(axis=1) * 0.25 ** bits.sum(axis=1)
-    what = pm.Categorical("what", weights / weights.sum(), dims="slot")
+    what = pm.Categorical("what", what_prior(len(kinds)), dims="slot")
     return pm.Deterministic("changed", pt.as_tensor(bits)[what], dims=("slot", "kind"))
 
 

@@ -81,8 +81,9 @@ def read_counts(model: pm.Model, largest: float = LARGEST_COUNT) -> tuple[np.nda
 
 
 def as_given(y: Any, data: Mapping[str, Any]) -> Any:
-    """A zoo model's observations as the user gave them, where it models their codes or
-    logarithms."""
+    """A zoo model's observations as the user gave them, where it models something made from them."""
+    if "recorded" in data:
+        return y.where(y.isna(), np.asarray(data["recorded"]))
     if "scores" in data:
         return y.map(dict(enumerate(np.asarray(data["scores"]))))
     return np.exp(y) if "logarithm" in data else y
@@ -90,4 +91,4 @@ def as_given(y: Any, data: Mapping[str, Any]) -> Any:
 
 def coding_of(model: pm.Model) -> dict[str, np.ndarray]:
     """What `as_given` needs."""
-    return {k: data_value(model[k]) for k in ("scores", "logarithm") if k in model.named_vars}
+    return {k: data_value(model[k]) for k in ("scores", "logarithm", "recorded") if k in model.named_vars}

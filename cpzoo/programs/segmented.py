@@ -5,13 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pymc as pm
 from scipy import stats
-from scipy.ndimage import median_filter
 
 from cpzoo.distributions import introspect
 from cpzoo.distributions.autoregression import RootInverseGammaRV
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.changepoints import draw_placement
-from cpzoo.kernels.record import by_reference
 from cpzoo.kernels.segmented import density, sweep
 from cpzoo.kernels.segmented.density import (
     BINOMIAL,
@@ -37,6 +34,7 @@ from cpzoo.programs.model_data import (
     read_counts,
 )
 from cpzoo.programs.negative_binomial import LARGEST_COUNT
+from cpzoo.programs.segmented_arrays import empty_trace, make_problem, rough_links, run, start_state, start_tuning, sweep_cost
 
 _VARIABLES = (
     *("changepoints", "what", "jump", "beta_first", "slope_first", "season"),
@@ -79,26 +77,12 @@ class SegmentedProgram(Program):
             [np.reshape(self._prior(name, introspect.as_normal), (2, -1)) for name in self._widths]
         )
         self._orders = len(model.coords.get("lag") or ())
-        self.problem = by_reference(
-            Problem._make(
-                [
-                    self._likelihood,
-                    y,
-                    size,
-                    np.ascontiguousarray(np.vstack([shared[name] for name in self._widths]), float),
-                    *map(np.ascontiguousarray, priors),
-                    # Counted back from the end, the clock's sums from a late change on stay small.
-                    np.ascontiguousarray(
-                        np.vstack([design[:, 0], clock - clock[-1], design.T[1:]]), float
-                    ),
-                    np.ascontiguousarray(self._codes[self._codes >= 0], np.int64),
-                    *self._priors(),
-                    Locations(model, named(model, "changepoints", free=True)).prior,
-                ]
-            )
+        placement = Locations(model, named(model, "changepoints", free=True)).prior
+        columns = np.vstack([shared[name] for name in self._widths])
+        self.problem = make_problem(
+            self._likelihood, (y, size), columns, priors, (design, clock, self._codes), self._priors(), placement
         )
-        columns = len(self.problem.shared) + 10 * len(self._codes)
-        self.cost = 2e-8 * (len(y) + 50) * columns * (1 + (self._likelihood > 0))
+        self.cost = sweep_cost(self.problem)
         self.magnitude = 30 * np.abs(y).sum() + 30 * size.sum()
         if self._likelihood <= STUDENT_T:
             self.magnitude *= 10 / self.problem.sigma_prior[1] ** 0.5
@@ -213,45 +197,12 @@ class SegmentedProgram(Program):
         return {name: values[name] for name in self.names}
 
     def empty_trace(self, state: State, draws: int) -> sweep.Trace:
-        kept = len(state.errors) * ("latent" in self.names) + np.sum(self.problem.size == 0) * (
-            "y_missing" in self.names
-        )
-        parts = [np.empty((draws, *part.shape)) for part in state[:-1]]
-        return sweep.Trace._make(
-            [*parts, np.empty((draws, kept)), np.zeros((draws, 2, len(self.moves)))]
-        )
-
-    def rough_links(self) -> np.ndarray:
-        """The data on the scale of the predictor."""
-        y, size = self.problem.y, self.problem.size
-        if self._likelihood > STUDENT_T:
-            y = np.log(
-                (y + 0.5)
-                / (size - y + 0.5 if self._likelihood == BINOMIAL else np.where(size > 0, size, 1))
-            )
-        return np.interp(np.arange(len(y)), np.flatnonzero(size), y[size > 0])
-
-    def _start(self, rng: np.random.Generator, changes: int, memory: float) -> State:
-        """Changes of no size anywhere, about a least-squares fit."""
-        problem, prior = self.problem, self.problem.placement
-        slots, root = max(prior.most, 1), problem.beta_precision**-0.5
-        noise = np.sqrt(problem.sigma_prior[1] * (30 if "sigma_new" in self.names else 2))
-        columns = problem.shared.T * root
-        residuals = self.rough_links() - problem.beta_mean @ problem.shared
-        gram = columns.T @ columns + np.eye(len(root)) * min(noise, root[0]) ** 2
-        beta = problem.beta_mean + root * np.linalg.solve(gram, columns.T @ residuals)
-        values = {
-            "changepoints": draw_placement(rng, prior.n, changes, prior.min_segment, slots),
-            "what": rng.choice(len(problem.what_prior), slots, p=problem.what_prior),
-            self._sigma or "no sigma": np.full(slots + 1, noise),
-            self._shape or "no shape": np.exp(problem.shape_prior[0]),
-            "pacf": memory * np.eye(1, self._orders).ravel(),
-        }
-        return self.state(values | dict.fromkeys(self._widths, np.zeros(0)))._replace(beta=beta)
+        gaps = np.sum(self.problem.size == 0) * ("y_missing" in self.names)
+        return empty_trace(state, draws, len(state.errors) * ("latent" in self.names) + gaps)
 
     def random_point(self, rng: np.random.Generator) -> Values:
         prior = self.problem.placement
-        state = self._start(rng, int(rng.integers(prior.fewest, prior.most + 1)), 0.0)
+        state = start_state(rng, self.problem, int(rng.integers(prior.fewest, prior.most + 1)), 0.0)
         state.changes[:, JUMPS:] = (
             0.1
             * rng.normal(size=state.changes[:, JUMPS:].shape)
@@ -264,7 +215,7 @@ class SegmentedProgram(Program):
         trace = self.empty_trace(state, 1)
         for stored, part in zip(trace[:4], state, strict=False):
             stored[0] = part
-        centre = self.rough_links()[self.problem.size == 0] if "y_missing" in self.names else 0
+        centre = rough_links(self.problem)[self.problem.size == 0] if "y_missing" in self.names else 0
         trace.errors[0] = rng.normal(centre, state.scalars[FIRST_SIGMA], trace.errors.shape[1])
         return {name: draws[0] for name, draws in self.values(rng, trace).items()}
 
@@ -298,7 +249,7 @@ class SegmentedProgram(Program):
         prior = self.problem.placement
         ends = [(prior.fewest, 0.8), (min(prior.most, prior.fewest + 5), 0.0)]
         return [
-            _Chain(self, rng, self.state(start) if start else self._start(rng, *ends[i % 2]))
+            _Chain(self, rng, self.state(start) if start else start_state(rng, self.problem, *ends[i % 2]))
             for i, rng in enumerate(rngs)
         ]
 
@@ -306,19 +257,13 @@ class SegmentedProgram(Program):
 class _Chain(Chain):
     def __init__(self, program: SegmentedProgram, rng: np.random.Generator, state: State) -> None:
         self._program, self._rng, self._state = program, rng, state
-        links = median_filter(program.rough_links(), 3, mode="mirror")
-        self._tuning = sweep.Tuning(links, 0 * links, 0 * links, np.zeros(2))
-        if program.problem.likelihood > STUDENT_T:
-            sweep.fit_approximation(
-                program.problem, self._tuning, state.scalars[SHAPE], links.copy(), 1.0
-            )
+        self._tuning = start_tuning(program.problem, state)
 
     def move_to(self, values: Values) -> None:
         self._state = self._program.state(values)
 
     def advance(self, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
         program, trace = self._program, self._program.empty_trace(self._state, draws)
-        run = sweep.run_counts if program.problem.likelihood > STUDENT_T else sweep.run_measurements
         run(self._rng, program.problem, self._tuning, self._state, warm_up, thin, trace)
         return program.values(self._rng, trace), acceptance(
             program.moves, trace.tally[:, 0], trace.tally[:, 1]

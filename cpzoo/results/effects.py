@@ -97,9 +97,9 @@ def effect_table(
             ):
                 continue
             size, relative = np.quantile(after - before, shares), np.full(3, np.nan)
-            if effect.growth is not None:
+            if effect.growth is not None and not np.isnan(effect.growth[0][at]).all():
                 before, after = (growth[at] for growth in effect.growth)
-                relative = np.quantile((1 + after) / (1 + before) - 1, shares)
+                relative = np.nanquantile((1 + after) / (1 + before) - 1, shares)
             elif (
                 np.quantile(before, 0.001) > 0
                 and effect.kind != "slope"
@@ -107,7 +107,7 @@ def effect_table(
             ):
                 relative = np.quantile(after / before - 1, shares)
             rows.append(
-                (m, effect.kind, *size, *relative, np.median(before), np.median(after), mask.mean())
+                (m, effect.kind, *size, *relative, np.nanmedian(before), np.nanmedian(after), mask.mean())
             )
     table = pd.DataFrame(rows, columns=EFFECT_COLUMNS).astype(
         dict.fromkeys(EFFECT_COLUMNS[2:], float) | {"m": int}

@@ -56,10 +56,14 @@ def cap_warnings(number: pd.Series) -> list[str]:
     # A cap of 1 asks only whether anything changed.
     if cap < 2 or number.attrs.get("fixed") or mass < max(0.05, 1 / len(number)):
         return []
-    return [
+    return [cap_advice(cap, mass)]
+
+
+def cap_advice(cap: int, mass: float) -> str:
+    return (
         f"The cap of {cap} changes holds probability {mass:.2f}, so there may be more. "
         f"Raise it with changepoints=(0, {2 * cap})."
-    ]
+    )
 
 
 def best_positions(marginals: np.ndarray) -> list[int]:

@@ -83,6 +83,8 @@ class Summary:
     )
     #: In a model with several sets of changes, the one that this is about.
     which: int = field(default=0, kw_only=True)
+    #: Sentences that come before all else, such as that the newest value is extreme.
+    alerts: list[str] = field(default_factory=list, kw_only=True)
 
     def _verdict(self) -> str:
         possible = self.number[self.number > 0]
@@ -99,7 +101,7 @@ class Summary:
     def sentences(self) -> list[str]:
         changes = [change for _, change in self.changepoints.astype(object).iterrows()]
         few = changes if len(changes) <= _SENTENCES else []
-        lines = [describe_change(change, self.effects, self.level) for change in few]
+        lines = self.alerts + [describe_change(change, self.effects, self.level) for change in few]
         lines += [f"There are {len(changes)} changes to report."] * (len(changes) > len(few))
         lines.append(self._verdict())
         if len(self.number) > 2 and self.number.max() < 1:
@@ -154,6 +156,7 @@ class Summary:
             "level": self.level,
             "log_evidence": self.log_evidence,
             "model": self.title,
+            "alerts": self.alerts,
             "notes": self.notes,
             "warnings": self.warnings,
         }

@@ -1,0 +1,35 @@
+"""Ties and ranks. The noise that breaks ties is the same at every call."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+
+def _noise(size: int) -> np.ndarray:
+    # A seed in common use could be the one that simulated the data.
+    return np.random.default_rng(list(b"cpzoo ties")).uniform(-0.5, 0.5, size)
+
+
+def unrounded(y: pd.Series, resolution: float) -> pd.Series:
+    """Each value, moved at random among those that round to it."""
+    if not 0 < resolution < np.inf:
+        raise ValueError(f"resolution must be positive; got {resolution}.")
+    return y + resolution * _noise(len(y))
+
+
+def normal_scores(y: pd.Series) -> pd.Series:
+    """Independent values from any one distribution become a Normal sample."""
+    ranks = (y.rank(method="min") + _noise(len(y))).rank()
+    return ndtri((ranks - 0.5) / y.count())
+
+
+def coarse_resolution(y: pd.Series) -> float | None:
+    """If ties are common, a power of ten that keeps the tied values apart from all others."""
+    seen = y.dropna().to_numpy()
+    values, counts = np.unique(seen, return_counts=True)
+    if counts.max() < max(3, 0.05 * len(seen)) + 1 and np.mean(np.diff(seen) == 0) < 0.1:
+        return None
+    gaps = np.diff(values)[np.maximum(counts[1:], counts[:-1]) > 1]
+    largest = max(np.abs(values).max(), 1e-60)
+    gap = gaps[gaps > 1e-10 * largest].min(initial=largest)
+    return 1.0 if not (values % 1).any() and largest < 1e12 else 10 ** np.floor(np.log10(gap) + 1e-3)

@@ -1,0 +1,123 @@
+"""Draws of the changes that matter: from one model, mixed over several, and as a report."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from cpzoo.models import FAMILIES
+from cpzoo.programs.family import Draws, Effect
+
+#: A change of spread matters if it is by this factor, between stretches this long.
+_SPREAD_FACTOR, _LASTING = 1.5, 20
+#: Unless `min_effect` is given, a change of level matters if it is this share of the largest,
+#: or of the range of the central 98% of the data. For a spread, twice its change must be.
+_BESIDE_LARGEST = 0.1
+
+
+class Changes(NamedTuple):
+    """Each array is (draw, slot). A slot whose change does not matter holds n."""
+
+    m: np.ndarray
+    effects: list[Effect]
+    #: For each draw, how many changes were left out.
+    minor: np.ndarray
+
+
+def _neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each slot, the position of the chosen change before it and after it, or an end."""
+    before = np.maximum.accumulate(np.where(chosen, m, 0), axis=1)
+    after = np.minimum.accumulate(np.where(chosen, m, n)[:, ::-1], axis=1)[:, ::-1]
+    pad = np.zeros((len(m), 1), int)
+    return np.hstack([pad, before[:, :-1]]), np.hstack([after[:, 1:], pad + n])
+
+
+def that_matter(draws: Draws, names: list[str], min_effect: float | None, keep_all: bool) -> Changes:
+    with np.errstate(all="ignore"):
+        effects = FAMILIES["segmented"].effects(draws, names)
+    clock, n = draws["clock"], len(draws["clock"])
+    m = draws["changepoints"][:, : effects[0].before.shape[1]]
+    level = next((np.abs(each.before) for each in effects if each.kind == "level"), None)
+    y = draws["y"] / np.maximum(draws.get("trials", draws.get("exposure", 1)), 1e-300)
+    typical, visible, kept = np.abs(np.nanmean(y)), 0.0, []
+    for effect in effects:
+        changed = (m < n) if effect.changed is None else effect.changed & (m < n)
+        size, base = np.abs(effect.after - effect.before) * changed, np.abs(effect.before)
+        before, after = _neighbours(m, changed, n)
+        matters = size > 1e-12 * base
+        if effect.kind == "slope":  # judged by how far it has moved the line when it ends
+            size, base = size * (clock[after - 1] - clock[m - 1]), typical if level is None else level
+        elif effect.kind == "spread":
+            matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
+            matters &= (np.minimum(m - before, after - m) >= min(_LASTING, n / 4)) & (2 * size >= visible)
+        elif effect.kind == "level" and min_effect is None:
+            largest = size.max(axis=1, keepdims=True, initial=0)
+            visible = _BESIDE_LARGEST * np.minimum(largest, np.ptp(np.nanquantile(y, [0.01, 0.99])))
+            matters &= size >= visible
+        matters &= size >= (min_effect or 0) * base
+        kept.append(effect._replace(changed=changed if keep_all else matters))
+    any_kind = np.any([effect.changed for effect in kept], axis=0)
+    return Changes(np.where(any_kind, m, n), kept, ((m < n) & ~any_kind).sum(axis=1))
+
+
+def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: int) -> Changes:
+    """Evenly spaced draws of each part, in proportion to its weight."""
+    counts = np.diff(np.round(size * np.cumsum([0, *weights]))).astype(int)
+    rows = [(np.arange(k) * len(part.m)) // max(k, 1) for part, k in zip(parts, counts, strict=True)]
+    slots = max(1, *(part.m.shape[1] for part in parts))
+
+    def stacked(arrays: Sequence[np.ndarray | None], fill: float) -> np.ndarray:
+        table = np.full((counts.sum(), slots), fill)
+        for array, chosen, stop in zip(arrays, rows, counts.cumsum(), strict=True):
+            if array is not None:
+                table[stop - len(chosen) : stop, : array.shape[1]] = array[chosen]
+        return table
+
+    effects = []
+    for kind in dict.fromkeys(effect.kind for part in parts for effect in part.effects):
+        each = [next((e for e in part.effects if e.kind == kind), None) for part in parts]
+        first = next(effect for effect in each if effect is not None)
+        before, after = (stacked([e and e[i] for e in each], np.nan) for i in (2, 3))
+        changed = stacked([e and e.changed for e in each], False)
+        growth = None
+        if first.growth is not None:  # of the models that have it, if the weightiest does
+            start, end = (stacked([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1))
+            growth = start, end
+        effects.append(Effect(kind, first.noun, before, after, changed, growth))
+    minor = np.concatenate([part.minor[chosen] for part, chosen in zip(parts, rows, strict=True)])
+    return Changes(stacked([part.m for part in parts], n), effects, minor)
+
+
+def _nearest(m: np.ndarray, position: int, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
+    """The draws with a change from low to high, and the slot of each one's nearest."""
+    distance = np.where((m >= low) & (m <= high), np.abs(m - position), np.inf)
+    rows = np.flatnonzero(np.isfinite(distance).any(axis=1))
+    return rows, distance[rows].argmin(axis=1)
+
+
+def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
+    """The changes that are more likely than not, and each one's distribution.
+
+    From the narrowest windows to the widest, one that holds half a change's worth of probability is
+    reported at its peak, and takes its nearest change from each draw.
+    """
+    left, positions = m.copy(), []
+    for width in 2 ** np.arange(int(np.log2(max(n / 3, 2))) + 1) + 1:
+        while True:  # ends: each turn takes changes out of the draws
+            location = np.bincount(left.ravel(), minlength=n + 1)[:n] / len(m)
+            mass = width * uniform_filter1d(location, width, mode="constant")
+            if mass.max() <= 0.5:
+                break
+            low = max(mass.argmax() - width // 2, 0)
+            position = int(low + location[low : low + width].argmax())
+            reach = max(width, 2)
+            left[_nearest(left, position, position - reach, min(position + reach, n - 1))] = n
+            positions.append(position)
+    positions = sorted(set(positions))
+    borders = [1, *((a + b) // 2 + 1 for a, b in zip(positions, positions[1:], strict=False)), n]
+    marginals = [
+        np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)
+        for at, low, high in zip(positions, borders, borders[1:], strict=False)
+    ]
+    return positions, np.reshape(marginals, (len(positions), n))

@@ -1,0 +1,80 @@
+"""The periods that are worth offering to the models."""
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import median_filter
+
+from cpzoo.data.clock import Clock
+
+#: A cycle, as (period in steps, harmonics).
+Cycle = tuple[float, int]
+_HARMONICS = (1, 2, 3, 4, 6, 12)
+_USUAL_PERIODS = (4, 7, 12, 24, 52.18, 365.25)
+#: Only so many of the latest values are searched.
+_LONGEST = 20_000
+
+
+def _without(columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values - columns @ np.linalg.lstsq(columns.T @ columns, columns.T @ values)[0]
+
+
+def _waves(times: np.ndarray, period: float, harmonics: int) -> np.ndarray:
+    """A cosine and a sine for each harmonic in turn."""
+    angles = 2 * np.pi / period * times[:, None] * np.arange(1, harmonics + 1)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(times), -1)
+
+
+def _periods(times: np.ndarray, residuals: np.ndarray, clock: Clock) -> dict[float, bool]:
+    """Each to try, and whether it comes from the calendar or else from the periodogram."""
+    pace = max(np.median(np.diff(times)), np.ptp(times) / (4 * len(times)))
+    grid = np.bincount(np.round((times - times[0]) / pace).astype(int), residuals)
+    power = np.abs(np.fft.rfft(grid, 32 * len(grid)))
+
+    def stands_out(period: float) -> bool:
+        """Steps and slow drifts have power at every long period, and a cycle at its own alone."""
+        turns = pace * len(grid) / period
+        beside = np.array([turns + k for k in range(-6, 7) if abs(k) > 1 and turns + k >= 1])
+        at = np.interp(32 * np.append(turns, beside), np.arange(len(power)), power) ** 2
+        return period <= min(60 * pace, np.ptp(times) / 5) or at[0] > 4 * at[1:].mean()
+
+    peak = pace * 32 * len(grid) / (48 + np.argmax(power[48:]))  # one and a half turns, or more
+    found = {float(f"{k * peak:.5g}") for k in range(1, 5)}
+    usual = set(_USUAL_PERIODS) if pace == 1 else set()
+    if clock.length is not None:
+        usual |= {clock.steps_in(name) for name in ("day", "week", "year")}
+    every = sorted(found | {round(period) for period in found} | usual)
+    return {p: p in usual for p in every if max(2 * pace, 2) <= p <= np.ptp(times) / 2 and stands_out(p)}
+
+
+def find_cycles(y: pd.Series, clock: Clock, given: np.ndarray) -> tuple[Cycle, ...]:
+    """Up to two that the BIC finds worth their coefficients, beside a trend and a lag."""
+    rows = np.flatnonzero(y.notna())[-_LONGEST:]
+    values, times, n = y.to_numpy()[rows], clock.times[rows], len(rows)
+    if n < 16 or not np.ptp(values):
+        return ()
+    # Without its running median and its extremes, a series shows its cycles and not its steps.
+    values = (values - values.mean()) / values.std()
+    smooth = median_filter(values, 2 * (n // 20) + 3, mode="mirror")
+    limit = 5 * np.quantile(np.abs(values - smooth), 0.9)
+    values = smooth + np.clip(values - smooth, -limit, limit)
+    curves = np.polynomial.legendre.legvander(2 * (times - times[0]) / np.ptp(times) - 1, 5)
+    extra = given[rows] - given[rows].mean(axis=0)
+    base = np.column_stack([curves, np.append(values[0], values[:-1]), extra / extra.std(axis=0)])
+    cycles: list[Cycle] = []
+    for _ in range(2):
+        residuals, scores = _without(base, values), {}
+        total = residuals @ residuals + 1e-12
+        for period, usual in _periods(times, residuals, clock).items():
+            most = min(12, int(period / 2), n // 8) if 3 * period <= np.ptp(times) + 1 else 1
+            waves = _without(base, _waves(times, period, most))
+            gram, cross = waves.T @ waves + 1e-9 * np.eye(2 * most), waves.T @ residuals
+            for h in {min(h, most) for h in _HARMONICS}:
+                part = slice(2 * h - (2 * h == period))
+                explained = cross[part] @ np.linalg.solve(gram[part, part], cross[part])
+                cost = (part.stop + (not usual)) * np.log(n) + 2 * (period % 1 > 0 and not usual)
+                scores[period, h] = n * np.log(max(1 - explained / total, 1e-9)) + cost
+        if not scores or min(scores.values()) > -2:
+            break
+        cycles.append(min(scores, key=scores.__getitem__))
+        base = np.column_stack([base, _waves(times, *cycles[-1])])
+    return tuple(cycles)

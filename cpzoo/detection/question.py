@@ -1,0 +1,110 @@
+"""What `detect` was asked: the series, read and checked, and the limits on its changes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.categories import as_categories
+from cpzoo.data.clock import Clock, clock_of
+from cpzoo.data.covariates import design_matrix
+from cpzoo.data.ranks import coarse_resolution
+from cpzoo.data.series import (
+    as_counts,
+    as_exposure,
+    as_numbers,
+    as_trials,
+    check_scale,
+    require_observations,
+)
+from cpzoo.data.types import SeriesLike, TableLike
+from cpzoo.detection.cycles import Cycle, find_cycles
+from cpzoo.programs.negative_binomial import LARGEST_COUNT
+
+BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
+RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measurements"
+#: The prior on the number of changes is Poisson, with this mean for each kind that may change.
+_EXPECTED = 0.3
+#: Beyond the first, that prior underflows and its mean must grow. The second is the last cap.
+_MANY, LAST_CAP = 120, 960
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Of the number of changes. The cap is the user's own, or else doubles when it is reached."""
+
+    fewest: int
+    most: int
+    min_segment: int
+    can_grow: bool
+
+    def expected(self, kinds: int) -> float:
+        return _EXPECTED * kinds if self.most <= _MANY else self.most / 4
+
+    @staticmethod
+    def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int) -> "Limits":
+        room = max(n // min_segment - 1, 1)
+        if changepoints is None:
+            return Limits(0, min(20 + n // 50, _MANY, room), min_segment, True)
+        if np.ndim(changepoints) == 0:
+            return Limits(changepoints, changepoints, min_segment, False)  # type: ignore[arg-type]
+        fewest, most = changepoints  # type: ignore[misc]
+        return Limits(fewest, max(min(most, room), fewest), min_segment, False)
+
+    def doubled(self, n: int) -> "Limits":
+        most = min(2 * self.most, n // self.min_segment - 1, LAST_CAP)
+        return Limits(self.fewest, max(most, self.most), self.min_segment, True)
+
+
+class Question:
+    def __init__(
+        self,
+        y: pd.Series,
+        covariates: TableLike | None,
+        exposure: SeriesLike | float | None,
+        trials: SeriesLike | int | None,
+        vary: str | Iterable[str] | None,
+    ) -> None:
+        if exposure is not None and trials is not None:
+            raise ValueError("Give exposure for a rate or trials for a proportion, but not both.")
+        self.kind, self.y = _read(y, exposure is not None, trials is not None)
+        require_observations(self.y, 6)
+        self.covariates = design_matrix(covariates, self.y).iloc[:, 1:]
+        self.exposure = None if exposure is None else as_exposure(exposure, self.y)
+        self.trials = None
+        if self.kind in (BINARY, SHARES):
+            self.trials = as_trials(1 if trials is None else trials, self.y)
+        self.vary = None if vary is None else [vary] if isinstance(vary, str) else list(vary)
+        known = ["level", "slope", *["spread"] * (self.kind in (WHOLE, MEASURED)), *self.covariates]
+        if self.vary is not None and (not self.vary or set(self.vary) - set(known)):
+            raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
+        self.clock: Clock = clock_of(y.index)
+        self.resolution = coarse_resolution(self.y)
+
+    @cached_property
+    def per_unit(self) -> pd.Series:
+        """The series as a rate or a proportion, if it is one."""
+        size = self.exposure if self.trials is None else self.trials
+        return self.y if size is None else self.y / size.where(size > 0)
+
+    @cached_property
+    def cycles(self) -> tuple[Cycle, ...]:
+        y = self.per_unit
+        steady = np.sqrt(y) if y.min() >= 0 else y  # the noise often grows with the level
+        return find_cycles(steady, self.clock, self.covariates.to_numpy())
+
+
+def _read(y: pd.Series, has_exposure: bool, has_trials: bool) -> tuple[str, pd.Series]:
+    """What sort of values these are, and the series as numbers."""
+    if has_exposure or has_trials:
+        return SHARES if has_trials else RATES, as_counts(y)
+    inferred = pd.api.types.infer_dtype(y, skipna=True)
+    if inferred in ("categorical", "boolean") or (inferred == "string" and y.nunique() == 2):
+        codes, levels = as_categories(y)
+        return BINARY if len(levels) == 2 else ORDERED, codes
+    y = check_scale(as_numbers(y))
+    if (y % 1 > 0).any() or y.min() < 0 or y.max() > LARGEST_COUNT:
+        return MEASURED, y
+    return BINARY if set(y.dropna()) == {0, 1} else WHOLE, y
