@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-import cpzoo as cz
 from benchmarks import peers
-from benchmarks.common import show, timed
+from benchmarks.common import show
 
 N = 200
 T = np.arange(N)
@@ -71,24 +70,13 @@ CHANGING: dict[str, Callable[[Rng, np.ndarray], np.ndarray]] = {
 }
 
 
-def ours(y: np.ndarray) -> list[int]:
-    return cz.detect(y, random_seed=1, cores=1, progressbar=False).changepoints["m"].tolist()
-
-
 def trial(job: tuple[str, int]) -> list[dict]:
     name, seed = job
     rng = np.random.default_rng([seed, *name.encode()])
     m = int(rng.integers(N // 4, 3 * N // 4))
     y = STEADY[name](rng) if name in STEADY else CHANGING[name](rng, 1.0 * (m <= T))
-    tools = {
-        "cpzoo": ours,
-        "PELT": peers.pelt,
-        "BinSeg": peers.binary_segmentation,
-        "Rbeast": peers.beast,
-    }
     rows = []
-    for label, tool in tools.items():
-        found, seconds = timed(lambda tool=tool: tool(y if tool is ours else y.astype(float)))
+    for label, (found, seconds) in peers.everyone(y).items():
         [error] = peers.location_errors([m], found, N)
         row = (
             {"alarm": bool(found)}
@@ -100,7 +88,7 @@ def trial(job: tuple[str, int]) -> list[dict]:
 
 
 if __name__ == "__main__":
-    replicates, first = (*map(int, sys.argv[1:]), *(30, 0)[len(sys.argv) - 1 :])
+    replicates, first = (*map(int, sys.argv[1:]), *(15, 0)[len(sys.argv) - 1 :])
     jobs = [(name, first + seed) for name in STEADY | CHANGING for seed in range(replicates)]
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame([row for rows in pool.map(trial, jobs) for row in rows])

@@ -1,8 +1,15 @@
 """Other changepoint tools at their usual settings. Each returns positions in our convention."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import Rbeast
 import ruptures
+from skchange.detectors import SeededBinarySegmentation
+
+import cpzoo as cz
+from benchmarks.common import ONE_CORE, timed
 
 
 def beast(y: np.ndarray, changes: int | None = None) -> list[int]:
@@ -12,20 +19,41 @@ def beast(y: np.ndarray, changes: int | None = None) -> list[int]:
     return sorted(map(int, found[:changes]))
 
 
-def _ruptures(search: type, y: np.ndarray) -> list[int]:
-    # It has no default penalty. This is the BIC, with the noise estimated from differences.
-    variance = (np.median(np.abs(np.diff(y))) / 0.6745) ** 2 / 2 or y.var()
-    return search().fit(y).predict(pen=2 * variance * np.log(len(y)))[:-1]
+def _noise_variance(y: np.ndarray) -> float:
+    return (np.median(np.abs(np.diff(y))) / 0.6745) ** 2 / 2 or y.var() or 1
 
 
 def pelt(y: np.ndarray) -> list[int]:
-    return _ruptures(ruptures.Pelt, y)
-
-
-def binary_segmentation(y: np.ndarray) -> list[int]:
-    return _ruptures(ruptures.Binseg, y)
+    """It has no default penalty. This is the BIC, with the noise estimated from differences."""
+    # The linear kernel gives PELT with the squared error, compiled.
+    search = ruptures.KernelCPD("linear").fit(y - y.mean())
+    return search.predict(pen=2 * _noise_variance(y) * np.log(len(y)))[:-1]
 
 
 def location_errors(truth: list[int], found: list[int], n: int) -> list[int]:
     """The distance from each true change to the nearest one found."""
     return [min((abs(m - other) for other in found), default=n) for m in truth]
+
+
+def kernel(y: np.ndarray) -> list[int]:
+    """ruptures' RBF kernel, with a penalty of 3 log n."""
+    return ruptures.KernelCPD("rbf").fit(y).predict(pen=3 * np.log(len(y)))[:-1]
+
+
+def seeded(y: np.ndarray) -> list[int]:
+    """skchange's seeded binary segmentation, whose default penalty is for noise of variance 1."""
+    scaled = y / _noise_variance(y) ** 0.5
+    return SeededBinarySegmentation().fit(scaled[:, None]).predict(scaled[:, None]).tolist()
+
+
+def ours(y: np.ndarray | pd.Series, **options: object) -> list[int]:
+    return cz.detect(y, **options, **ONE_CORE).changepoints["m"].tolist()
+
+
+def everyone(y: np.ndarray | pd.Series, **options: object) -> dict[str, tuple[list[int], float]]:
+    """Each tool's changes and seconds. The peers get proportions, and gaps filled by a line."""
+    plain = pd.Series(np.asarray(y, float) / options.get("trials", 1))
+    plain = plain.interpolate(limit_direction="both").to_numpy(copy=True)
+    tools = {"PELT": pelt, "kernel": kernel, "skchange": seeded, "Rbeast": beast}
+    found = {"cpzoo": timed(partial(ours, y, **options))}
+    return found | {name: timed(partial(tool, plain)) for name, tool in tools.items()}

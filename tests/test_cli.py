@@ -91,3 +91,19 @@ def test_help_imports_nothing_heavy():
     assert "--dataset" in result.stdout
     assert "pymc" not in result.stderr
     assert "pandas" not in result.stderr
+
+
+def test_the_flags_of_detect_and_advice_that_works_in_the_shell(tmp_path):
+    rows = [
+        f"{t},{[100, 300, 310, 600, 200][t // 12] + t * 7 % 5},{1000 + t % 3}" for t in range(60)
+    ]
+    (tmp_path / "y.csv").write_text("\n".join(["t,won,played", *rows]))
+
+    def answer(*flags):
+        result = run(tmp_path / "y.csv", "--trials", "played", "--seed", 1, "--json", *flags)
+        return json.loads(result.stdout)
+
+    capped = answer("--changepoints", "0,2", "--vary", "level", "--min-segment", 3)
+    assert any("--changepoints 0,4" in warning for warning in capped["warnings"])
+    freed = answer("--changepoints", "0,4", "--min-effect", 0.1, "--draws", 100)
+    assert [change["m"] for change in freed["changepoints"]] == [12, 36, 48]

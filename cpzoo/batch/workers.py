@@ -43,7 +43,7 @@ def _analyse(analyse: Callable[..., Any], arguments: dict[str, Any]) -> Row:
         "m": summary.changepoints["m"].tolist(),
         "first_after": [label_text(label) for label in summary.changepoints["first_after"]],
         "model": summary.title.partition(",")[0],
-        "warnings": " ".join(summary.warnings) or None,
+        "warnings": " ".join(summary.alerts + summary.warnings) or None,
         "effects": summary.to_dict()["effects"],
     }
 

@@ -1,6 +1,7 @@
 """What ``cpzoo detect`` does with its options. The input is read before PyMC is loaded."""
 
 import json
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,14 @@ from cpzoo.datasets import catalogue
 from cpzoo.tables.table import Table, open_table
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+#: What a warning or a note advises in Python, and the same on the command line.
+_ADVICE = {
+    r"changepoints=\((\d+), (\d+)\)": r"--changepoints \1,\2",
+    r"draws=(\d+)": r"--draws \1",
+    r"Run more draws\.": "Run more draws, with --draws.",
+    r"\bmin_effect\b": "--min-effect",
+    r"for instance with \.reindex\(\) or \.asfreq\(\)": "in rows that have a time and no value",
+}
 
 
 def run(options: Options) -> None:
@@ -31,6 +40,10 @@ def run(options: Options) -> None:
         "max_changes": options.max_changes,
         "random_seed": options.seed,
     }
+    # Those not given stay out, as they would alter the keys by which an output file is resumed.
+    optional = {k: getattr(options, k) for k in ("min_effect", "min_segment", "draws")}
+    optional |= {"vary": _split(options.vary) or None, "changepoints": _range(options.changepoints)}
+    settings |= {name: value for name, value in optional.items() if value is not None}
     (_many if options.by else _one)(series, settings, doubts, options)
 
 
@@ -61,6 +74,21 @@ def _split(names: str | None) -> list[str]:
     return [name.strip() for name in (names or "").split(",") if name.strip()]
 
 
+def _range(text: str | None) -> int | tuple[int, ...] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\d+( *, *\d+)?", text.strip()):
+        raise ValueError(f"--changepoints takes a number, as 2, or a range, as 0,10; got {text!r}.")
+    numbers = tuple(map(int, _split(text)))
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _for_the_shell(advice: str) -> str:
+    for python, shell in _ADVICE.items():
+        advice = re.sub(python, shell, advice)
+    return advice
+
+
 class _Reader:
     """Turns the table's columns into the arguments of `cpzoo.detect`."""
 
@@ -85,8 +113,9 @@ class _Reader:
         self._table, self._categories = table, _split(options.categories)
         self._covariates = [table.find(name, "--covariates") for name in _split(options.covariates)]
         self._exposure = options.exposure and table.find(options.exposure, "--exposure")
+        self._trials = options.trials and table.find(options.trials, "--trials")
         self._by = options.by and table.find(options.by, "--by")
-        self._others = self._covariates + [self._exposure] * bool(self._exposure)
+        self._others = [*self._covariates, *filter(None, [self._exposure, self._trials])]
         self._column = None
         if column or not options.count_per:
             self._column = (
@@ -119,7 +148,7 @@ class _Reader:
             "y": y,
             "covariates": covariates if self._covariates else None,
             "exposure": frame.get(self._exposure),
-        }
+        } | ({"trials": frame[self._trials]} if self._trials else {})
 
     def by_group(self) -> dict[Any, dict[str, Any]]:
         series = {}
@@ -139,7 +168,8 @@ def _one(series: dict, settings: dict, doubts: list[str], options: Options) -> N
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):
         warnings.simplefilter("ignore")  # the summary repeats ours
         summary = cz.detect(**series, **settings)
-    summary.warnings[:0] = doubts
+    summary.warnings = doubts + list(map(_for_the_shell, summary.warnings))
+    summary.notes = list(map(_for_the_shell, summary.notes))
     print(json.dumps(summary.to_dict()) if options.as_json else summary)
     if options.save:
         cz.save(summary, options.save)
@@ -172,6 +202,7 @@ def _many(series: dict, settings: dict, doubts: list[str], options: Options) -> 
         table = cz.detect_many(
             series, executor, output=options.output, workers=options.workers, **settings
         )
+    table["warnings"] = table["warnings"].map(_for_the_shell, na_action="ignore")
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
     if options.as_json:
         print(json.dumps({"series": [{"series": str(name), **row} for name, row in rows.items()]}))

@@ -46,6 +46,14 @@ def main() -> None:
 @click.option("--time", help="The column of time labels.")
 @click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
 @click.option("--exposure", help="A column that multiplies the rate of counts.")
+@click.option("--trials", help="A column of trials, of which the series counts the successes.")
+@click.option("--vary", help="What may change: level, slope, spread, separated by commas.")
+@click.option(
+    "--min-effect", type=float, help="The smallest relative change to report: 0.05 is 5%."
+)
+@click.option("--min-segment", type=int, help="The fewest values in a regime.")
+@click.option("--changepoints", help="The number of changes, as 2, or its range, as 0,10.")
+@click.option("--draws", type=int, help="Draws per chain.")
 @click.option("--model", help="Use this model instead of choosing one.")
 @click.option("--max-changes", type=int, help="The cap on the number of changes.")
 @click.option("--seed", type=click.IntRange(0), help="Seed, for repeatable results.")

@@ -32,4 +32,6 @@ def coarse_resolution(y: pd.Series) -> float | None:
     gaps = np.diff(values)[np.maximum(counts[1:], counts[:-1]) > 1]
     largest = max(np.abs(values).max(), 1e-60)
     gap = gaps[gaps > 1e-10 * largest].min(initial=largest)
-    return 1.0 if not (values % 1).any() and largest < 1e12 else 10 ** np.floor(np.log10(gap) + 1e-3)
+    return (
+        1.0 if not (values % 1).any() and largest < 1e12 else 10 ** np.floor(np.log10(gap) + 1e-3)
+    )

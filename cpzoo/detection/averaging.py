@@ -40,12 +40,21 @@ class Average:
 
     def _changes(self, candidate: Candidate, draws: dict[str, np.ndarray]) -> Changes:
         names = list(self._search.tried[candidate].pilot.inputs.design)
-        return that_matter(draws, names, self._min_effect, keep_all=self._search.limits.fewest > 0 and not self._min_effect)
+        return that_matter(
+            draws,
+            names,
+            self._min_effect,
+            keep_all=self._search.limits.fewest > 0 and not self._min_effect,
+        )
 
     def _mix(self) -> None:
-        self._mixed = mixture(list(self._parts.values()), list(self._weights.values()), _MIXED_DRAWS, self._n)
+        self._mixed = mixture(
+            list(self._parts.values()), list(self._weights.values()), _MIXED_DRAWS, self._n
+        )
         m = self._mixed.m
-        positions, marginals = likely_positions(m if self._p_change(self._mixed) >= 0.5 else m * 0 + self._n, self._n)
+        positions, marginals = likely_positions(
+            m if self._p_change(self._mixed) >= 0.5 else m * 0 + self._n, self._n
+        )
         self._table = report.change_table(
             self._y.index, positions, marginals, lambda *ends: _any_within(m, *ends).mean(), _LEVEL
         )
@@ -56,7 +65,9 @@ class Average:
     def _events(self, changes: Changes) -> list[np.ndarray]:
         """For each reported change, or for there being none, the draws that agree."""
         ends = self._table[["m_lower", "m_upper"]].to_numpy()
-        return [_any_within(changes.m, *each) for each in ends] or [(changes.m == self._n).all(axis=1)]
+        return [_any_within(changes.m, *each) for each in ends] or [
+            (changes.m == self._n).all(axis=1)
+        ]
 
     def _best_agreeing(self) -> Candidate:
         def support(candidate: Candidate) -> tuple[bool, float]:
@@ -71,31 +82,39 @@ class Average:
         most = min(limits.most, int(1.5 * seen) + 6) if limits.can_grow else limits.most
         return models.segmented(
             **candidate.arguments(self._search.question),
-            changepoints=(limits.fewest, most),
             min_segment=limits.min_segment,
-            expected_changes=limits.expected(len(candidate.kinds(self._search.question))),
+            number=limits.prior(len(candidate.kinds(self._search.question)))[: most + 1],
         )
 
-    def _refit(self, candidate: Candidate, model: pm.Model, fit: Fit) -> tuple[Posterior, list[str]]:
-        """Put the model's own draws in place of its pilot's. A short run is followed by a longer."""
+    def _refit(
+        self, candidate: Candidate, model: pm.Model, fit: Fit
+    ) -> tuple[Posterior, list[str]]:
+        """Put the model's own draws in place of its pilot's. A short run is followed by a
+        longer."""
         first = int(np.clip(200_000 / self._n, 50, 200))
         for draws in (first, 5 * first)[: 1 + (self._n <= 2000)]:
             with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("ignore", CapWarning)
                 warnings.simplefilter("always", ConvergenceWarning)
                 posterior = Posterior(fit(model, draws))
             self._parts[candidate] = own = self._changes(candidate, posterior.sample(paths=False))
             self._mix()
-            if stopped := [str(w.message) for w in caught if str(w.message).startswith("Interrupted")]:
-                return posterior, stopped
-            error = max(standard_error(each.reshape(posterior.number.shape)) for each in self._events(own))
+            if stopped := [str(w.message) for w in caught if w.category is ConvergenceWarning]:
+                return posterior, stopped  # by Ctrl-C
+            error = max(
+                standard_error(each.reshape(posterior.number.shape)) for each in self._events(own)
+            )
             if error <= _TOLERATED:
                 return posterior, []
             if posterior.number.shape[1] != draws:  # the user chose the length
                 break
-        return posterior, [f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws."]
+        return posterior, [
+            f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
+            f"with draws={4 * posterior.number.shape[1]}."
+        ]
 
-    def summary(self, fit: Fit, rng: np.random.Generator) -> tuple[Summary, dict[type[CpzooWarning], list[str]]]:
+    def summary(
+        self, fit: Fit, rng: np.random.Generator
+    ) -> tuple[Summary, dict[type[CpzooWarning], list[str]]]:
         """And its warnings, by their class."""
         self._mix()
         candidate = self._best_agreeing()
@@ -107,8 +126,14 @@ class Average:
         estimates = _estimates(posterior, positions)
         summary = Summary(
             p_change=self._p_change(mixed),
-            number=report.number_series(tally / tally.sum(), fixed=search.limits.fewest == search.limits.most),
-            location=pd.Series(np.bincount(mixed.m.ravel(), minlength=n + 1)[1:n] / len(mixed.m), y.index[1:], name="probability"),
+            number=report.number_series(
+                tally / tally.sum(), fixed=search.limits.fewest == search.limits.most
+            ),
+            location=pd.Series(
+                np.bincount(mixed.m.ravel(), minlength=n + 1)[1:n] / len(mixed.m),
+                y.index[1:],
+                name="probability",
+            ),
             changepoints=self._table,
             effects=effect_table(mixed.effects, mixed.m, self._table, y, _LEVEL),
             segments=report.segment_table(y, positions, estimates),
@@ -122,7 +147,11 @@ class Average:
             alerts=checks.extreme_newest(best, search.question, positions),
         )
         at_cap = np.mean(posterior.number == posterior.most) * self._weights[candidate]
-        full = at_cap > 0.1 and posterior.fewest < posterior.most and 1 < posterior.most < n // search.limits.min_segment - 1
+        full = (
+            at_cap > 0.1
+            and posterior.fewest < posterior.most
+            and 1 < posterior.most < n // search.limits.min_segment - 1
+        )
         return summary, {
             DataWarning: self._disagreement() + checks.misfits(best, rng),
             ConvergenceWarning: unsettled,
@@ -133,36 +162,55 @@ class Average:
         question, alone = self._search.question, self._p_change(self._parts[candidate])
         notes = [
             f"Read as {question.kind}. Averaged over {len(self._search.tried)} models, the "
-            f"probability of a change is {probability_text(self._p_change(self._mixed))}. The best that "
+            f"probability of a change is {probability_text(self._p_change(self._mixed))}. The "
+            "best that "
             f"agrees has a weight of {self._weights[candidate]:.2f}, and alone gives "
             f"{probability_text(alone)}: {candidate}. To override, pass model= or --model."
         ]
         if candidate.noise != "values":
             scales = {"ranks": "normal scores", "binomial": "log odds"}
-            notes.append(f"Its coefficients are on the scale of the {scales.get(candidate.noise, 'logarithm')}.")
+            scale = scales.get(candidate.noise, "logarithm")
+            notes.append(f"Its coefficients are on the scale of the {scale}.")
         if minor := round(self._mixed.minor.mean()):
-            notes.append(f"Left out as too small or brief to matter: about {minor} of its changes; see min_effect.")
+            notes.append(
+                f"Left out as too small or brief to matter: about {minor} of its changes; see "
+                "min_effect."
+            )
         return notes
 
     def _disagreement(self) -> list[str]:
         """If weighty models see a change and others see none."""
-        sides = [[c for c in self._weights if (self._p_change(self._parts[c]) > 0.5) == seen] for seen in (True, False)]
+        sides = [
+            [c for c in self._weights if (self._p_change(self._parts[c]) > 0.5) == seen]
+            for seen in (True, False)
+        ]
         shares = [sum(self._weights[c] for c in side) for side in sides]
         if min(shares) < 0.2:
             return []
         yes, no = sides[0][0], sides[1][0]
         if abs(self._p_change(self._parts[yes]) - self._p_change(self._parts[no])) < 0.4:
             return []
-        rival = "a smooth trend" if no.degree > yes.degree else "slowly wandering noise" if no.order > yes.order else "another kind of noise"
+        rival = (
+            "a smooth trend"
+            if no.degree > yes.degree
+            else "slowly wandering noise"
+            if no.order > yes.order
+            else "another kind of noise"
+        )
         return [
-            f"A change and {rival} fit about equally well. Models that see a change have a weight of "
+            f"A change and {rival} fit about equally well. Models that see a change have a "
+            "weight of "
             f"{shares[0]:.2f}; the best of the others is {no}."
         ]
 
 
 def _estimates(posterior: Posterior, positions: list[int]) -> pd.DataFrame:
     """In each draw, a reported regime is the one in force at its middle."""
-    edges, rows, parameters = np.array([0, *positions, len(posterior.y)]), [], posterior.parameters()
+    edges, rows, parameters = (
+        np.array([0, *positions, len(posterior.y)]),
+        [],
+        posterior.parameters(),
+    )
     for regime, middle in enumerate((edges[1:] + edges[:-1]) // 2):
         own = (posterior.changepoints <= middle).sum(axis=-1, keepdims=True)
         for name, values in parameters.items():

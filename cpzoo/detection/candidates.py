@@ -21,7 +21,7 @@ _NOISES = {
 }
 #: The prior of each degree of trend, where the smooth ones share a weight; of each order of the
 #: errors' memory; and the odds of each cycle.
-_DEGREES = {0: 0.85, 1: 0.1, **dict.fromkeys((3, 6, 12), 0.05 / 3)}
+_DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
 _ORDERS, _CYCLE_ODDS = (0.85, 0.1, 0.05), 0.1
 
 
@@ -70,7 +70,9 @@ class Candidate(NamedTuple):
         if self.degree > 1:
             curves = trend(y, self.degree).iloc[:, 1:]
             if not question.clock.is_even:
-                curves[:] = np.polynomial.legendre.legvander(2 * times / times[-1] - 1, self.degree)[:, 2:]
+                curves[:] = np.polynomial.legendre.legvander(
+                    2 * times / times[-1] - 1, self.degree
+                )[:, 2:]
             covariates = pd.concat([covariates, curves], axis=1)
         return Arguments(
             y=y,
@@ -97,12 +99,16 @@ class Candidate(NamedTuple):
             bool(self.kinds(question))
             and (self.order < 2 or measured)
             and (not extra or question.y.count() >= size + 4 * extra + 4)
-            and not (self.degree > 1 and any(name.startswith("curve_") for name in question.covariates))
+            and not (
+                self.degree > 1 and any(name.startswith("curve_") for name in question.covariates)
+            )
         )
 
     def neighbours(self, question: Question) -> Iterator["Candidate"]:
         """Those that differ in one respect, by one step."""
-        for degree in {0: (1, 6), 1: (0, 3, 6), 3: (0, 1, 6), 6: (0, 1, 3, 12), 12: (1, 6)}[self.degree]:
+        for degree in {0: (1, 6), 1: (0, 3, 6), 3: (0, 1, 6), 6: (0, 1, 3, 12), 12: (1, 6)}[
+            self.degree
+        ]:
             yield self._replace(degree=degree)
         for order in {0: (1,), 1: (0, 2), 2: (1,)}[self.order]:
             yield self._replace(order=order)
@@ -122,7 +128,9 @@ def noises(question: Question) -> list[str]:
     counts = []
     if question.kind in (RATES, WHOLE):
         # Where neighbours differ far more than Poisson counts do, that model would only waste time.
-        steps = np.diff(np.sqrt(question.per_unit.dropna() * y.mean() / (question.per_unit.mean() or 1)))
+        steps = np.diff(
+            np.sqrt(question.per_unit.dropna() * y.mean() / (question.per_unit.mean() or 1))
+        )
         counts = ["negative_binomial", *["poisson"] * int(np.median(np.abs(steps)) <= 1)]
     if question.kind == RATES:
         return counts

@@ -1,6 +1,7 @@
 """Draws of the changes that matter: from one model, mixed over several, and as a report."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from cpzoo.programs.family import Draws, Effect
 #: A change of spread matters if it is by this factor, between stretches this long.
 _SPREAD_FACTOR, _LASTING = 1.5, 20
 #: Unless `min_effect` is given, a change of level matters if it is this share of the largest,
-#: or of the range of the central 98% of the data. For a spread, twice its change must be.
+#: or of the range of the central 98% of the data. A band of two spreads on each
+#: side must widen or narrow by this share of that range.
 _BESIDE_LARGEST = 0.1
 
 
@@ -33,13 +35,16 @@ def _neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, 
     return np.hstack([pad, before[:, :-1]]), np.hstack([after[:, 1:], pad + n])
 
 
-def that_matter(draws: Draws, names: list[str], min_effect: float | None, keep_all: bool) -> Changes:
+def that_matter(
+    draws: Draws, names: list[str], min_effect: float | None, keep_all: bool
+) -> Changes:
     with np.errstate(all="ignore"):
         effects = FAMILIES["segmented"].effects(draws, names)
     clock, n = draws["clock"], len(draws["clock"])
     m = draws["changepoints"][:, : effects[0].before.shape[1]]
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), None)
     y = draws["y"] / np.maximum(draws.get("trials", draws.get("exposure", 1)), 1e-300)
+    span = np.ptp(np.nanquantile(y, [0.01, 0.99]))
     typical, visible, kept = np.abs(np.nanmean(y)), 0.0, []
     for effect in effects:
         changed = (m < n) if effect.changed is None else effect.changed & (m < n)
@@ -47,24 +52,35 @@ def that_matter(draws: Draws, names: list[str], min_effect: float | None, keep_a
         before, after = _neighbours(m, changed, n)
         matters = size > 1e-12 * base
         if effect.kind == "slope":  # judged by how far it has moved the line when it ends
-            size, base = size * (clock[after - 1] - clock[m - 1]), typical if level is None else level
+            size, base = (
+                size * (clock[after - 1] - clock[m - 1]),
+                typical if level is None else level,
+            )
+            matters &= size >= visible
         elif effect.kind == "spread":
             matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
-            matters &= (np.minimum(m - before, after - m) >= min(_LASTING, n / 4)) & (2 * size >= visible)
+            matters &= np.minimum(m - before, after - m) >= min(_LASTING, n / 4)
+            matters &= (
+                (4 * size >= _BESIDE_LARGEST * span)
+                | (min_effect is not None)
+                | (len(effects) == 1)
+            )
         elif effect.kind == "level" and min_effect is None:
             largest = size.max(axis=1, keepdims=True, initial=0)
-            visible = _BESIDE_LARGEST * np.minimum(largest, np.ptp(np.nanquantile(y, [0.01, 0.99])))
+            visible = _BESIDE_LARGEST * np.minimum(largest, span)
             matters &= size >= visible
         matters &= size >= (min_effect or 0) * base
         kept.append(effect._replace(changed=changed if keep_all else matters))
-    any_kind = np.any([effect.changed for effect in kept], axis=0)
+    any_kind = np.any([np.asarray(effect.changed) for effect in kept], axis=0)
     return Changes(np.where(any_kind, m, n), kept, ((m < n) & ~any_kind).sum(axis=1))
 
 
 def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: int) -> Changes:
     """Evenly spaced draws of each part, in proportion to its weight."""
     counts = np.diff(np.round(size * np.cumsum([0, *weights]))).astype(int)
-    rows = [(np.arange(k) * len(part.m)) // max(k, 1) for part, k in zip(parts, counts, strict=True)]
+    rows = [
+        (np.arange(k) * len(part.m)) // max(k, 1) for part, k in zip(parts, counts, strict=True)
+    ]
     slots = max(1, *(part.m.shape[1] for part in parts))
 
     def stacked(arrays: Sequence[np.ndarray | None], fill: float) -> np.ndarray:
@@ -78,11 +94,15 @@ def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: in
     for kind in dict.fromkeys(effect.kind for part in parts for effect in part.effects):
         each = [next((e for e in part.effects if e.kind == kind), None) for part in parts]
         first = next(effect for effect in each if effect is not None)
-        before, after = (stacked([e and e[i] for e in each], np.nan) for i in (2, 3))
+        before, after = (
+            stacked([getattr(e, side, None) for e in each], np.nan) for side in ("before", "after")
+        )
         changed = stacked([e and e.changed for e in each], False)
         growth = None
         if first.growth is not None:  # of the models that have it, if the weightiest does
-            start, end = (stacked([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1))
+            start, end = (
+                stacked([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1)
+            )
             growth = start, end
         effects.append(Effect(kind, first.noun, before, after, changed, growth))
     minor = np.concatenate([part.minor[chosen] for part, chosen in zip(parts, rows, strict=True)])
@@ -109,13 +129,13 @@ def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
             mass = width * uniform_filter1d(location, width, mode="constant")
             if mass.max() <= 0.5:
                 break
-            low = max(mass.argmax() - width // 2, 0)
+            low = max(int(mass.argmax()) - width // 2, 0)
             position = int(low + location[low : low + width].argmax())
             reach = max(width, 2)
             left[_nearest(left, position, position - reach, min(position + reach, n - 1))] = n
             positions.append(position)
     positions = sorted(set(positions))
-    borders = [1, *((a + b) // 2 + 1 for a, b in zip(positions, positions[1:], strict=False)), n]
+    borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
     marginals = [
         np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)
         for at, low, high in zip(positions, borders, borders[1:], strict=False)

@@ -22,7 +22,9 @@ def _probability_residuals(best: Weighed, rng: np.random.Generator) -> np.ndarra
     errors = density.errors_of(problem, state, fitted)
     if problem.likelihood <= STUDENT_T:
         shocks = (memory.innovations(state.pacf, errors) / density.sigmas(problem, state))[seen]
-        return stats.norm.cdf(shocks) if problem.likelihood == NORMAL else stats.t.cdf(shocks, shape)
+        return (
+            stats.norm.cdf(shocks) if problem.likelihood == NORMAL else stats.t.cdf(shocks, shape)
+        )
     links, y, size = (fitted + errors)[seen], problem.y[seen], problem.size[seen]
     if problem.likelihood == BINOMIAL:
         law = stats.binom(size, expit(links))
@@ -42,7 +44,10 @@ def misfits(best: Weighed, rng: np.random.Generator) -> list[str]:
     n, scores = len(scores), scores - scores.mean()
     lags = np.arange(1, min(30, n // 4) + 1)
     r = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / (scores @ scores + 1e-12)
-    if stats.chi2.sf(n * (n + 2) * np.sum(r**2 / (n - lags)), len(lags)) < _IMPROBABLE and np.abs(r).max() > 0.25:
+    if (
+        stats.chi2.sf(n * (n + 2) * np.sum(r**2 / (n - lags)), len(lags)) < _IMPROBABLE
+        and np.abs(r).max() > 0.25
+    ):
         found.append(f"its residuals are still correlated, most at lag {lags[np.abs(r).argmax()]}")
     return [
         f"Even the best model does not describe the series: {' and '.join(found)}. Changes may be "
@@ -70,5 +75,6 @@ def extreme_newest(best: Weighed, question: Question, reported: list[int]) -> li
         return []
     return [
         f"The newest value, {figure(y.iloc[seen[-1]])} at {label_text(y.index[seen[-1]])}, is "
-        f"extremely {'high' if shocks[-1] > 0 else 'low'}. It is too early to tell a change from an outlier."
+        f"extremely {'high' if shocks[-1] > 0 else 'low'}. It is too early to tell a change from "
+        "an outlier."
     ]

@@ -30,20 +30,27 @@ def _periods(times: np.ndarray, residuals: np.ndarray, clock: Clock) -> dict[flo
     grid = np.bincount(np.round((times - times[0]) / pace).astype(int), residuals)
     power = np.abs(np.fft.rfft(grid, 32 * len(grid)))
 
-    def stands_out(period: float) -> bool:
+    def stands_out(period: float, factor: float) -> bool:
         """Steps and slow drifts have power at every long period, and a cycle at its own alone."""
         turns = pace * len(grid) / period
         beside = np.array([turns + k for k in range(-6, 7) if abs(k) > 1 and turns + k >= 1])
         at = np.interp(32 * np.append(turns, beside), np.arange(len(power)), power) ** 2
-        return period <= min(60 * pace, np.ptp(times) / 5) or at[0] > 4 * at[1:].mean()
+        return at[0] > factor * at[1:].mean()
 
     peak = pace * 32 * len(grid) / (48 + np.argmax(power[48:]))  # one and a half turns, or more
     found = {float(f"{k * peak:.5g}") for k in range(1, 5)}
     usual = set(_USUAL_PERIODS) if pace == 1 else set()
     if clock.length is not None:
         usual |= {clock.steps_in(name) for name in ("day", "week", "year")}
-    every = sorted(found | {round(period) for period in found} | usual)
-    return {p: p in usual for p in every if max(2 * pace, 2) <= p <= np.ptp(times) / 2 and stands_out(p)}
+    return {
+        period: period in usual
+        for period in sorted(found | {round(period) for period in found} | usual)
+        if max(2 * pace, 2) <= period <= np.ptp(times) / 2
+        and (
+            period <= 14 * pace
+            or any(stands_out(period / h, 4 if period in usual else 10) for h in (1, 2, 3))
+        )
+    }
 
 
 def find_cycles(y: pd.Series, clock: Clock, given: np.ndarray) -> tuple[Cycle, ...]:

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Integral, Real
+from numbers import Real
 from typing import TypedDict, Unpack, cast
 
 import numpy as np
@@ -17,12 +17,13 @@ from cpzoo._compat import Result
 from cpzoo.data.series import one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.averaging import Average
-from cpzoo.detection.question import ORDERED, Limits, Question
+from cpzoo.detection.question import ODDS, ORDERED, Limits, Question
 from cpzoo.detection.search import Search
 from cpzoo.distributions.changepoints import uniform_number
 from cpzoo.errors import CpzooWarning, DataWarning, warn
+from cpzoo.inference.compiled import sample_compiled
 from cpzoo.inference.exact import exact
-from cpzoo.inference.fit import fit
+from cpzoo.inference.fit import check_counts, fit
 from cpzoo.inference.progress import progress_bar
 from cpzoo.interrupts import interruptible
 from cpzoo.models import FAMILIES, ordinal_probit
@@ -30,6 +31,7 @@ from cpzoo.programs.conjugate import LONGEST
 from cpzoo.programs.family import family_of
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
+from cpzoo.samplers.plan import check_request
 
 
 class Sampling(TypedDict, total=False):
@@ -100,26 +102,38 @@ def detect(
         raise ValueError(
             f"y has {len(y):,} values, and detect takes {LONGEST:,}. Aggregate it, or cut it up."
         )
-    for name, value in {"max_changes": max_changes, "min_segment": min_segment}.items():
-        if value is not None and not (isinstance(value, Integral) and value >= 1):
-            raise ValueError(f"{name} must be a whole number, at least 1; got {value!r}.")
+    lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
+    check_counts(max_changes=max_changes, min_segment=min_segment, **lengths)
     if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
         raise ValueError(f"min_effect must be a share, such as 0.05 for 5%; got {min_effect!r}.")
     if changepoints is None and max_changes:
         changepoints = (0, max_changes)
     if changepoints is not None:
         uniform_number(changepoints)
-    doubts = [f"detect has no argument {name!r}, and ignored it." for name in sampling if name not in Sampling.__annotations__]
-    sampling = cast(Sampling, {k: v for k, v in sampling.items() if k in Sampling.__annotations__ and v is not None})
+    doubts = [
+        f"detect has no argument {name!r}, and ignored it."
+        for name in sampling
+        if name not in Sampling.__annotations__
+    ]
+    sampling = cast(
+        Sampling,
+        {k: v for k, v in sampling.items() if k in Sampling.__annotations__ and v is not None},
+    )
     run = _Run(random_seed, progressbar, sampling)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
         if model is None:
             question = Question(y, covariates, exposure, trials, vary)
-            summary = run.averaged(y, question, Limits.of(len(y), changepoints, min_segment or 2), min_effect)
+            summary = run.averaged(
+                y, question, Limits.of(len(y), changepoints, min_segment or 2), min_effect
+            )
         else:
             given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
-            limits = {"changepoints": changepoints, "min_segment": min_segment, "min_effect": min_effect}
+            limits = {
+                "changepoints": changepoints,
+                "min_segment": min_segment,
+                "min_effect": min_effect,
+            }
             summary = run.single(_named(model, y, given | limits))
     ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
     for message, category in (dict.fromkeys(doubts, CpzooWarning) | ours).items():
@@ -133,41 +147,71 @@ def detect(
 class _Run:
     def __init__(self, seed: RandomSeed, progressbar: bool, sampling: Sampling) -> None:
         self._seed, self._progressbar, self._sampling = seed, progressbar, sampling
+        self._rng, self._cores = (
+            get_random_generator(seed),
+            sampling.get("cores", os.cpu_count() or 1),
+        )
 
-    def _fit(self, model: pm.Model, **defaults: int) -> Result:
-        options = cast(Sampling, defaults) | self._sampling
-        return fit(model, random_seed=self._seed, progressbar=self._progressbar, **options)
+    def _sample(self, model: pm.Model, draws: int) -> Result:
+        """As `fit`, but the model has just been built and need not be confirmed."""
+        given = self._sampling
+        check_request(model, method := given.get("method", "auto"))
+        return sample_compiled(
+            family_of(model).program(model),
+            self._rng.spawn(given.get("chains", 4)),
+            self._cores,
+            self._progressbar,
+            draws=given.get("draws", draws),
+            tune=given.get("tune", min(draws, 120)),
+            thin=given.get("thin"),
+            method=method,
+        )[0]
 
     def single(self, model: pm.Model) -> Summary:
-        conjugate = family_of(model).conjugate
-        summary = exact(model, progressbar=self._progressbar) if conjugate else summarize(self._fit(model))
+        if family_of(model).conjugate:
+            summary: Summary = exact(model, progressbar=self._progressbar)
+        else:
+            summary = summarize(
+                fit(model, random_seed=self._seed, progressbar=self._progressbar, **self._sampling)
+            )
         summary.model = model
         return summary
 
-    def averaged(self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None) -> Summary:
-        rng = get_random_generator(self._seed).spawn(1)[0].spawn(1)[0]
+    def averaged(
+        self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None
+    ) -> Summary:
         with progress_bar(self._progressbar) as bar:
             task = bar.add_task("Starting", total=None)
-            pool = ThreadPoolExecutor(max(self._sampling.get("cores", os.cpu_count() or 1), 1))
-            search = Search(question, limits, rng, pool, lambda text: bar.update(task, description=text))
+            pool = ThreadPoolExecutor(self._cores)
+            search = Search(
+                question, limits, self._rng, pool, lambda text: bar.update(task, description=text)
+            )
             try:
                 search.run()
             finally:
                 pool.shutdown(cancel_futures=True)
         best = search.best.pilot
-        plain = not (any(best.candidate[1:]) or question.covariates.shape[1] or question.vary or min_effect)
+        plain = not (
+            any(best.candidate[1:]) or question.covariates.shape[1] or question.vary or min_effect
+        )
         if question.kind == ORDERED and plain:
-            most = min(search.limits.most, best.number.max() + 5) if limits.can_grow else limits.most
+            most = (
+                min(search.limits.most, best.number.max() + 5) if limits.can_grow else limits.most
+            )
             summary = self.single(
-                ordinal_probit(y, changepoints=(limits.fewest, most), min_segment=limits.min_segment, expected_changes=search.limits.expected(1))
+                ordinal_probit(
+                    y,
+                    changepoints=(limits.fewest, most),
+                    min_segment=limits.min_segment,
+                    expected_changes=ODDS,
+                )
             )
             summary.notes.append(
-                f"Read as {ORDERED}. Chose ordinal_probit, as they show no trend, cycle or memory. To override, pass model= or --model."
+                f"Read as {ORDERED}. Chose ordinal_probit, as they show no trend, cycle or "
+                "memory. To override, pass model= or --model."
             )
             return summary
-        summary, doubts = Average(search, min_effect).summary(
-            lambda model, draws: self._fit(model, draws=draws, tune=min(draws, 150)), rng
-        )
+        summary, doubts = Average(search, min_effect).summary(self._sample, self._rng)
         for category, messages in doubts.items():
             for message in messages:
                 summary.warnings.append(message)

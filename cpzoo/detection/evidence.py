@@ -58,9 +58,12 @@ def _log_sigma_prior(problem: Problem, sigma: np.ndarray) -> float:
 def _fix_shared(
     problem: Problem, state: State, pacf: np.ndarray, scalars: np.ndarray, rows: np.ndarray
 ) -> float:
-    """Put the memory, the shape and a latent spread at their means. Returns prior over posterior."""
+    """Put the memory, the shape and a latent spread at their means. Returns prior over
+    posterior."""
     order, latent = pacf.shape[1], problem.likelihood > STUDENT_T and pacf.shape[1] > 0
-    logged = [SHAPE] * (problem.likelihood in (STUDENT_T, NEGATIVE_BINOMIAL)) + [FIRST_SIGMA] * latent
+    logged = [SHAPE] * (problem.likelihood in (STUDENT_T, NEGATIVE_BINOMIAL)) + [
+        FIRST_SIGMA
+    ] * latent
     draws = np.column_stack([np.arctanh(pacf), np.log(scalars[:, logged])])
     if not draws.size:
         return 0.0
@@ -115,7 +118,9 @@ class _Laplace:
         self._starts = np.append(0, rows[self._spreads, POSITION]).astype(int)
         starts, bases = rows[self._slots, POSITION].astype(int), problem.kinds[self._kinds]
         knots = np.where(bases == density.CLOCK, problem.bases[density.CLOCK, starts - 1], 0)
-        jumps = (problem.bases[bases] - knots[:, None]) * (np.arange(len(problem.y)) >= starts[:, None])
+        jumps = (problem.bases[bases] - knots[:, None]) * (
+            np.arange(len(problem.y)) >= starts[:, None]
+        )
         self._columns = np.vstack([problem.shared, jumps]).T * self._seen[:, None]
 
     def integral(self) -> float:
@@ -129,7 +134,10 @@ class _Laplace:
         """Update the spreads. Returns the errors' banded precision, the share of it that is
         information, and the spreads' prior times their width."""
         problem, state = self._problem, self._state
-        present, squares = density.in_noise(problem, state), memory.innovations(state.pacf, errors) ** 2
+        present, squares = (
+            density.in_noise(problem, state),
+            memory.innovations(state.pacf, errors) ** 2,
+        )
         weights, share, total = present, 1.0, 0.0
         if problem.likelihood == STUDENT_T:
             nu = state.scalars[SHAPE]
@@ -142,7 +150,11 @@ class _Laplace:
             state.scalars[FIRST_SIGMA], state.changes[self._spreads, SIGMA] = sigma[0], sigma[1:]
             information = (3 * share - 1) * number + 4 * shape
             total = _log_sigma_prior(problem, sigma) + np.sum(_LOG_TAU - np.log(information)) / 2
-        return memory.precision(state.pacf, weights / density.sigmas(problem, state) ** 2), share, total
+        return (
+            memory.precision(state.pacf, weights / density.sigmas(problem, state) ** 2),
+            share,
+            total,
+        )
 
     def _counts(self, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each log likelihood's slope and curvature."""
@@ -151,7 +163,10 @@ class _Laplace:
         if problem.likelihood == POISSON:
             return y - size * np.exp(links), size * np.exp(links)
         if problem.likelihood == NEGATIVE_BINOMIAL:
-            links, size = links + np.log(np.where(self._seen, size, 1) / shape), (y + shape) * self._seen
+            links, size = (
+                links + np.log(np.where(self._seen, size, 1) / shape),
+                (y + shape) * self._seen,
+            )
         share = expit(links)
         return y - size * share, size * share * (1 - share)
 
@@ -179,7 +194,10 @@ class _Laplace:
         if free.any():
             root = cholesky_banded(band, lower=True)
             solved = cho_solve_banded((root, True), np.column_stack([own, coupling]))
-            hessian, gradient = hessian - coupling.T @ solved[:, 1:], gradient - coupling.T @ solved[:, 0]
+            hessian, gradient = (
+                hessian - coupling.T @ solved[:, 1:],
+                gradient - coupling.T @ solved[:, 0],
+            )
             total += free.sum() * (_LOG_TAU - np.log(share)) / 2 - np.log(root[0]).sum()
         at = self._slots, JUMPS + self._kinds
         nu, jumps = problem.jump_freedom[self._kinds], state.changes[at]

@@ -8,8 +8,7 @@ from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.changepoints import placement_prior
 from cpzoo.kernels.segmented.density import COUNT, FIRST_SIGMA, JUMPS, POSITION, SIGMA, WHAT
 from cpzoo.kernels.segmented.sweep import Trace
-from cpzoo.models._segmented_inputs import Inputs, what_prior
-from cpzoo.models.declare import number_prior
+from cpzoo.models.segmented_inputs import Inputs, what_prior
 from cpzoo.programs import segmented_arrays as arrays
 from cpzoo.programs.family import Draws
 
@@ -27,15 +26,21 @@ class Pilot:
         if "season" in priors:
             shared["season"] = np.cos(data["frequency"][:, None] * clock - data["phase"][:, None])
         used = [name for name in shared if name in priors]
-        mean, scale = np.hstack([np.reshape(np.broadcast_arrays(*priors[k]), (2, -1)) for k in used])
+        mean, scale = np.hstack(
+            [np.reshape(np.broadcast_arrays(*priors[k]), (2, -1)) for k in used]
+        )
         size = data.get("trials", data.get("exposure", 1.0)) * given.y.notna().to_numpy()
         freedom, jumps = priors.get("jump", (0, []))
         memory = np.asarray(priors.get("pacf", (0, []))[1], float)
         centre, width = priors.get("nu", priors.get("dispersion", (1, 1)))
-        number = number_prior(n, (limits.fewest, limits.most), limits.min_segment, limits.expected(len(given.kinds)))
+        number = limits.prior(len(given.kinds))
         others = (
             *(jumps, [freedom] * len(jumps), what_prior(len(given.kinds))),
-            *(priors.get("sigma", (1, 1)), np.column_stack([0 * memory, memory**-2]), (centre, width**-2)),
+            *(
+                priors.get("sigma", (1, 1)),
+                np.column_stack([0 * memory, memory**-2]),
+                (centre, width**-2),
+            ),
         )
         self.problem = arrays.make_problem(
             int(data["likelihood_code"]),

@@ -25,10 +25,10 @@ from cpzoo.programs.negative_binomial import LARGEST_COUNT
 
 BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
 RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measurements"
-#: The prior on the number of changes is Poisson, with this mean for each kind that may change.
-_EXPECTED = 0.3
-#: Beyond the first, that prior underflows and its mean must grow. The second is the last cap.
-_MANY, LAST_CAP = 120, 960
+#: The prior odds of one change against none, for each kind of thing that may change.
+ODDS = 0.3
+#: The cap starts no higher than the first, and stops doubling at the second.
+_FIRST_CAP, _LAST_CAP = 240, 3840
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,25 @@ class Limits:
     min_segment: int
     can_grow: bool
 
-    def expected(self, kinds: int) -> float:
-        return _EXPECTED * kinds if self.most <= _MANY else self.most / 4
+    def prior(self, kinds: int) -> np.ndarray:
+        """Of each number. Further changes have the odds of the first, or at most one half."""
+        odds, number = ODDS * kinds, np.arange(self.most + 1)
+        # The decline stops before it underflows.
+        weights = np.where(number, odds * min(odds, 0.5) ** (np.minimum(number, 400) - 1.0), 1)
+        return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
     @staticmethod
     def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int) -> "Limits":
         room = max(n // min_segment - 1, 1)
         if changepoints is None:
-            return Limits(0, min(20 + n // 50, _MANY, room), min_segment, True)
+            return Limits(0, min(20 + n // 50, _FIRST_CAP, room), min_segment, True)
         if np.ndim(changepoints) == 0:
             return Limits(changepoints, changepoints, min_segment, False)  # type: ignore[arg-type]
         fewest, most = changepoints  # type: ignore[misc]
         return Limits(fewest, max(min(most, room), fewest), min_segment, False)
 
     def doubled(self, n: int) -> "Limits":
-        most = min(2 * self.most, n // self.min_segment - 1, LAST_CAP)
+        most = min(2 * self.most, n // self.min_segment - 1, _LAST_CAP)
         return Limits(self.fewest, max(most, self.most), self.min_segment, True)
 
 

@@ -39,7 +39,13 @@ class Search:
         pool: Executor,
         tell: Callable[[str], None],
     ) -> None:
-        self.question, self.limits, self._rng, self._pool, self._tell = question, limits, rng, pool, tell
+        self.question, self.limits, self._rng, self._pool, self._tell = (
+            question,
+            limits,
+            rng,
+            pool,
+            tell,
+        )
         self.tried: dict[Candidate, Weighed] = {}
         # A long series says more in each sweep.
         self._draws = int(np.clip(100_000 / len(question.y), 25, 120))
@@ -64,7 +70,9 @@ class Search:
         return Weighed(pilot, total if np.isfinite(total) else -np.inf, mode)
 
     def _first_run(self, pilot: Pilot) -> Weighed:
-        pilot.advance(50 if pilot.problem.likelihood > STUDENT_T else min(self._draws + 10, 50), warm_up=True)
+        pilot.advance(
+            50 if pilot.problem.likelihood > STUDENT_T else min(self._draws + 10, 50), warm_up=True
+        )
         pilot.advance(self._draws)
         return self._weigh(pilot)
 
@@ -74,7 +82,9 @@ class Search:
 
     def _try(self, candidates: list[Candidate]) -> bool:
         """Whether any of them was new."""
-        new = [c for c in dict.fromkeys(candidates) if c not in self.tried and c.suits(self.question)]
+        new = [
+            c for c in dict.fromkeys(candidates) if c not in self.tried and c.suits(self.question)
+        ]
         self._tell(f"Weighing models: {len(self.tried)} so far")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # about models that may not be used
@@ -88,7 +98,9 @@ class Search:
 
     def weights(self) -> dict[Candidate, float]:
         shares = softmax([each.log_weight for each in self.tried.values()])
-        kept = {c: share for c, share in zip(self.tried, shares, strict=True) if share > _NEGLIGIBLE}
+        kept = {
+            c: share for c, share in zip(self.tried, shares, strict=True) if share > _NEGLIGIBLE
+        }
         return {c: kept[c] / sum(kept.values()) for c in sorted(kept, key=lambda c: -kept[c])}
 
     def run(self) -> None:
@@ -96,19 +108,28 @@ class Search:
         starts = [Candidate(noise, 0, 0, question.cycles) for noise in noises(question)]
         if question.vary and not starts[0].suits(question):
             starts += [each._replace(degree=1) for each in starts]
-        starts += [each._replace(degree=1, order=1) for each in starts if each.noise != "ranks"][-2:]
+        starts += [each._replace(degree=1, order=1) for each in starts if each.noise != "ranks"][
+            -2:
+        ]
         self._try(starts)
         if not self.tried or not np.isfinite(self.best.log_weight):
-            raise ValueError("No model could be fitted to y. Are its values extremely large or small?")
+            raise ValueError(
+                "No model could be fitted to y. Are its values extremely large or small?"
+            )
         # Ends: each turn tries a new candidate, of finitely many.
         while self._try(list(self.best.pilot.candidate.neighbours(question))):
             pass
         wider = self.limits.doubled(len(question.y))
-        if self.limits.can_grow and wider.most > self.limits.most <= 1.1 * self.best.pilot.number.max():
+        if (
+            self.limits.can_grow
+            and wider.most > self.limits.most <= 1.1 * self.best.pilot.number.max()
+        ):
             self.limits, self.tried = wider, {}
             return self.run()
         close = [c for c, weight in self.weights().items() if weight > _IMPORTANT]
         if len(close) > 1:
             pilots = [self.tried[c].pilot for c in close]
-            self.tried |= dict(zip(close, map_in(self._pool, self._longer_run, pilots), strict=True))
+            self.tried |= dict(
+                zip(close, map_in(self._pool, self._longer_run, pilots), strict=True)
+            )
         return None

@@ -75,11 +75,7 @@ def fit(
         and the group ``thinned_posterior`` holds every variable at evenly spaced draws.
     """
     model = check_request(model, method)
-    counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "thin": thin}
-    for name, value in counts.items():
-        least = 0 if name == "tune" else 1
-        if value is not None and not (isinstance(value, Integral) and value >= least):
-            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    check_counts(draws=draws, tune=tune, chains=chains, cores=cores, thin=thin)
     zoo = (
         "cpzoo" in model.named_vars
         and model.named_vars.get("changepoints") in model.free_RVs + model.deterministics
@@ -124,6 +120,13 @@ def fit(
         for message in cap_warnings(each.number_probabilities()):
             warn(message, CapWarning)
     return result
+
+
+def check_counts(**counts: object) -> None:
+    for name, value in counts.items():
+        least = 0 if name == "tune" else 1
+        if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
 def _program(model: pm.Model, method: str) -> Program | None:

@@ -63,7 +63,9 @@ def _average_at_scores(draws: Draws, centres: np.ndarray, power: int = 1) -> np.
     memory = np.prod(1 - draws["pacf"] ** 2, axis=1) if "pacf" in draws else 1.0
     spread = np.median(draws["sigma"]) / np.median(memory) ** 0.5
     grid, errors = np.linspace(-5, 5, 201), spread * stats.norm.ppf((np.arange(400) + 0.5) / 400)
-    return np.interp(centres, grid, np.mean(_from_scores(draws, grid[:, None] + errors) ** power, 1))
+    return np.interp(
+        centres, grid, np.mean(_from_scores(draws, grid[:, None] + errors) ** power, 1)
+    )
 
 
 def inverse_link(draws: Draws) -> Callable[[np.ndarray], np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 from scipy import stats
 from scipy.special import softmax
@@ -31,6 +32,14 @@ def number_prior(
     return softmax(
         np.where(number > 0, stats.poisson.logpmf(np.arange(len(number)), expected), -np.inf)
     )
+
+
+def number_from_weights(n: int, weights: ArrayLike, min_segment: int) -> np.ndarray:
+    number = np.asarray(weights, dtype=float)
+    if number.ndim != 1 or not (np.isfinite(number).all() and number.any() and number.min() >= 0):
+        raise ValueError(f"number must list weights, not negative and not all 0; got {weights!r}.")
+    check_room(n, number, min_segment)
+    return number / number.sum()
 
 
 def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:

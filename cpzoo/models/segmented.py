@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import SeriesLike, TableLike
@@ -20,9 +21,16 @@ from cpzoo.distributions.types import Priors
 from cpzoo.models import _segmented_draws as from_draws
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._process import observe_process
-from cpzoo.models._segmented_inputs import Inputs, Period, what_prior
-from cpzoo.models.declare import declare_changepoints, length, new_model, number_prior, observe
+from cpzoo.models.declare import (
+    declare_changepoints,
+    length,
+    new_model,
+    number_from_weights,
+    number_prior,
+    observe,
+)
 from cpzoo.models.rebuild import rebuildable
+from cpzoo.models.segmented_inputs import Inputs, Period, what_prior
 from cpzoo.programs.family import Family
 from cpzoo.programs.segmented import SegmentedProgram
 from cpzoo.samplers.compiled_sweep import CompiledSweep
@@ -47,6 +55,7 @@ def segmented(
     changepoints: int | tuple[int, int] | None = None,
     min_segment: int = 1,
     expected_changes: float | None = None,
+    number: ArrayLike | None = None,
     priors: Priors | None = None,
 ) -> pm.Model:
     """Steps, bends or changes of spread, while everything else goes on.
@@ -87,16 +96,35 @@ def segmented(
         Exactly so many changes, or from the fewest to the most. By default up to 5.
     min_segment, expected_changes
         As for `poisson`.
+    number : array, optional
+        Prior weights of 0, 1, 2, ... changes, in place of ``changepoints`` and
+        ``expected_changes``.
     priors : dict, optional
         PyMC distributions for "beta" and "slope" in the first regime, "season", "jump" (one for all
         that vary, or with a parameter for each), "sigma", "pacf", and "nu" or "dispersion". The
         model's page lists the families that keep the compiled sampler.
     """
     given = Inputs(
-        y, covariates, vary, likelihood, trend, seasonal, harmonics, order, log, exposure, trials, ranks, resolution
+        y,
+        covariates,
+        vary,
+        likelihood,
+        trend,
+        seasonal,
+        harmonics,
+        order,
+        log,
+        exposure,
+        trials,
+        ranks,
+        resolution,
     )
     y, kinds = given.y, given.kinds
-    number = number_prior(len(y), changepoints, min_segment, expected_changes)
+    if number is None:
+        number = number_prior(len(y), changepoints, min_segment, expected_changes)
+    elif changepoints is not None or expected_changes is not None:
+        raise ValueError("number replaces changepoints and expected_changes; leave those out.")
+    number = number_from_weights(len(y), number, min_segment)
     priors = merge_priors(given.default_priors(), priors)
 
     with new_model(y, number, **given.coords()) as model:

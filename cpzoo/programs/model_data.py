@@ -81,7 +81,8 @@ def read_counts(model: pm.Model, largest: float = LARGEST_COUNT) -> tuple[np.nda
 
 
 def as_given(y: Any, data: Mapping[str, Any]) -> Any:
-    """A zoo model's observations as the user gave them, where it models something made from them."""
+    """A zoo model's observations as the user gave them, where it models something made from
+    them."""
     if "recorded" in data:
         return y.where(y.isna(), np.asarray(data["recorded"]))
     if "scores" in data:
@@ -91,4 +92,8 @@ def as_given(y: Any, data: Mapping[str, Any]) -> Any:
 
 def coding_of(model: pm.Model) -> dict[str, np.ndarray]:
     """What `as_given` needs."""
-    return {k: data_value(model[k]) for k in ("scores", "logarithm", "recorded") if k in model.named_vars}
+    return {
+        k: data_value(model[k])
+        for k in ("scores", "logarithm", "recorded")
+        if k in model.named_vars
+    }

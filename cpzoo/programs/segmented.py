@@ -20,7 +20,6 @@ from cpzoo.kernels.segmented.density import (
     SIGMA,
     STUDENT_T,
     WHAT,
-    Problem,
     State,
 )
 from cpzoo.programs.base import Chain, Program, Values, acceptance
@@ -34,7 +33,15 @@ from cpzoo.programs.model_data import (
     read_counts,
 )
 from cpzoo.programs.negative_binomial import LARGEST_COUNT
-from cpzoo.programs.segmented_arrays import empty_trace, make_problem, rough_links, run, start_state, start_tuning, sweep_cost
+from cpzoo.programs.segmented_arrays import (
+    empty_trace,
+    make_problem,
+    rough_links,
+    run,
+    start_state,
+    start_tuning,
+    sweep_cost,
+)
 
 _VARIABLES = (
     *("changepoints", "what", "jump", "beta_first", "slope_first", "season"),
@@ -80,7 +87,13 @@ class SegmentedProgram(Program):
         placement = Locations(model, named(model, "changepoints", free=True)).prior
         columns = np.vstack([shared[name] for name in self._widths])
         self.problem = make_problem(
-            self._likelihood, (y, size), columns, priors, (design, clock, self._codes), self._priors(), placement
+            self._likelihood,
+            (y, size),
+            columns,
+            priors,
+            (design, clock, self._codes),
+            self._priors(),
+            placement,
         )
         self.cost = sweep_cost(self.problem)
         self.magnitude = 30 * np.abs(y).sum() + 30 * size.sum()
@@ -215,7 +228,9 @@ class SegmentedProgram(Program):
         trace = self.empty_trace(state, 1)
         for stored, part in zip(trace[:4], state, strict=False):
             stored[0] = part
-        centre = rough_links(self.problem)[self.problem.size == 0] if "y_missing" in self.names else 0
+        centre = (
+            rough_links(self.problem)[self.problem.size == 0] if "y_missing" in self.names else 0
+        )
         trace.errors[0] = rng.normal(centre, state.scalars[FIRST_SIGMA], trace.errors.shape[1])
         return {name: draws[0] for name, draws in self.values(rng, trace).items()}
 
@@ -245,11 +260,16 @@ class SegmentedProgram(Program):
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
-        """Half start with few changes and a long memory, and half the other way round."""
+        """Half start with few changes and a long memory, and half the other way round. Steps that
+        are plain to see are in every start."""
         prior = self.problem.placement
         ends = [(prior.fewest, 0.8), (min(prior.most, prior.fewest + 5), 0.0)]
         return [
-            _Chain(self, rng, self.state(start) if start else start_state(rng, self.problem, *ends[i % 2]))
+            _Chain(
+                self,
+                rng,
+                self.state(start) if start else start_state(rng, self.problem, *ends[i % 2]),
+            )
             for i, rng in enumerate(rngs)
         ]
 

@@ -34,7 +34,9 @@ def make_problem(
     design, clock, codes = layout
     # Counted back from the end, the clock's sums from a late change on stay small.
     bases = np.vstack([design[:, 0], clock - clock[-1], design.T[1:]])
-    first = [np.array(each, float, order="C") for each in (*observations, shared, *shared_prior, bases)]
+    first = [
+        np.array(each, float, order="C") for each in (*observations, shared, *shared_prior, bases)
+    ]
     last = [np.array(each, float, order="C") for each in other_priors]
     kinds = np.array(codes[codes >= 0], np.int64)
     return by_reference(Problem._make([likelihood, *first, kinds, *last, placement]))
@@ -64,7 +66,10 @@ def rough_links(problem: Problem) -> np.ndarray:
 def _plain_steps(values: np.ndarray, prior: Placement) -> tuple[list[int], list[float]]:
     """Where a running median jumps, and the levels between. A chain sheds a change easily, but may
     take long to find a short episode that it holds to be outliers."""
-    smooth, noise = median_filter(values, 5, mode="mirror"), np.quantile(np.abs(np.diff(values)), 0.75)
+    smooth, noise = (
+        median_filter(values, 5, mode="mirror"),
+        np.quantile(np.abs(np.diff(values)), 0.75),
+    )
     jumps, positions = np.abs(np.diff(smooth)), [0, prior.n]
     for t in np.argsort(-jumps)[: min(prior.most, np.sum(jumps > 3 * noise))] + 1:
         if np.abs(np.subtract(positions, t)).min() >= prior.min_segment:
@@ -88,7 +93,7 @@ def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory
     rows[:, SIGMA], rows[:, JUMPS : JUMPS + kinds] = noise, 0
     if kinds and problem.kinds[0] == ONES and problem.what_prior[1]:
         positions, levels = _plain_steps(rough_links(problem) - beta @ problem.shared, prior)
-        if len(positions) > max(changes, 1):
+        if len(positions) >= max(prior.fewest, 1):
             changes, beta[0] = len(positions), beta[0] + levels[0]
             rows[:changes, POSITION], rows[:changes, WHAT] = positions, 1
             rows[:changes, JUMPS] = np.diff(levels)

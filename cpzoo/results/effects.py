@@ -107,7 +107,15 @@ def effect_table(
             ):
                 relative = np.quantile(after / before - 1, shares)
             rows.append(
-                (m, effect.kind, *size, *relative, np.nanmedian(before), np.nanmedian(after), mask.mean())
+                (
+                    m,
+                    effect.kind,
+                    *size,
+                    *relative,
+                    np.nanmedian(before),
+                    np.nanmedian(after),
+                    mask.mean(),
+                )
             )
     table = pd.DataFrame(rows, columns=EFFECT_COLUMNS).astype(
         dict.fromkeys(EFFECT_COLUMNS[2:], float) | {"m": int}

@@ -1,3 +1,6 @@
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,70 +10,195 @@ import cpzoo as cz
 
 T = np.arange(160)
 AFTER = T >= 70
+pytestmark = pytest.mark.filterwarnings("ignore::cpzoo.errors.CpzooWarning")
+
+
+def detect(y, *arguments, **options):
+    return cz.detect(y, *arguments, random_seed=1, progressbar=False, **options)
+
+
+def found(y, *arguments, **options):
+    return detect(y, *arguments, **options).changepoints["m"].tolist()
+
+
+def noise(size=160):
+    return np.random.default_rng(1).normal(size=size)
+
+
+def case(name):
+    table = pd.read_csv(Path(__file__).with_name("series") / f"{name}.csv", index_col=0)
+    return table.set_axis(pd.to_datetime(table.index)) if table.index.dtype.kind != "i" else table
+
+
 SERIES = {
-    "autocorrelated": (lambda r: lfilter([1], [1, -0.8], r.normal(size=160)), "order 1", False),
-    "trend": (lambda r: r.normal(T / 10), "straight trend", False),
-    "curve": (lambda r: r.normal(10 * np.sin(T / 40)), "autoregression", False),
-    "seasonal": (lambda r: r.normal(3 * (T % 7 > 4)), "cycle of 7", False),
-    "outlier": (lambda r: r.normal(15 * (T == 90)), "outliers: the", False),
-    "whole numbers": (
-        lambda r: r.normal(5000, 20, 160).round(),
-        "whole-number measurements",
-        False,
-    ),
-    "overdispersed": (lambda r: r.negative_binomial(1, 0.1, 160), "negative_binomial", False),
-    "level": (lambda r: r.normal(3 * AFTER), "order 0", True),
-    "slope": (lambda r: r.normal(np.cumsum(AFTER)), "straight trend", True),
-    "variance": (lambda r: r.normal(0, 1 + 7 * AFTER), "autoregression", True),
-    "rate": (lambda r: r.poisson(1 + 6 * AFTER), "Chose poisson", True),
-    "binary": (lambda r: r.random(160) < 0.05 + 0.9 * AFTER, "ordinal_probit", True),
-    "ratings": (lambda r: r.choice([1, 3], 160) + 2 * AFTER, "ordinal_probit", True),
+    "autocorrelated": (lambda r: lfilter([1], [1, -0.8], r.normal(size=160)), "memory", None),
+    "trend": (lambda r: r.normal(T / 10), "straight trend", None),
+    "curve": (lambda r: r.normal(10 * np.sin(T / 40)), "smooth trend", None),
+    "seasonal": (lambda r: r.normal(3 * (T % 7 > 4)), "cycle of 7", None),
+    "outlier": (lambda r: r.normal(15 * (T == 90)), "Student-t", None),
+    "overdispersed": (lambda r: r.negative_binomial(1, 0.1, 160), "negative binomial", None),
+    "level": (lambda r: r.normal(3 * AFTER), "no trend", "level"),
+    "slope": (lambda r: r.normal(np.cumsum(AFTER)), "straight trend", "slope"),
+    "spread": (lambda r: r.normal(0, 1 + 7 * AFTER), "Student-t", "spread"),
+    "rate": (lambda r: r.poisson(1 + 6 * AFTER), "counts", "level"),
+    "binary": (lambda r: r.random(160) < 0.05 + 0.9 * AFTER, "binomial", "level"),
+    "zeros": (lambda r: r.gamma(1, 5, 160) * (r.random(160) < 0.1 + 0.7 * AFTER), "ranks", "level"),
 }
 
 
 @pytest.mark.parametrize("name", SERIES)
 def test_it_tells_changes_from_other_structure(name):
-    make, reason, changed = SERIES[name]
-    summary = cz.detect(make(np.random.default_rng(1)), random_seed=1)
-    assert summary.changepoints["m"].tolist() == pytest.approx([70] * changed, abs=8)
-    assert reason in " ".join(summary.notes)
-    assert "--model" in summary.notes[0]
-    assert summary.model["y"] in summary.model.observed_RVs
+    make, reason, kind = SERIES[name]
+    summary = detect(make(np.random.default_rng(1)))
+    assert summary.changepoints["m"].tolist() == pytest.approx([70] * bool(kind), abs=8)
+    assert summary.effects["kind"].tolist() == [kind] * bool(kind)
+    assert reason in summary.notes[0]
+    assert summary.location.sum() == pytest.approx(summary.number @ summary.number.index)
+    assert summary.p_change == pytest.approx(1 - summary.number[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "tolerance"),
+    [
+        *((name, [], 0) for name in ("rain", "rounded_sensor", "bimodal", "uneven_trend")),
+        ("uneven_season", [120], 2),
+        ("step_taken_for_trend", [60], 5),
+        ("step_2sd_short", [20], 2),
+        ("short_step", [12], 1),
+        ("count_step", [83], 3),
+        ("seasonal_step", [84], 2),
+        ("kinks", [60, 140], 6),
+        ("jump_in_walk", [80], 0),
+        ("last_two", [60], 0),
+        ("binomial", [50], 2),
+    ],
+)
+def test_series_that_other_tools_get_wrong(name, changes, tolerance):
+    table = case(name)
+    summary = detect(table.iloc[:, 0], trials=table.get("trials"))
+    assert summary.changepoints["m"].tolist() == pytest.approx(changes, abs=tolerance)
+    assert summary.alerts == []
+
+
+def test_an_extreme_newest_value_is_said_first():
+    summary = detect(case("last_one")["value"])
+    assert repr(summary).startswith("The newest value, 130 at 60, is extremely high. It is too")
+    assert summary.changepoints.empty
+    assert summary.to_dict()["alerts"] == summary.alerts
+
+
+def test_a_near_tie_with_a_trend_is_told_and_the_model_agrees_with_the_report():
+    with pytest.warns(cz.DataWarning, match="A change and a smooth trend fit about equally"):
+        summary = detect(case("step_taken_for_trend")["value"])
+    assert 0.5 < summary.p_change < cz.summarize(summary.idata).p_change
+
+
+def test_an_episode_has_its_start_and_its_end():
+    assert found(noise() + 8 * (abs(T - 72) < 3)) == [70, 75]
+
+
+def test_the_number_grows_with_the_data_unless_it_is_capped():
+    y = noise(400) + 10 * (np.arange(400) // 10 % 2) * np.repeat(np.linspace(1, 2, 40), 10)
+    y = np.concatenate([part[: 5 + i * 7 % 6] for i, part in enumerate(np.split(y, 40))])
+    assert len(found(y, vary="level")) == 39
+    steps = noise() + 8 * (T // 32)
+    with pytest.warns(cz.CapWarning, match=r"changepoints=\(0, 4\)"):
+        assert len(found(steps, max_changes=2, vary="level")) <= 2
+    assert found(steps, max_changes=2, changepoints=(0, 4)) == [32, 64, 96, 128]
+
+
+def test_the_limits_on_changes_are_honoured():
+    y = 100 + noise() / 2 + 20 * AFTER + 4 * (T >= 120)
+    assert found(y) == [70, 120]
+    assert found(y, min_effect=0.05) == [70]
+    assert detect(y, min_effect=0.5).p_change < 0.05
+    assert detect(y, changepoints=1).number[1] == 1
+    assert detect(y, min_segment=45).location.iloc[115:].sum() == 0
+    assert found(noise() * (1 + 7 * AFTER), vary=["level", "slope"]) == []
+
+
+def test_a_model_of_ranks_answers_in_the_units_of_the_data(tmp_path):
+    rng = np.random.default_rng(1)
+    y = pd.Series(rng.gamma(4, 2, 160) * (rng.random(160) < 0.1 + 0.7 * AFTER))
+    summary = detect(y)
+    assert "ranks" in summary.notes[0]
+    [effect] = summary.effects.itertuples()
+    assert effect.lower < y[70:].mean() - y[:70].mean() < effect.upper
+    cz.save(summary, tmp_path / "y.nc")
+    np.testing.assert_array_equal(cz.summarize(cz.load(tmp_path / "y.nc")).y, y)
+    line = cz.plot(summary, "fit").axes[0].lines[1].get_ydata()
+    assert line[100:].mean() == pytest.approx(y[70:].mean(), rel=0.2)
+    assert cz.forecast(summary, 3, random_seed=1).draws.min() == 0
+
+
+def test_a_model_that_does_not_fit_warns():
+    y = lfilter([1], [1, 0, 0, 0, 0, 0.9], noise(400))  # memory at lag 5
+    with pytest.warns(cz.DataWarning, match="still correlated"):
+        detect(y)
+
+
+def test_ordered_categories_get_the_ordinal_model():
+    codes = np.random.default_rng(1).integers(0, 2, 160) + 2 * AFTER
+    summary = detect(pd.Series(pd.Categorical.from_codes(codes, list("abcd"), ordered=True)))
+    assert summary.title.startswith("ordinal_probit")
+    assert summary.changepoints["m"].tolist() == [70]
 
 
 @pytest.mark.parametrize(
     "y", [np.zeros(30), np.full(30, 2.5), [True] * 30, [7, None, 7, 7, 7, 7, 7, 7]]
 )
 def test_constant_series(y):
-    summary = cz.detect(y, random_seed=1)
+    summary = detect(y)
     assert summary.changepoints.empty
     assert summary.p_change < 0.5
 
 
+@pytest.mark.parametrize("levels", [(100, 130), (0.25, 0.5), (-3, 0)])
+def test_a_step_without_noise(levels):
+    assert found(np.repeat(levels, [40, 2])) == [40]
+
+
 def test_a_missing_value_does_not_move_the_change():
-    y = pd.Series(
-        np.random.default_rng(1).normal(8 * AFTER), pd.date_range("2020", periods=160, freq="W")
-    )
+    y = pd.Series(noise() + 8 * AFTER, pd.date_range("2020", periods=160, freq="W"))
     y.iloc[[3, 20, 21]] = np.nan
-    change = cz.detect(y).changepoints.iloc[0]
+    change = detect(y).changepoints.iloc[0]
     assert (change["m"], change["first_after"]) == (70, y.index[70])
 
 
 def test_covariates_and_exposure_explain_a_step_away():
     rng = np.random.default_rng(1)
     x, exposure = 4 * AFTER + rng.normal(size=160), 1 + 4.0 * AFTER
-    assert cz.detect(rng.normal(x), x).changepoints.empty
-    assert cz.detect(rng.poisson(3 * exposure), exposure=exposure, random_seed=1).changepoints.empty
+    assert found(rng.normal(x), x) == []
+    assert found(rng.poisson(3 * exposure), exposure=exposure) == []
 
 
-def test_uneven_times_and_refusals():
-    rng = np.random.default_rng(1)
-    with pytest.warns(cz.DataWarning, match="uneven"):
-        assert cz.detect(pd.Series(rng.normal(size=30), np.cumsum(rng.random(30)))).warnings
-    for arguments, message in [
+def test_the_answer_does_not_depend_on_the_cores():
+    one, two = (detect(noise() + AFTER, cores=cores) for cores in (1, 2))
+    pd.testing.assert_series_equal(one.location, two.location)
+
+
+def test_an_unknown_keyword_warns():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        summary = detect(noise(30), min_size=4)
+    assert "no argument 'min_size'" in str(caught[0].message)
+    assert str(caught[0].message) in summary.warnings
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
         ({"y": [1.5, 2, 3]}, "too short"),
         ({"y": np.ones(200_001)}, "200,000"),
         ({"y": T, "model": "poisson", "covariates": T}, "takes no covariates"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            cz.detect(**arguments)
+        ({"y": T, "model": "binomial"}, "needs trials"),
+        ({"y": T, "trials": 200, "exposure": 2}, "not both"),
+        ({"y": T, "vary": "mean"}, "vary must name"),
+        ({"y": T, "min_effect": -1}, "min_effect"),
+        ({"y": T, "min_segment": 100}, "too short"),
+        ({"y": T, "changepoints": (3, 1)}, "changepoints"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        cz.detect(**arguments)

@@ -1,0 +1,87 @@
+"""A pilot's evidence against an average of the likelihood over draws from the PyMC prior."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.special import expit, logsumexp
+
+import cpzoo as cz
+from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.evidence import log_evidence, log_marginal_of_any_shape
+from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.question import Limits, Question
+
+MEASURED = [0.3, -0.5, 0.1, 0.9, np.nan, -0.2, 1.9, 2.8, 1.5, 2.2, 3.1, 1.7]
+COUNTS = [2, 4, 1, 3, np.nan, 2, 7, 5, 9, 6, 4, 8]
+N, DRAWS = 12, 400_000
+
+
+def by_simulation(model, y, candidate):
+    names = [
+        name
+        for name in ("changepoints", "beta", "sigma", "nu", "dispersion", "pacf")
+        if name in model.named_vars
+    ]
+    prior = dict(
+        zip(names, pm.draw([model[name] for name in names], DRAWS, random_seed=1), strict=True)
+    )
+    regime = (prior["changepoints"][:, None] <= np.arange(N)[:, None]).sum(axis=-1)
+    link, seen = np.take_along_axis(prior["beta"][..., 0], regime, 1), ~np.isnan(y)
+    rng = np.random.default_rng(1)
+    if candidate.noise == "values":
+        errors, scale, terms = y - link, np.take_along_axis(prior["sigma"], regime, 1), 0
+        phi = prior["pacf"][:, 0] if candidate.order else 0 * prior["nu"]
+        for t in range(N):
+            law = stats.t(
+                prior["nu"],
+                phi * errors[:, t - 1] if t else 0,
+                scale[:, t] / (1 if t else np.sqrt(1 - phi**2)),
+            )
+            if seen[t]:
+                terms = terms + law.logpdf(errors[:, t])
+            else:
+                errors[:, t] = law.rvs(random_state=rng)
+        return logsumexp(terms) - np.log(DRAWS)
+    if candidate.order:
+        phi, errors = prior["pacf"][:, 0], prior["sigma"][:, None] * rng.normal(size=link.shape)
+        errors[:, 0] /= np.sqrt(1 - phi**2)
+        for t in range(1, N):
+            errors[:, t] += phi * errors[:, t - 1]
+        link = link + errors
+    link = link[:, seen].clip(-30, 30)
+    if candidate.noise == "negative_binomial":
+        shape = prior["dispersion"][:, None]
+        law = stats.nbinom(shape, shape / (shape + np.exp(link)))
+    else:
+        law = (
+            stats.poisson(np.exp(link))
+            if candidate.noise == "poisson"
+            else stats.binom(12, expit(link))
+        )
+    return logsumexp(law.logpmf(y[seen]).sum(axis=1)) - np.log(DRAWS)
+
+
+@pytest.mark.parametrize(
+    ("noise", "order"),
+    [("values", 0), ("values", 1), ("poisson", 1), ("negative_binomial", 0), ("binomial", 0)],
+)
+def test_a_pilot_finds_the_evidence(noise, order):
+    y = np.array(MEASURED if noise == "values" else COUNTS)
+    question = Question(pd.Series(y), None, None, 12 if noise == "binomial" else None, None)
+    candidate, limits = Candidate(noise, 0, order, ()), Limits(0, 2, 2, False)
+    pilot = Pilot(candidate, question, limits, np.random.default_rng(1))
+    pilot.advance(200, warm_up=True)
+    pilot.advance(4000)
+    number = limits.prior(len(candidate.kinds(question)))
+    model = cz.models.segmented(**candidate.arguments(question), number=number, min_segment=2)
+    # Laplace's method is rough on so few values; a lost constant would cost 0.9 for each of them.
+    assert log_evidence(pilot)[0] == pytest.approx(by_simulation(model, y, candidate), abs=0.6)
+
+
+def test_a_distribution_of_any_shape_pays_little_for_learning_it():
+    rng = np.random.default_rng(1)
+    values = rng.normal(20 * (rng.random(4000) < 0.3))
+    truth = np.log(0.7 * stats.norm.pdf(values) + 0.3 * stats.norm.pdf(values, 20)).sum()
+    assert -0.05 < (log_marginal_of_any_shape(values) - truth) / 4000 < 0
