@@ -146,17 +146,22 @@ class Average:
             model=model,
             alerts=checks.extreme_newest(best, search.question, positions),
         )
-        at_cap = np.mean(posterior.number == posterior.most) * self._weights[candidate]
-        full = (
-            at_cap > 0.1
-            and posterior.fewest < posterior.most
-            and 1 < posterior.most < n // search.limits.min_segment - 1
-        )
         return summary, {
             DataWarning: self._disagreement() + checks.misfits(best, rng),
             ConvergenceWarning: unsettled,
-            CapWarning: [report.cap_advice(posterior.most, at_cap)] * int(full),
+            CapWarning: self._cap_warnings(posterior),
         }
+
+    def _cap_warnings(self, posterior: Posterior) -> list[str]:
+        limits, mass = self._search.limits, np.mean(posterior.number == posterior.most)
+        if not max(limits.fewest, 1) < posterior.most < self._n // limits.min_segment - 1:
+            return []
+        if mass > 0.1:
+            return [report.cap_advice(posterior.most, mass)]
+        return [
+            f"The series seems to have more steps than the cap of {limits.most} allows. "
+            f"Raise it with changepoints=(0, {2 * limits.most})."
+        ] * self._search.crowded
 
     def _notes(self, candidate: Candidate) -> list[str]:
         question, alone = self._search.question, self._p_change(self._parts[candidate])

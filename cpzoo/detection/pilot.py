@@ -52,6 +52,8 @@ class Pilot:
             placement_prior(n, number, limits.min_segment),
         )
         self.state = arrays.start_state(rng, self.problem, limits.fewest, 0.0)
+        #: Whether the steps that are plain to see already fill the cap.
+        self.crowded = limits.fewest < limits.most <= self.state.scalars[COUNT]
         self._tuning = arrays.start_tuning(self.problem, self.state)
         self.trace = arrays.empty_trace(self.state, 0, 0)
 

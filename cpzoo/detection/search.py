@@ -96,6 +96,10 @@ class Search:
     def best(self) -> Weighed:
         return max(self.tried.values(), key=lambda each: each.log_weight)
 
+    @property
+    def crowded(self) -> bool:
+        return any(each.pilot.crowded for each in self.tried.values())
+
     def weights(self) -> dict[Candidate, float]:
         shares = softmax([each.log_weight for each in self.tried.values()])
         kept = {
@@ -120,10 +124,8 @@ class Search:
         while self._try(list(self.best.pilot.candidate.neighbours(question))):
             pass
         wider = self.limits.doubled(len(question.y))
-        if (
-            self.limits.can_grow
-            and wider.most > self.limits.most <= 1.1 * self.best.pilot.number.max()
-        ):
+        full = self.crowded or self.limits.most <= 1.1 * self.best.pilot.number.max()
+        if self.limits.can_grow and full and wider.most > self.limits.most:
             self.limits, self.tried = wider, {}
             return self.run()
         close = [c for c, weight in self.weights().items() if weight > _IMPORTANT]

@@ -123,7 +123,9 @@ def _errors(draws: Draws, fitted: np.ndarray) -> np.ndarray:
     if not _is_measured(draws):
         return draws["latent"]
     y = np.log(draws["y"]) if "logarithm" in draws else draws["y"]
-    y = np.tile(np.where(np.isnan(y), y, draws.get("modelled", y)), (len(fitted), 1))
+    if "modelled" in draws:
+        y = np.where(draws["y"] == draws["recorded"], draws["modelled"], y)
+    y = np.tile(y, (len(fitted), 1))
     if "y_missing" in draws:
         gaps = np.setdiff1d(np.arange(y.shape[1]), draws["observed"])
         y[:, gaps] = np.where(np.isnan(y[:, gaps]), draws["y_missing"], y[:, gaps])
@@ -132,9 +134,7 @@ def _errors(draws: Draws, fitted: np.ndarray) -> np.ndarray:
 
 def log_likelihood(draws: Draws) -> np.ndarray:
     """A measurement's is given the errors before it. A count's own latent error is integrated
-    out."""
-    if "ranks" in draws:
-        raise ValueError("A model of ranks has no likelihood for y itself, so it cannot be scored.")
+    out. For ranks it is that of their scores."""
     fitted = predictor(draws)
     if not _is_measured(draws):
         return (

@@ -37,7 +37,7 @@ def number_prior(
 def number_from_weights(n: int, weights: ArrayLike, min_segment: int) -> np.ndarray:
     number = np.asarray(weights, dtype=float)
     if number.ndim != 1 or not (np.isfinite(number).all() and number.any() and number.min() >= 0):
-        raise ValueError(f"number must list weights, not negative and not all 0; got {weights!r}.")
+        raise ValueError("number must list non-negative weights for 0, 1, 2, ... changes.")
     check_room(n, number, min_segment)
     return number / number.sum()
 

@@ -32,6 +32,10 @@ def _terms(posterior: Posterior) -> np.ndarray:
 
 
 def comparison_table(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+    if len({"ranks" in each.constants for each in posteriors.values()}) > 1:
+        raise ValueError(
+            "A model of ranks scores other data, so compare it only with its own kind."
+        )
     (first, reference), *others = posteriors.items()
     y = _observations(reference)
     for name, posterior in others:

@@ -98,9 +98,10 @@ def test_an_episode_has_its_start_and_its_end():
 
 
 def test_the_number_grows_with_the_data_unless_it_is_capped():
-    y = noise(400) + 10 * (np.arange(400) // 10 % 2) * np.repeat(np.linspace(1, 2, 40), 10)
-    y = np.concatenate([part[: 5 + i * 7 % 6] for i, part in enumerate(np.split(y, 40))])
-    assert len(found(y, vary="level")) == 39
+    rng = np.random.default_rng(1)
+    lengths = rng.integers(4, 14, 40)
+    y = rng.normal(np.repeat(15 * (np.arange(40) % 2) + rng.uniform(0, 5, 40), lengths))
+    assert found(y, vary="level") == lengths.cumsum()[:-1].tolist()
     steps = noise() + 8 * (T // 32)
     with pytest.warns(cz.CapWarning, match=r"changepoints=\(0, 4\)"):
         assert len(found(steps, max_changes=2, vary="level")) <= 2
@@ -128,6 +129,8 @@ def test_a_model_of_ranks_answers_in_the_units_of_the_data(tmp_path):
     np.testing.assert_array_equal(cz.summarize(cz.load(tmp_path / "y.nc")).y, y)
     line = cz.plot(summary, "fit").axes[0].lines[1].get_ydata()
     assert line[100:].mean() == pytest.approx(y[70:].mean(), rel=0.2)
+    with pytest.raises(ValueError, match="model of ranks"):
+        cz.compare({"ranks": summary, "values": cz.models.segmented(y)})
     assert cz.forecast(summary, 3, random_seed=1).draws.min() == 0
 
 

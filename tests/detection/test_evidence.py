@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pymc.distributions.shape_utils import change_dist_size
 from scipy import stats
 from scipy.special import expit, logsumexp
 
@@ -15,20 +16,32 @@ from cpzoo.detection.question import Limits, Question
 
 MEASURED = [0.3, -0.5, 0.1, 0.9, np.nan, -0.2, 1.9, 2.8, 1.5, 2.2, 3.1, 1.7]
 COUNTS = [2, 4, 1, 3, np.nan, 2, 7, 5, 9, 6, 4, 8]
-N, DRAWS = 12, 400_000
+N, DRAWS = 12, 200_000
 
 
-def by_simulation(model, y, candidate):
-    names = [
-        name
-        for name in ("changepoints", "beta", "sigma", "nu", "dispersion", "pacf")
-        if name in model.named_vars
-    ]
-    prior = dict(
-        zip(names, pm.draw([model[name] for name in names], DRAWS, random_seed=1), strict=True)
-    )
+def from_the_prior(model, number):
+    """PyMC draws many at once only from a resized distribution."""
+    rng = np.random.default_rng(1)
+    free = [rv for rv in model.free_RVs if rv.name not in ("changepoints", "latent", "y_missing")]
+    drawn = pm.draw([change_dist_size(rv, DRAWS, expand=True) for rv in free], random_seed=1)
+    prior = {rv.name: values for rv, values in zip(free, drawn, strict=True)}
+    places = [(N, N), *((a, N) for a in range(2, N - 1))]
+    places += [(a, b) for a in range(2, N - 1) for b in range(a + 2, N - 1)]
+    k = (np.array(places) < N).sum(axis=1)
+    prior["changepoints"] = rng.choice(places, DRAWS, p=number[k] / np.bincount(k)[k])
+    what = prior.get("what", 1)
+    steps = prior["jump"][..., 0] * (what & 1)
+    prior["level"] = np.column_stack([prior["beta_first"], steps]).cumsum(axis=1)
+    if "sigma_new" in prior:
+        sigma = prior["sigma"] = prior["sigma_new"]
+        for slot in range(2):
+            sigma[:, slot + 1] = np.where(what[:, slot] & 2, sigma[:, slot + 1], sigma[:, slot])
+    return prior
+
+
+def by_simulation(prior, y, candidate):
     regime = (prior["changepoints"][:, None] <= np.arange(N)[:, None]).sum(axis=-1)
-    link, seen = np.take_along_axis(prior["beta"][..., 0], regime, 1), ~np.isnan(y)
+    link, seen = np.take_along_axis(prior["level"], regime, 1), ~np.isnan(y)
     rng = np.random.default_rng(1)
     if candidate.noise == "values":
         errors, scale, terms = y - link, np.take_along_axis(prior["sigma"], regime, 1), 0
@@ -77,7 +90,9 @@ def test_a_pilot_finds_the_evidence(noise, order):
     number = limits.prior(len(candidate.kinds(question)))
     model = cz.models.segmented(**candidate.arguments(question), number=number, min_segment=2)
     # Laplace's method is rough on so few values; a lost constant would cost 0.9 for each of them.
-    assert log_evidence(pilot)[0] == pytest.approx(by_simulation(model, y, candidate), abs=0.6)
+    assert log_evidence(pilot)[0] == pytest.approx(
+        by_simulation(from_the_prior(model, number), y, candidate), abs=0.6
+    )
 
 
 def test_a_distribution_of_any_shape_pays_little_for_learning_it():
