@@ -123,7 +123,7 @@ def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
     reported at its peak, and takes its nearest change from each draw.
     """
     left, positions = m.copy(), []
-    for width in 2 ** np.arange(int(np.log2(max(n / 3, 2))) + 1) + 1:
+    for width in (2**power + 1 for power in range(max(n // 3, 2).bit_length())):
         while True:  # ends: each turn takes changes out of the draws
             location = np.bincount(left.ravel(), minlength=n + 1)[:n] / len(m)
             mass = width * uniform_filter1d(location, width, mode="constant")
@@ -131,7 +131,7 @@ def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
                 break
             low = max(int(mass.argmax()) - width // 2, 0)
             position = int(low + location[low : low + width].argmax())
-            reach = max(width, 2)
+            reach = int(width)
             left[_nearest(left, position, position - reach, min(position + reach, n - 1))] = n
             positions.append(position)
     positions = sorted(set(positions))

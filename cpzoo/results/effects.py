@@ -24,9 +24,7 @@ def effects_of(posterior: Posterior) -> tuple[list[Effect], np.ndarray]:
     names = list(map(str, coords["coefficient"].to_numpy())) if "coefficient" in coords else []
     with np.errstate(all="ignore"):
         found = posterior.family.effects(draws, names)
-    return on_log_scale(found) if "cpzoo_logarithm" in posterior.draws.attrs else found, draws[
-        "changepoints"
-    ]
+    return found, draws["changepoints"]
 
 
 def _own(name: str, values: np.ndarray) -> list[Effect]:
@@ -36,22 +34,6 @@ def _own(name: str, values: np.ndarray) -> list[Effect]:
         return []
     before = 0 * values[:, 1:] if np.isnan(values[:, 0]).all() else values[:, :-1]
     return [Effect(name, f"parameter {name}", before, values[:, 1:])]
-
-
-def on_log_scale(effects: list[Effect]) -> list[Effect]:
-    """The effects of a model of the logarithm, in the units of the series itself."""
-    base = next(np.exp(np.minimum(each.before, 200)) for each in effects if each.kind == "level")
-    converted = []
-    for each in effects:
-        if each.kind == "level":
-            each = each._replace(before=base, after=np.exp(np.minimum(each.after, 200)))
-        elif each.kind == "slope":
-            growth = np.expm1(each.before.clip(max=200)), np.expm1(each.after.clip(max=200))
-            each = each._replace(before=base * growth[0], after=base * growth[1], growth=growth)
-        elif each.kind == "spread":
-            each = each._replace(before=base * each.before, after=base * each.after)
-        converted.append(each)
-    return converted
 
 
 def matching(
@@ -129,5 +111,4 @@ def effect_table(
 
 def reported_effects(posterior: Posterior, changes: pd.DataFrame, level: float) -> pd.DataFrame:
     effects, draws = effects_of(posterior) if len(changes) else ([], np.zeros((0, 0)))
-    y = np.exp(posterior.y) if "cpzoo_logarithm" in posterior.draws.attrs else posterior.y
-    return effect_table(effects, draws, changes, y, level)
+    return effect_table(effects, draws, changes, posterior.y, level)
