@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import arviz as az
@@ -66,8 +67,11 @@ def show(table: pd.DataFrame) -> None:
 
 def _with_peak_memory(function: Callable[..., dict], *arguments: Any) -> dict:
     row = function(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return row | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6}
+    if sys.platform != "linux":
+        return row | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6}
+    # There, getrusage would carry over the parent's peak.
+    kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return row | {"peak MB": int(kilobytes) * 1024 / 1e6}
 
 
 def in_own_process(function: Callable[..., dict], *arguments: Any) -> dict:

@@ -16,6 +16,7 @@ _SPREAD_FACTOR, _LASTING = 1.5, 20
 #: or of the range of the central 98% of the data. A band of two spreads on each
 #: side must widen or narrow by this share of that range.
 _BESIDE_LARGEST = 0.1
+_PROBABLE = 0.7
 
 
 class Changes(NamedTuple):
@@ -116,25 +117,28 @@ def _nearest(m: np.ndarray, position: int, low: int, high: int) -> tuple[np.ndar
     return rows, distance[rows].argmin(axis=1)
 
 
-def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
-    """The changes that are more likely than not, and each one's distribution.
-
-    From the narrowest windows to the widest, one that holds half a change's worth of probability is
-    reported at its peak, and takes its nearest change from each draw.
-    """
+def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
+    """From the narrowest windows to the widest, one that holds so much probability gives its peak,
+    and takes its nearest change from each draw."""
     left, positions = m.copy(), []
     for width in (2**power + 1 for power in range(max(n // 3, 2).bit_length())):
         while True:  # ends: each turn takes changes out of the draws
             location = np.bincount(left.ravel(), minlength=n + 1)[:n] / len(m)
             mass = width * uniform_filter1d(location, width, mode="constant")
-            if mass.max() <= 0.5:
+            if mass.max() <= least:
                 break
             low = max(int(mass.argmax()) - width // 2, 0)
             position = int(low + location[low : low + width].argmax())
             reach = int(width)
             left[_nearest(left, position, position - reach, min(position + reach, n - 1))] = n
             positions.append(position)
-    positions = sorted(set(positions))
+    return positions
+
+
+def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
+    """The probable changes, or failing those the one that is more likely than not; and each one's
+    distribution."""
+    positions = sorted(set(_peaks(m, n, _PROBABLE) or _peaks(m, n, 0.5)[:1]))
     borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
     marginals = [
         np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)

@@ -273,7 +273,8 @@ class Inputs:
         if self._order:
             priors["pacf"] = 0, 1 / np.arange(1, self._order + 1)
         if self._likelihood == "student_t":
-            priors["nu"] = np.log(6), 0.9
+            # Under a long memory, a wild innovation is a step by another name.
+            priors["nu"] = (np.log(15), 0.55) if self._order else (np.log(6), 0.9)
         if self._likelihood == "negative_binomial":
             priors["dispersion"] = -np.log(max(noise**2 - floor**2, floor**2 / 2)), 1.5
         return priors
