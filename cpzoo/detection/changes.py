@@ -136,12 +136,12 @@ def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
 
 
 def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
-    """The probable changes, or failing those the one that is more likely than not; and each one's
+    """The probable changes, or failing those any that are more likely than not; and each one's
     distribution."""
-    positions = sorted(set(_peaks(m, n, _PROBABLE) or _peaks(m, n, 0.5)[:1]))
+    positions = sorted(set(_peaks(m, n, _PROBABLE) or _peaks(m, n, 0.5)))
     borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
     marginals = [
         np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)
         for at, low, high in zip(positions, borders, borders[1:], strict=False)
     ]
-    return positions, np.reshape(marginals, (len(positions), n))
+    return [int(each.argmax()) for each in marginals], np.reshape(marginals, (len(positions), n))

@@ -71,7 +71,7 @@ def _plain_steps(values: np.ndarray, prior: Placement) -> tuple[list[int], list[
         np.quantile(np.abs(np.diff(values)), 0.75),
     )
     jumps, positions = np.abs(np.diff(smooth)), [0, prior.n]
-    for t in np.argsort(-jumps)[: min(prior.most, np.sum(jumps > 3 * noise))] + 1:
+    for t in np.argsort(-jumps)[: min(prior.most, np.sum(jumps > 1.75 * noise))] + 1:
         if np.abs(np.subtract(positions, t)).min() >= prior.min_segment:
             positions.append(t)
     positions = sorted(positions)[1:-1]
