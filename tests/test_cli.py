@@ -79,7 +79,15 @@ def test_many_series_on_a_dask_cluster(tmp_path):
     with LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        result = run(tmp_path / "y.csv", "--by", "site", "--scheduler", cluster.scheduler_address)
+        result = run(
+            tmp_path / "y.csv",
+            "--by",
+            "site",
+            "--seed",
+            1,
+            "--scheduler",
+            cluster.scheduler_address,
+        )
     table = pd.read_csv(io.StringIO(result.stdout), index_col="series")
     assert table["first_after"].fillna("").to_dict() == {"'=A1": '["2010"]', "b": "[]", "c": ""}
     assert "c" in table["error"].dropna()

@@ -1,25 +1,28 @@
-"""Ties and ranks. The noise that breaks ties is the same at every call."""
+"""Ties and ranks. The noise that breaks ties depends on the series alone."""
+
+import zlib
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 
-def _noise(size: int) -> np.ndarray:
-    # A seed in common use could be the one that simulated the data.
-    return np.random.default_rng(list(b"cpzoo ties")).uniform(-0.5, 0.5, size)
+def _noise(y: pd.Series) -> np.ndarray:
+    # With one seed for all, a chance pattern would turn up in every series of that length.
+    seed = zlib.crc32(y.fillna(0).to_numpy("<f8").tobytes())
+    return np.random.default_rng(seed).uniform(-0.5, 0.5, len(y))
 
 
 def unrounded(y: pd.Series, resolution: float) -> pd.Series:
     """Each value, moved at random among those that round to it."""
     if not 0 < resolution < np.inf:
         raise ValueError(f"resolution must be positive; got {resolution}.")
-    return y + resolution * _noise(len(y))
+    return y + resolution * _noise(y)
 
 
 def normal_scores(y: pd.Series) -> pd.Series:
     """Independent values from any one distribution become a Normal sample."""
-    ranks = (y.rank(method="min") + _noise(len(y))).rank()
+    ranks = (y.rank(method="min") + _noise(y)).rank()
     return ndtri((ranks - 0.5) / y.count())
 
 

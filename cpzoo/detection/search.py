@@ -52,10 +52,10 @@ class Search:
 
     @cached_property
     def _log_marginal(self) -> float:
-        y = self.question.y.dropna()
-        gaps = np.diff(np.unique(y))
+        y = self.question.y
+        gaps = np.diff(np.unique(y.dropna()))
         step = self.question.resolution or max(gaps.min(), 1e-10 * np.abs(y).max())
-        return log_marginal_of_any_shape(unrounded(y, step).to_numpy())
+        return log_marginal_of_any_shape(unrounded(y, step).dropna().to_numpy())
 
     def _weigh(self, pilot: Pilot) -> Weighed:
         """The evidence is for the series itself, whatever the model sees of it."""

@@ -87,7 +87,7 @@ def effect_table(
                 and effect.kind != "slope"
                 and not (signed and effect.kind == "level")
             ):
-                relative = np.quantile(after / before - 1, shares)
+                relative = np.quantile(after / np.maximum(before, 1e-100) - 1, shares)
             rows.append(
                 (
                     m,

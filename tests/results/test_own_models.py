@@ -184,8 +184,9 @@ def test_prediction_after_the_series_grew_points_to_forecast(length):
 def test_a_baseline_without_changepoints_can_be_compared():
     with pm.Model() as flat:
         pm.Poisson("y", pm.Exponential("rate", 0.4), observed=COUNTS)
-    results = {"flat": result_at(flat, rate=(2.5, 2.6, 2.7)), "zoo": cz.models.poisson(COUNTS)}
+        idata = pm.sample(300, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
+    results = {"flat": idata, "zoo": cz.models.poisson(COUNTS)}
     table = cz.compare(results, models={"flat": flat}, random_seed=1)
     assert table.loc["flat", "rmse"] == pytest.approx(
-        np.sqrt(np.mean((COUNTS - 2.6) ** 2)), rel=0.01
+        np.sqrt(np.mean((COUNTS - COUNTS.mean()) ** 2)), rel=0.01
     )
