@@ -10,8 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Effect
 
-#: A change of spread matters if it is by this factor, between stretches this long.
-_SPREAD_FACTOR, _LASTING = 1.5, 20
+#: A change of spread matters if it is by this factor, between stretches of a quarter of the
+#: series, kept within these lengths.
+_SPREAD_FACTOR, _LASTING = 1.5, (10, 20)
 #: Unless `min_effect` is given, a change of level matters if it is this share of the largest,
 #: or of the range of the central 98% of the data. A band of two spreads on each
 #: side must widen or narrow by this share of that range.
@@ -60,7 +61,7 @@ def that_matter(
             matters &= size >= visible
         elif effect.kind == "spread":
             matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
-            matters &= np.minimum(m - before, after - m) >= min(_LASTING, n / 4)
+            matters &= np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
             matters &= (
                 (4 * size >= _BESIDE_LARGEST * span)
                 | (min_effect is not None)

@@ -33,7 +33,7 @@ BUILDERS = {
     "ordinal_probit": lambda: cz.models.ordinal_probit(Y // 4, expected_changes=1),
     "negative_binomial": lambda: cz.models.negative_binomial(Y, cz.data.seasonal(Y, 12)),
     "binomial": lambda: cz.models.binomial(Y, 60),
-    "segmented": lambda: cz.models.segmented(Y, vary=["level", "slope"], order=1),
+    "segmented": lambda: cz.models.segmented(Y, vary=["level", "slope"], seasonal=4),
 }
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cpzoo.ConvergenceWarning", "ignore::UserWarning:arviz.*"
