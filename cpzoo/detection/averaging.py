@@ -53,7 +53,9 @@ class Average:
         )
         m = self._mixed.m
         positions, marginals = likely_positions(
-            m if self._p_change(self._mixed) >= 0.5 else m * 0 + self._n, self._n
+            m if self._p_change(self._mixed) >= 0.5 else np.full_like(m, self._n),
+            self._n,
+            self._search.limits.fewest,
         )
         self._table = report.change_table(
             self._y.index, positions, marginals, lambda *ends: _any_within(m, *ends).mean(), _LEVEL

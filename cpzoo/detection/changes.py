@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Effect
+from cpzoo.results.report import best_positions
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
 #: series, kept within these lengths.
@@ -136,10 +137,16 @@ def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
     return positions
 
 
-def likely_positions(m: np.ndarray, n: int) -> tuple[list[int], np.ndarray]:
+def likely_positions(m: np.ndarray, n: int, fewest: int) -> tuple[list[int], np.ndarray]:
     """The probable changes, or failing those any that are more likely than not; and each one's
     distribution."""
     positions = sorted(set(_peaks(m, n, _PROBABLE) or _peaks(m, n, 0.5)))
+    if len(positions) < fewest:  # the user asked for so many, however vague their places
+        number = (m < n).sum(axis=1)
+        changes = np.bincount(number).argmax()
+        slots = np.sort(m[number == changes], axis=1).T[:changes]
+        given = np.reshape([np.bincount(slot, minlength=n) for slot in slots], (changes, n))
+        return best_positions(given), given
     borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
     marginals = [
         np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)

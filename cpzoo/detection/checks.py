@@ -8,7 +8,15 @@ from cpzoo.data.labels import label_text
 from cpzoo.detection.question import BINARY, ORDERED, Question
 from cpzoo.detection.search import Weighed
 from cpzoo.kernels.segmented import density, memory
-from cpzoo.kernels.segmented.density import BINOMIAL, NORMAL, POISSON, SHAPE, STUDENT_T
+from cpzoo.kernels.segmented.density import (
+    BINOMIAL,
+    COUNT,
+    NORMAL,
+    POISSON,
+    POSITION,
+    SHAPE,
+    STUDENT_T,
+)
 from cpzoo.results.sentences import figure
 
 #: A misfit is told only if it is this improbable under the model, and also large.
@@ -55,26 +63,34 @@ def misfits(best: Weighed, rng: np.random.Generator) -> list[str]:
     ] * bool(found)
 
 
+def _errors(best: Weighed, y: np.ndarray) -> list[np.ndarray]:
+    """On each scale that suits the model, about a fit that the last values have not drawn away."""
+    problem, state = best.pilot.problem, density.copied(best.mode)
+    positions = state.changes[: density.count(state), POSITION]
+    state.scalars[COUNT] = np.sum(positions < np.flatnonzero(~np.isnan(y))[-2])
+    fitted, noise = density.predictor(problem, state), best.pilot.candidate.noise
+    if noise == "ranks":
+        return [y - np.nanquantile(y, stats.norm.cdf(fitted))]
+    if noise == "logarithm":
+        return [np.log(y) - fitted, y / np.exp(fitted) - 1]
+    if noise == "values":
+        return [best.pilot.inputs.y.to_numpy() - fitted]
+    mean = expit(fitted) if problem.likelihood == BINOMIAL else np.exp(fitted)
+    return [(y - mean) * np.sqrt(problem.size / mean)]
+
+
 def extreme_newest(best: Weighed, question: Question, reported: list[int]) -> list[str]:
     """If the last value is far from its fit, by the standard of those before it."""
-    problem, state, y = best.pilot.problem, best.mode, question.per_unit
-    seen = np.flatnonzero(y.notna())
+    y, seen = question.per_unit, np.flatnonzero(question.per_unit.notna())
     if question.kind in (BINARY, ORDERED) or max(reported, default=0) >= seen[-2]:
         return []
-    fitted = density.predictor(problem, state)
-    if best.pilot.candidate.noise == "ranks":
-        errors = y - np.nanquantile(y, stats.norm.cdf(fitted))
-    elif problem.likelihood <= STUDENT_T:
-        errors = best.pilot.inputs.y - fitted
-    else:
-        mean = expit(fitted) if problem.likelihood == BINOMIAL else np.exp(fitted)
-        errors = (y - mean) * np.sqrt(problem.size / mean)
-    shocks = memory.innovations(state.pacf, errors.fillna(0).to_numpy(copy=True))[seen]
-    past = np.abs(shocks[-201:-1])
-    if abs(shocks[-1]) <= max(3 * np.quantile(past, 0.9), 1.5 * np.quantile(past, 0.99)):
-        return []
-    return [
-        f"The newest value, {figure(y.iloc[seen[-1]])} at {label_text(y.index[seen[-1]])}, is "
-        f"extremely {'high' if shocks[-1] > 0 else 'low'}. It is too early to tell a change from "
-        "an outlier."
-    ]
+    for errors in _errors(best, y.to_numpy()):
+        shocks = memory.innovations(best.mode.pacf, np.nan_to_num(errors))[seen]
+        usual, rare = np.quantile(np.abs(shocks[-201:-1]), [0.9, 0.99])
+        if abs(shocks[-1]) > max(3 * usual, 1.5 * rare):
+            return [
+                f"The newest value, {figure(y.iloc[seen[-1]])} at {label_text(y.index[seen[-1]])}, "
+                f"is extremely {'high' if shocks[-1] > 0 else 'low'}. It is too early to tell a "
+                "change from an outlier."
+            ]
+    return []

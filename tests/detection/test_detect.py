@@ -87,6 +87,11 @@ def test_an_extreme_newest_value_is_said_first():
     assert summary.to_dict()["alerts"] == summary.alerts
 
 
+def test_so_is_an_extreme_newest_count():
+    summary = detect(np.append(np.random.default_rng(1).poisson(4, 60), 40))
+    assert "extremely high" in summary.alerts[0]
+
+
 def test_a_near_tie_with_a_trend_is_told_and_the_model_agrees_with_the_report():
     with pytest.warns(cz.DataWarning, match="A change and a smooth trend fit about equally"):
         summary = detect(case("step_taken_for_trend")["value"])
@@ -114,6 +119,7 @@ def test_the_limits_on_changes_are_honoured():
     assert found(y, min_effect=0.05) == [70]
     assert detect(y, min_effect=0.5).p_change < 0.05
     assert detect(y, changepoints=1).number[1] == 1
+    assert len(found(y, changepoints=3)) == 3
     assert detect(y, min_segment=45).location.iloc[115:].sum() == 0
     assert found(noise() * (1 + 7 * AFTER), vary=["level", "slope"]) == []
 
