@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from cpzoo._compat import PYMC_6
 from tests.reference.processes import ROOT, finish, run, start
 
 #: `log_prior` takes a named tuple, and calls a helper; `propose_location` calls one in draws.py.
@@ -84,7 +85,9 @@ def test_with_nowhere_to_write_it_compiles_in_memory(tmp_path):
         import cpzoo as cz
         print(cz.exact(cz.models.poisson([9, 8, 9, 9, 0, 1, 0])).changepoints["m"].item())
     """
-    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "CPZOO_CACHE"], blocked / "cache")
+    # ArviZ 0 itself cannot be imported without a cache folder.
+    names = ["HOME", "CPZOO_CACHE"] + ["XDG_CACHE_HOME"] * PYMC_6
+    folders = {"XDG_CACHE_HOME": tmp_path} | dict.fromkeys(names, blocked / "cache")
     assert run(tmp_path, code, PYTENSOR_FLAGS="", **folders) == "4"
 
 
