@@ -131,9 +131,10 @@ def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
                 break
             low = max(int(mass.argmax()) - width // 2, 0)
             position = int(low + location[low : low + width].argmax())
-            reach = int(width)
-            left[_nearest(left, position, position - reach, min(position + reach, n - 1))] = n
-            positions.append(position)
+            taken = _nearest(left, position, position - width, min(position + width, n - 1))
+            left[taken] = n
+            if len(taken[0]) > least * len(m):  # and not a few draws with several changes each
+                positions.append(position)
     return positions
 
 
