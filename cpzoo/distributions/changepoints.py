@@ -74,7 +74,7 @@ class Changepoints(pm.Discrete):
         Instead of ``changepoints``: the weights of 0, 1, 2, ... changes.
     min_segment : int
         Fewest observations in a regime.
-    **kwargs
+    **kwargs : object
         As for any PyMC distribution. ``dims=("group", "slot")`` or ``size=groups`` gives each
         group changes of its own.
     """
