@@ -88,7 +88,7 @@ def weekly_counts(r: Rng) -> Case:
     return Case(dated(r.poisson(mean), np.arange(180)), (130,))
 
 
-#: Written down before `detect` was run on any of them.
+#: Written down before `detect` was run on any of them. The episode then led to one correction.
 FURTHER: dict[str, Callable[[Rng], Case]] = {
     "lognormal noise": lambda r: Case(r.lognormal(0, 1, 200)),
     "Cauchy noise, a shift": lambda r: Case(r.standard_cauchy(200) + 4 * after(90, 200), (90,)),
