@@ -28,10 +28,6 @@ _TOLERATED = 0.06
 Fit = Callable[[pm.Model, int], Result]
 
 
-def _any_within(m: np.ndarray, low: int, high: int) -> np.ndarray:
-    return ((m >= low) & (m <= high)).any(axis=1)
-
-
 class Average:
     def __init__(self, search: Search, min_effect: float | None) -> None:
         self._search, self._min_effect, self._y = search, min_effect, search.question.y
@@ -58,7 +54,11 @@ class Average:
             self._search.limits.fewest,
         )
         self._table = report.change_table(
-            self._y.index, positions, marginals, lambda *ends: _any_within(m, *ends).mean(), _LEVEL
+            self._y.index,
+            positions,
+            marginals,
+            lambda *ends: report.any_within(m, *ends).mean(),
+            _LEVEL,
         )
 
     def _p_change(self, changes: Changes) -> float:
@@ -67,7 +67,7 @@ class Average:
     def _events(self, changes: Changes) -> list[np.ndarray]:
         """For each reported change, or for there being none, the draws that agree."""
         ends = self._table[["m_lower", "m_upper"]].to_numpy()
-        return [_any_within(changes.m, *each) for each in ends] or [
+        return [report.any_within(changes.m, *each) for each in ends] or [
             (changes.m == self._n).all(axis=1)
         ]
 

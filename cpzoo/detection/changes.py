@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Effect
-from cpzoo.results.report import best_positions
+from cpzoo.results.report import best_positions, nearest_within
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
 #: series, kept within these lengths.
@@ -112,13 +112,6 @@ def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: in
     return Changes(stacked([part.m for part in parts], n), effects, minor)
 
 
-def _nearest(m: np.ndarray, position: int, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
-    """The draws with a change from low to high, and the slot of each one's nearest."""
-    distance = np.where((m >= low) & (m <= high), np.abs(m - position), np.inf)
-    rows = np.flatnonzero(np.isfinite(distance).any(axis=1))
-    return rows, distance[rows].argmin(axis=1)
-
-
 def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
     """From the narrowest windows to the widest, one that holds so much probability gives its peak,
     and takes its nearest change from each draw."""
@@ -131,7 +124,7 @@ def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
                 break
             low = max(int(mass.argmax()) - width // 2, 0)
             position = int(low + location[low : low + width].argmax())
-            taken = _nearest(left, position, position - width, min(position + width, n - 1))
+            taken = nearest_within(left, position, position - width, min(position + width, n - 1))
             left[taken] = n
             if len(taken[0]) > least * len(m):  # and not a few draws with several changes each
                 positions.append(position)
@@ -150,7 +143,7 @@ def likely_positions(m: np.ndarray, n: int, fewest: int) -> tuple[list[int], np.
         return best_positions(given), given
     borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
     marginals = [
-        np.bincount(m[_nearest(m, at, low, high - 1)], minlength=n)
+        np.bincount(m[nearest_within(m, at, low, high - 1)], minlength=n)
         for at, low, high in zip(positions, borders, borders[1:], strict=False)
     ]
     return [int(each.argmax()) for each in marginals], np.reshape(marginals, (len(positions), n))

@@ -84,7 +84,8 @@ def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory
     slots, root = max(prior.most, 1), problem.beta_precision**-0.5
     noise = np.sqrt(problem.sigma_prior[1] * (30 if has_spread(problem) else 2))
     columns = problem.shared.T * root
-    residuals = rough_links(problem) - problem.beta_mean @ problem.shared
+    links = rough_links(problem)
+    residuals = links - problem.beta_mean @ problem.shared
     gram = columns.T @ columns + np.eye(len(root)) * min(noise, root[0]) ** 2
     beta = problem.beta_mean + root * np.linalg.solve(gram, columns.T @ residuals)
     rows = np.ones((slots, JUMPS + 2 * kinds))
@@ -92,7 +93,7 @@ def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory
     rows[:, WHAT] = rng.choice(len(problem.what_prior), slots, p=problem.what_prior)
     rows[:, SIGMA], rows[:, JUMPS : JUMPS + kinds] = noise, 0
     if kinds and problem.kinds[0] == ONES and problem.what_prior[1]:
-        positions, levels = _plain_steps(rough_links(problem) - beta @ problem.shared, prior)
+        positions, levels = _plain_steps(links - beta @ problem.shared, prior)
         if len(positions) >= max(prior.fewest, 1):
             changes, beta[0] = len(positions), beta[0] + levels[0]
             rows[:changes, POSITION], rows[:changes, WHAT] = positions, 1

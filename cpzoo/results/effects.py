@@ -8,6 +8,7 @@ import pandas as pd
 from cpzoo.data.clock import clock_of
 from cpzoo.programs.family import Effect
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.report import nearest_within
 from cpzoo.results.summary import EFFECT_COLUMNS
 
 
@@ -47,11 +48,8 @@ def matching(
     m, found = changes["m"].to_numpy(), []
     borders = np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
     for i, change in enumerate(changes.itertuples()):
-        inside = (draws >= max(change.m_lower, borders[i])) & (
-            draws <= min(change.m_upper, borders[i + 1] - 1)
-        )
-        rows = np.flatnonzero(inside.any(axis=1))
-        found.append((rows, np.argmin(np.where(inside, np.abs(draws - change.m), n)[rows], axis=1)))
+        low, high = max(change.m_lower, borders[i]), min(change.m_upper, borders[i + 1] - 1)
+        found.append(nearest_within(draws, change.m, low, high))
     return found
 
 

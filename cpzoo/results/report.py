@@ -16,6 +16,20 @@ def number_series(probabilities: np.ndarray, fixed: bool) -> pd.Series:
     return number
 
 
+def any_within(draws: np.ndarray, low: int, high: int) -> np.ndarray:
+    """For each of the (draw, slot) changepoints' draws, whether it has one from low to high."""
+    return ((draws >= low) & (draws <= high)).any(axis=1)
+
+
+def nearest_within(
+    draws: np.ndarray, position: int, low: int, high: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The draws with a change from low to high, and the slot of each one's nearest."""
+    distance = np.where((draws >= low) & (draws <= high), np.abs(draws - position), np.inf)
+    rows = np.flatnonzero(np.isfinite(distance).any(axis=1))
+    return rows, distance[rows].argmin(axis=1)
+
+
 def check_level(level: float) -> None:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")

@@ -51,7 +51,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         return np.reshape([np.bincount(m, minlength=n) for m in slots], (changes, n))
 
     def any_between(low: int, high: int) -> float:
-        return float(((draws >= low) & (draws <= high)).any(axis=1).mean())
+        return float(report.any_within(draws, low, high).mean())
 
     positions, marginals = report.choose_changes(number, location, marginals_given)
     estimates = _estimates(posterior, len(positions), level)
