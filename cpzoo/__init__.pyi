@@ -16,6 +16,8 @@ from .inference.compare import leave_future_out as leave_future_out
 from .inference.exact import exact as exact
 from .inference.exact import fraction_sensitivity as fraction_sensitivity
 from .inference.fit import fit as fit
+from .inference.monitor import Monitor as Monitor
+from .inference.monitor import monitor as monitor
 from .inference.simulate import simulate as simulate
 from .plots.plot import plot as plot
 from .results.criteria import pmcc as pmcc

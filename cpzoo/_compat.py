@@ -3,9 +3,12 @@
 import sys
 import traceback
 import warnings
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods
@@ -39,6 +42,11 @@ if not PYMC_6:
             super().add_groups(group_dict, *arguments, **groups)
 
 
+def arviz() -> ModuleType:
+    """ArviZ 1 takes a second to import and PyMC 6 does without it, so it waits for its first use."""
+    return import_module("arviz")
+
+
 def make_result(groups: dict[str, xr.Dataset]) -> Result:
     return xr.DataTree.from_dict(groups) if PYMC_6 else InferenceData(**groups)
 
@@ -50,6 +58,16 @@ def groups_of(result: Result) -> dict[str, xr.Dataset]:
     if type(result).__name__ == "InferenceData":
         return {name: result[name] for name in result.groups()}
     return {}
+
+
+def add_labels(model: pm.Model, dimension: str, labels: pd.Index) -> None:
+    """As ``model.add_coord``. That makes a Python object of each label, so a long index is put in
+    their place as it is."""
+    if len(labels) <= 20_000:
+        return model.add_coord(dimension, labels)
+    model.add_coord(dimension, length=len(labels))
+    model.coords[dimension] = labels.rename(None)
+    return None
 
 
 class ChainHooks:

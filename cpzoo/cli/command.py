@@ -21,6 +21,7 @@ _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 #: What a warning or a note advises in Python, and the same on the command line.
 _ADVICE = {
     r"changepoints=\((\d+), (\d+)\)": r"--changepoints \1,\2",
+    "approximate=False": "--exact",
     r"draws=(\d+)": r"--draws \1",
     r"Run more draws\.": "Run more draws, with --draws.",
     r"\bmin_effect\b": "--min-effect",
@@ -41,7 +42,7 @@ def run(options: Options) -> None:
         "random_seed": options.seed,
     }
     # Those not given stay out, as they would alter the keys by which an output file is resumed.
-    optional = {k: getattr(options, k) for k in ("min_effect", "min_segment", "draws")}
+    optional = {k: getattr(options, k) for k in ("min_effect", "min_segment", "draws", "approximate")}
     optional |= {"vary": _split(options.vary) or None, "changepoints": _range(options.changepoints)}
     settings |= {name: value for name, value in optional.items() if value is not None}
     (_many if options.by else _one)(series, settings, doubts, options)

@@ -54,6 +54,9 @@ def main() -> None:
 @click.option("--min-segment", type=int, help="The fewest values in a regime.")
 @click.option("--changepoints", help="The number of changes, as 2, or its range, as 0,10.")
 @click.option("--draws", type=int, help="Draws per chain.")
+@click.option(
+    "--approximate/--exact", default=None, help="Whether to use the approximation for long series."
+)
 @click.option("--model", help="Use this model instead of choosing one.")
 @click.option("--max-changes", type=int, help="The cap on the number of changes.")
 @click.option("--seed", type=click.IntRange(0), help="Seed, for repeatable results.")

@@ -68,7 +68,10 @@ def following(index: pd.Index, size: int) -> pd.Index:
     step = step_of(index)
     if step is None:
         return pd.RangeIndex(len(index), len(index) + size)
-    return pd.Index([index[-1] + step * ahead for ahead in range(1, size + 1)])
+    if isinstance(index, pd.DatetimeIndex):
+        dates = pd.date_range(index[-1], periods=size + 1, freq=step, unit=index.unit)
+        return pd.DatetimeIndex(dates[1:], freq=None)
+    return index[-1:].repeat(size).rename(None) + step * np.arange(1, size + 1)
 
 
 def count_events(dates: SeriesLike, per: str) -> pd.Series:

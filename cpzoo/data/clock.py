@@ -54,6 +54,12 @@ def clock_of(index: pd.Index) -> Clock:
         index = pd.DatetimeIndex(index)
     if len(index) < 2 or not is_ordered(index):
         return Clock(positions)
+    if len(index) > 1000 and index.dtype.kind in "iM":  # the usual long series, at little cost
+        steps = np.diff(index.asi8 if index.dtype.kind == "M" else index.to_numpy())
+        if steps.min() == steps.max() and index.dtype.kind == "i":
+            return Clock(positions)
+        if steps.min() == steps.max() and index[1] - index[0] < _DAY:
+            return _named(positions, index[1] - index[0])
     if index.dtype.kind in "iuf":
         numbers = np.asarray(index - index[0], dtype=float)
         years = 1500 < index[0] < index[-1] < 2200 and np.diff(numbers).min() == 1

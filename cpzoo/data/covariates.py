@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import is_positional
-from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
+from cpzoo.data.series import align, as_numbers, check_scale, evenly_spaced_runs, refuse, to_pandas
 from cpzoo.data.types import SeriesLike
 
 INTERCEPT = "intercept"
@@ -53,7 +53,9 @@ def trend(y: SeriesLike, degree: int = 1) -> pd.DataFrame:
     index = to_pandas(y, "y").index
     names = ["trend", *(f"curve_{k}" for k in range(2, degree + 1))]
     t = np.arange(1, len(index) + 1)
-    return pd.DataFrame({name: _built_column(name, t, len(t)) for name in names}, index=index)
+    columns = np.polynomial.legendre.legvander(2 * t / len(t) - 1, degree)[:, 1:]
+    columns[:, 0] = t / len(t)
+    return pd.DataFrame(columns, index, names, copy=False)
 
 
 def _built_column(name: str, t: np.ndarray, n: int) -> np.ndarray | None:
@@ -67,14 +69,27 @@ def _built_column(name: str, t: np.ndarray, n: int) -> np.ndarray | None:
     return None
 
 
+def built_columns(design: pd.DataFrame) -> list[str]:
+    """Those that this module made, and so can continue."""
+    t = np.arange(1, len(design) + 1)
+    built = {name: _built_column(str(name), t, len(t)) for name in design}
+    return [k for k, v in built.items() if v is not None and np.allclose(v, design[k], 0, 0.02)]
+
+
 def extend_design(design: pd.DataFrame, covariates: Any, horizon: int) -> np.ndarray:
     """The design's next rows: from the covariates, and by continuing the columns built here."""
-    n, built = len(design), {}
-    for name, column in design.items():
-        values = _built_column(str(name), np.arange(1, n + horizon + 1), n)
-        if values is not None and np.allclose(values[:n], column, rtol=0, atol=0.02):
-            built[name] = values[n:]
+    t = len(design) + np.arange(1, horizon + 1)
+    return future_design(list(design), built_columns(design), covariates, t, len(design))
+
+
+def future_design(
+    design: list[str], continued: list[str], covariates: Any, t: np.ndarray, n: int
+) -> np.ndarray:
+    """The rows at times t, counted from 1, of a design with these columns that was made for n."""
+    built, horizon = {name: _built_column(name, t, n) for name in continued}, len(t)
     needed = [name for name in design if name not in built]
+    if covariates is None and not needed:
+        return np.array([built[name] for name in design]).T
     table = (
         pd.DataFrame(index=range(horizon))
         if covariates is None
@@ -122,21 +137,26 @@ def as_covariates(covariates: Any, index: pd.Index) -> pd.DataFrame:
     return design
 
 
+def _redundant(design: pd.DataFrame) -> np.ndarray:
+    # The diagonal of R is the part of each column that the earlier ones leave unexplained.
+    unexplained = np.abs(np.diag(np.linalg.qr(design.to_numpy(), mode="r")))
+    return unexplained <= 1e-9 * np.linalg.norm(design.to_numpy(), axis=0)
+
+
 def design_matrix(covariates: Any, y: pd.Series) -> pd.DataFrame:
     """The intercept and the covariates, whose effects the observed values can tell apart."""
     design = as_covariates(covariates, y.index)
-    for name, column in design.items():
-        check_scale(column, f"covariates[{name!r}]")
-    seen = design[y.notna()].to_numpy()
-    if len(seen) <= seen.shape[1]:
+    for name in design.columns[1:]:
+        check_scale(design[name], f"covariates[{name!r}]")
+    rows = np.flatnonzero(y.notna())
+    if len(rows) <= design.shape[1]:
         raise ValueError(
-            f"y is too short: {len(seen)} observed values for {seen.shape[1]} coefficients; "
+            f"y is too short: {len(rows)} observed values for {design.shape[1]} coefficients; "
             "use fewer covariates."
         )
-    # The diagonal of R is the part of each column that the earlier ones leave unexplained.
-    unexplained = np.abs(np.diag(np.linalg.qr(seen, mode="r")))
-    redundant = unexplained <= 1e-9 * np.linalg.norm(seen, axis=0)
-    if redundant.any():
+    # Columns that differ on some of the rows differ on all.
+    some = rows[evenly_spaced_runs(len(rows), 200, 50)]
+    if _redundant(design.iloc[some]).any() and (redundant := _redundant(design.iloc[rows])).any():
         column = int(np.argmax(redundant))
         raise ValueError(
             f"covariates[{design.columns[column]!r}] is collinear with "

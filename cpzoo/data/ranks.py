@@ -22,8 +22,12 @@ def unrounded(y: pd.Series, resolution: float) -> pd.Series:
 
 def normal_scores(y: pd.Series) -> pd.Series:
     """Independent values from any one distribution become a Normal sample."""
-    ranks = (y.rank(method="min") + _noise(y)).rank()
-    return ndtri((ranks - 0.5) / y.count())
+    values, count, scores = y.to_numpy(), y.count(), np.full(len(y), np.nan)
+    order = np.argsort(values)[:count]
+    if (ties := np.diff(values[order]) == 0).any():
+        order = order[np.argsort(np.cumsum(np.append(0, ~ties)) + _noise(y)[order])]
+    scores[order] = ndtri((np.arange(count) + 0.5) / count)
+    return pd.Series(scores, y.index, name=y.name)
 
 
 def coarse_resolution(y: pd.Series) -> float | None:

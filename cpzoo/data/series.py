@@ -1,5 +1,6 @@
 """Turn whatever a user passes as a series into a checked pandas Series of floats."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from cpzoo.data.labels import check_labels, is_positional, label_text, place
 
 #: Above this, a float no longer holds every whole number.
 LARGEST_COUNT = 2.0**53
+#: The most values in a series.
+LONGEST = 5_000_000
 
 
 def to_pandas(values: Any, name: str) -> pd.Series | pd.DataFrame:
@@ -62,6 +65,8 @@ def as_numbers(values: Any, name: str = "y") -> pd.Series:
     series = one_column(values, name)
     if series.dtype.kind in "Mmc":
         raise ValueError(f"{name} holds {series.dtype} values; it must hold real numbers.")
+    if series.dtype == float and not np.isinf(series.to_numpy()).any():
+        return series.copy()
     plain = series if series.dtype.kind in "biuf" else series.astype(object)
     numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     refuse(series, np.isnan(numbers) & series.notna(), name, "use numbers, and NaN if missing")
@@ -75,7 +80,7 @@ def as_counts(values: Any, name: str = "y", largest: float = LARGEST_COUNT) -> p
     refuse(counts, counts < 0, name, "counts cannot be negative; use NaN if missing")
     refuse(
         counts,
-        counts % 1 > 0,
+        counts > np.floor(counts),
         name,
         "counts must be whole numbers, not fractional; for rates, pass the counts and an exposure",
     )
@@ -94,8 +99,17 @@ def check_scale(values: pd.Series, name: str = "y", smallest: float = 1e-70) -> 
     return values
 
 
+def check_length(y: Sized) -> None:
+    if len(y) > LONGEST:
+        raise ValueError(
+            f"y has {len(y):,} values, and cpzoo takes {LONGEST:,}. Aggregate it, cut it up, or "
+            "pass it through cz.monitor."
+        )
+
+
 def require_observations(y: pd.Series, fewest: int) -> None:
-    """Refuse a series with too few observed values."""
+    """Refuse a series with too few observed values, or too many."""
+    check_length(y)
     if y.count() < fewest:
         raise ValueError(
             f"y is too short: it has {y.count()} observed values (of {len(y)}), "
@@ -121,8 +135,10 @@ def align(values: Any, index: pd.Index, name: str) -> Any:
 
 def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
     """A positive multiplier of the rate at each time. It may be unknown where y is missing."""
-    if exposure is None or np.ndim(exposure) == 0:
-        exposure = np.full(len(y), 1.0 if exposure is None else exposure)
+    if exposure is None or (isinstance(exposure, float) and 0 < exposure < np.inf):
+        return pd.Series(exposure or 1.0, y.index)
+    if np.ndim(exposure) == 0:
+        exposure = np.full(len(y), exposure)
     values = as_numbers(align(to_pandas(exposure, "exposure"), y.index, "exposure"), "exposure")
     refuse(values, values.isna() & y.notna(), "exposure", "it is needed wherever y is observed")
     refuse(
@@ -131,7 +147,7 @@ def as_exposure(exposure: Any, y: pd.Series) -> pd.Series:
     return values.fillna(values.median())
 
 
-def as_trials(trials: Any, y: pd.Series) -> pd.Series:
+def as_trials(trials: Any, y: pd.Series, may_be_empty: bool = False) -> pd.Series:
     """The number of trials at each time. It may be 0, and unknown where y is missing."""
     if trials is None:
         raise ValueError("A binomial count needs trials: one number, or one for each time.")
@@ -140,7 +156,7 @@ def as_trials(trials: Any, y: pd.Series) -> pd.Series:
     values = as_counts(align(to_pandas(trials, "trials"), y.index, "trials"), "trials", 1e12)
     refuse(values, values.isna() & y.notna(), "trials", "it is needed wherever y is observed")
     refuse(y, y > values, "y", "there cannot be more successes than trials")
-    if not values[y.notna()].any():
+    if not (may_be_empty or values[y.notna()].any()):
         raise ValueError("trials is 0 wherever y is observed, so there is nothing to learn from.")
     return values.fillna(np.ceil(values.median()))
 
@@ -150,3 +166,10 @@ def spread_out(seen: np.ndarray, where: Any, times: pd.Index, paths: pd.Index | 
     values = np.full((len(times), 1 if paths is None else len(paths)), np.nan)
     values.ravel()[slice(None) if where is None else np.asarray(where)] = seen.ravel()
     return pd.Series(values[:, 0], times) if paths is None else pd.DataFrame(values, times, paths)
+
+
+def evenly_spaced_runs(n: int, runs: int, length: int) -> np.ndarray:
+    """The positions of a sample that keeps neighbours together; or all n, if they are fewer."""
+    if n <= runs * length:
+        return np.arange(n)
+    return (np.linspace(0, n - length, runs).astype(int)[:, None] + np.arange(length)).ravel()

@@ -11,21 +11,25 @@ from cpzoo import models
 from cpzoo._compat import Result
 from cpzoo.detection import checks
 from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.changes import Changes, likely_positions, mixture, that_matter
+from cpzoo.detection.changes import Changes, mixture, that_matter
+from cpzoo.detection.long_series import BinnedPilot
+from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.search import Search
 from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning
 from cpzoo.results import report
-from cpzoo.results.diagnostics import standard_error
+from cpzoo.results.diagnostics import batch_means_error
 from cpzoo.results.effects import effect_table
+from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.sentences import probability_text
+from cpzoo.results.summarize import estimates_at
 from cpzoo.results.summary import Summary
 
-_LEVEL, _MIXED_DRAWS = 0.95, 4000
+_LEVEL, _MIXED_DRAWS, _MIXED_CHANGES = 0.95, 4000, 400_000
 #: The Monte Carlo error that is tolerated in the probability of a change, or of a reported one.
 _TOLERATED = 0.06
-#: Fits a model, with the given number of draws unless the user chose one.
-Fit = Callable[[pm.Model, int], Result]
+#: Fits a pilot's model, with the given number of draws unless the user chose one.
+Fit = Callable[[pm.Model, Pilot, int], Result]
 
 
 class Average:
@@ -44,21 +48,15 @@ class Average:
         )
 
     def _mix(self) -> None:
-        self._mixed = mixture(
-            list(self._parts.values()), list(self._weights.values()), _MIXED_DRAWS, self._n
-        )
-        m = self._mixed.m
-        positions, marginals = likely_positions(
-            m if self._p_change(self._mixed) >= 0.5 else np.full_like(m, self._n),
-            self._n,
-            self._search.limits.fewest,
-        )
+        parts, n = list(self._parts.values()), self._n
+        size = np.clip(_MIXED_CHANGES // max(part.m.shape[1] + 1 for part in parts), 400, _MIXED_DRAWS)
+        self._mixed = mixture(parts, list(self._weights.values()), size, n)
+        self._placements = placements = Placements(self._mixed.m, n)
+        changed = placements if self._p_change(self._mixed) >= 0.5 else Placements(self._mixed.m[:0], n)
         self._table = report.change_table(
             self._y.index,
-            positions,
-            marginals,
-            lambda *ends: report.any_within(m, *ends).mean(),
-            _LEVEL,
+            *changed.likely(self._search.limits.fewest, _LEVEL),
+            lambda *ends: placements.any_within(*ends).mean(),
         )
 
     def _p_change(self, changes: Changes) -> float:
@@ -66,8 +64,8 @@ class Average:
 
     def _events(self, changes: Changes) -> list[np.ndarray]:
         """For each reported change, or for there being none, the draws that agree."""
-        ends = self._table[["m_lower", "m_upper"]].to_numpy()
-        return [report.any_within(changes.m, *each) for each in ends] or [
+        ends, placements = self._table[["m_lower", "m_upper"]].to_numpy(), Placements(changes.m, self._n)
+        return [placements.any_within(*each) for each in ends] or [
             (changes.m == self._n).all(axis=1)
         ]
 
@@ -93,18 +91,21 @@ class Average:
     ) -> tuple[Posterior, list[str]]:
         """Put the model's own draws in place of its pilot's. A short run is followed by a
         longer."""
-        first = int(np.clip(200_000 / self._n, 50, 200))
-        for draws in (first, 5 * first)[: 1 + (self._n <= 2000)]:
+        pilot = self._search.tried[candidate].pilot
+        # What a sweep costs, as the length of a series on which the exact sampler would take as long.
+        cost = 10 * pilot.number.max() if isinstance(pilot, BinnedPilot) else self._n
+        first = int(np.clip(200_000 / (cost + 1), 50, 200))
+        for draws in (first, 5 * first)[: 1 + (cost <= 2000)]:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ConvergenceWarning)
-                posterior = Posterior(fit(model, draws))
+                posterior = Posterior(fit(model, pilot, draws))
             self._parts[candidate] = own = self._changes(candidate, posterior.sample(paths=False))
             self._mix()
             if stopped := [str(w.message) for w in caught if w.category is ConvergenceWarning]:
                 return posterior, stopped  # by Ctrl-C
-            error = max(
-                standard_error(each.reshape(posterior.number.shape)) for each in self._events(own)
-            )
+            errors = batch_means_error(np.reshape(self._events(own), (-1, *posterior.number.shape)))
+            # Among hundreds of changes, a few are always on the edge.
+            error = np.quantile(errors, 0.95, method="higher")
             if error <= _TOLERATED:
                 return posterior, []
             if posterior.number.shape[1] != draws:  # the user chose the length
@@ -125,17 +126,13 @@ class Average:
         search, y, n, mixed = self._search, self._y, self._n, self._mixed
         positions, best = self._table["m"].tolist(), search.tried[candidate]
         tally = np.bincount((mixed.m < n).sum(axis=1), minlength=posterior.most + 1)
-        estimates = _estimates(posterior, positions)
+        estimates = estimates_at(posterior, positions, _LEVEL)
         summary = Summary(
             p_change=self._p_change(mixed),
             number=report.number_series(
                 tally / tally.sum(), fixed=search.limits.fewest == search.limits.most
             ),
-            location=pd.Series(
-                np.bincount(mixed.m.ravel(), minlength=n + 1)[1:n] / len(mixed.m),
-                y.index[1:],
-                name="probability",
-            ),
+            location=pd.Series(self._placements.location(), y.index[1:], name="probability"),
             changepoints=self._table,
             effects=effect_table(mixed.effects, mixed.m, self._table, y, _LEVEL),
             segments=report.segment_table(y, positions, estimates),
@@ -143,7 +140,8 @@ class Average:
             y=y,
             level=_LEVEL,
             title=posterior.title,
-            notes=self._notes(candidate),
+            notes=self._notes(candidate) + posterior.notes,
+            approximate=posterior.is_approximate,
             idata=posterior.idata,
             model=model,
             alerts=checks.extreme_newest(best, search.question, positions),
@@ -168,7 +166,7 @@ class Average:
     def _notes(self, candidate: Candidate) -> list[str]:
         question, alone = self._search.question, self._p_change(self._parts[candidate])
         notes = [
-            f"Read as {question.kind}. Averaged over {len(self._search.tried)} models, the "
+            f"Read as {question.kind}. Averaged over {len(self._search.considered)} models, the "
             f"probability of a change is {probability_text(self._p_change(self._mixed))}. The "
             "best that "
             f"agrees has a weight of {self._weights[candidate]:.2f}, and alone gives "
@@ -209,18 +207,3 @@ class Average:
             "weight of "
             f"{shares[0]:.2f}; the best of the others is {no}."
         ]
-
-
-def _estimates(posterior: Posterior, positions: list[int]) -> pd.DataFrame:
-    """In each draw, a reported regime is the one in force at its middle."""
-    edges, rows, parameters = (
-        np.array([0, *positions, len(posterior.y)]),
-        [],
-        posterior.parameters(),
-    )
-    for regime, middle in enumerate((edges[1:] + edges[:-1]) // 2):
-        own = (posterior.changepoints <= middle).sum(axis=-1, keepdims=True)
-        for name, values in parameters.items():
-            draws = np.take_along_axis(values, own, -1) if values.ndim == 3 else values
-            rows.append(report.estimate_row(regime, name, draws, _LEVEL))
-    return report.estimate_table(rows)

@@ -123,7 +123,7 @@ def noises(question: Question) -> list[str]:
     y = question.y
     if question.kind in (BINARY, SHARES):
         return ["binomial"]
-    if question.kind == ORDERED or (y.nunique() == 1 and question.kind != RATES):
+    if question.kind == ORDERED or (y.min() == y.max() and question.kind != RATES):
         return ["ranks", *["values"] * ("spread" in (question.vary or ()))]
     counts = []
     if question.kind in (RATES, WHOLE):

@@ -1,15 +1,13 @@
-"""Draws of the changes that matter: from one model, mixed over several, and as a report."""
+"""Draws of the changes that matter: from one model, and mixed over several."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Effect
-from cpzoo.results.report import best_positions, nearest_within
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
 #: series, kept within these lengths.
@@ -18,7 +16,6 @@ _SPREAD_FACTOR, _LASTING = 1.5, (10, 20)
 #: or of the range of the central 98% of the data. A band of two spreads on each
 #: side must widen or narrow by this share of that range.
 _BESIDE_LARGEST = 0.1
-_PROBABLE = 0.7
 
 
 class Changes(NamedTuple):
@@ -110,40 +107,3 @@ def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: in
         effects.append(Effect(kind, first.noun, before, after, changed, growth))
     minor = np.concatenate([part.minor[chosen] for part, chosen in zip(parts, rows, strict=True)])
     return Changes(stacked([part.m for part in parts], n), effects, minor)
-
-
-def _peaks(m: np.ndarray, n: int, least: float) -> list[int]:
-    """From the narrowest windows to the widest, one that holds so much probability gives its peak,
-    and takes its nearest change from each draw."""
-    left, positions = m.copy(), []
-    for width in (2**power + 1 for power in range(max(n // 3, 2).bit_length())):
-        while True:  # ends: each turn takes changes out of the draws
-            location = np.bincount(left.ravel(), minlength=n + 1)[:n] / len(m)
-            mass = width * uniform_filter1d(location, width, mode="constant")
-            if mass.max() <= least:
-                break
-            low = max(int(mass.argmax()) - width // 2, 0)
-            position = int(low + location[low : low + width].argmax())
-            taken = nearest_within(left, position, position - width, min(position + width, n - 1))
-            left[taken] = n
-            if len(taken[0]) > least * len(m):  # and not a few draws with several changes each
-                positions.append(position)
-    return positions
-
-
-def likely_positions(m: np.ndarray, n: int, fewest: int) -> tuple[list[int], np.ndarray]:
-    """The probable changes, or failing those any that are more likely than not; and each one's
-    distribution."""
-    positions = sorted(set(_peaks(m, n, _PROBABLE) or _peaks(m, n, 0.5)))
-    if len(positions) < fewest:  # the user asked for so many, however vague their places
-        number = (m < n).sum(axis=1)
-        changes = np.bincount(number).argmax()
-        slots = np.sort(m[number == changes], axis=1).T[:changes]
-        given = np.reshape([np.bincount(slot, minlength=n) for slot in slots], (changes, n))
-        return best_positions(given), given
-    borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(positions)), n]
-    marginals = [
-        np.bincount(m[nearest_within(m, at, low, high - 1)], minlength=n)
-        for at, low, high in zip(positions, borders, borders[1:], strict=False)
-    ]
-    return [int(each.argmax()) for each in marginals], np.reshape(marginals, (len(positions), n))

@@ -1,10 +1,11 @@
 """Holding the best model's residuals against it."""
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, ndtri
+from scipy import special
 
 from cpzoo.data.labels import label_text
+from cpzoo.data.series import evenly_spaced_runs
+from cpzoo.detection.long_series import BinnedPilot
 from cpzoo.detection.question import BINARY, ORDERED, Question
 from cpzoo.detection.search import Weighed
 from cpzoo.kernels.segmented import density, memory
@@ -21,39 +22,49 @@ from cpzoo.results.sentences import figure
 
 #: A misfit is told only if it is this improbable under the model, and also large.
 _IMPROBABLE = 1e-4
+#: A long series is checked on so many runs of so many values, and its newest on the last run.
+_RUNS, _RUN = 4, 1000
 
 
 def _probability_residuals(best: Weighed, rng: np.random.Generator) -> np.ndarray:
     """At a posterior draw, they are independent and uniform if the model is right."""
     problem, state = best.pilot.problem, best.pilot.state
-    fitted, shape, seen = density.predictor(problem, state), state.scalars[SHAPE], problem.size > 0
-    errors = density.errors_of(problem, state, fitted)
+    fitted, shape = density.predictor(problem, state), state.scalars[SHAPE]
+    errors, seen = density.errors_of(problem, state, fitted), np.flatnonzero(problem.size)
+    seen = seen[evenly_spaced_runs(len(seen), _RUNS, _RUN)]
     if problem.likelihood <= STUDENT_T:
         shocks = (memory.innovations(state.pacf, errors) / density.sigmas(problem, state))[seen]
-        return (
-            stats.norm.cdf(shocks) if problem.likelihood == NORMAL else stats.t.cdf(shocks, shape)
-        )
+        return special.ndtr(shocks) if problem.likelihood == NORMAL else special.stdtr(shape, shocks)
     links, y, size = (fitted + errors)[seen], problem.y[seen], problem.size[seen]
-    if problem.likelihood == BINOMIAL:
-        law = stats.binom(size, expit(links))
-    elif problem.likelihood == POISSON:
-        law = stats.poisson(size * np.exp(links))
-    else:
-        law = stats.nbinom(shape, shape / (shape + size * np.exp(links)))
-    return law.cdf(y - 1) + rng.random(len(y)) * law.pmf(y)
+
+    def below(count: np.ndarray) -> np.ndarray:
+        """The probability of fewer than so many."""
+        if problem.likelihood == BINOMIAL:
+            inside = special.betainc(np.maximum(size - count + 1, 1), count, special.expit(-links))
+            inside = np.where(count > size, 1, inside)
+        elif problem.likelihood == POISSON:
+            inside = special.gammaincc(count, size * np.exp(links))
+        else:
+            inside = special.betainc(shape, count, shape / (shape + size * np.exp(links)))
+        return np.where(count > 0, inside, 0)
+
+    return below(y) + rng.random(len(y)) * (below(y + 1) - below(y))
 
 
 def misfits(best: Weighed, rng: np.random.Generator) -> list[str]:
+    if isinstance(best.pilot, BinnedPilot) and best.pilot.search.fit.noise.is_latent:
+        return []  # there are no draws of the latent errors, and so no residuals
     uniform, found = _probability_residuals(best, rng), []
-    test = stats.kstest(uniform, "uniform", method="asymp")
-    if test.pvalue < _IMPROBABLE and test.statistic > 0.1:
+    n = len(uniform)
+    distance = np.abs(np.sort(uniform) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    if special.kolmogorov(distance * n**0.5) < _IMPROBABLE and distance > 0.1:
         found.append("its noise has another shape")
-    scores = ndtri(uniform.clip(1e-6, 1 - 1e-6))
-    n, scores = len(scores), scores - scores.mean()
+    scores = special.ndtri(uniform.clip(1e-6, 1 - 1e-6))
+    scores -= scores.mean()
     lags = np.arange(1, min(30, n // 4) + 1)
     r = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / (scores @ scores + 1e-12)
     if (
-        stats.chi2.sf(n * (n + 2) * np.sum(r**2 / (n - lags)), len(lags)) < _IMPROBABLE
+        special.chdtrc(len(lags), n * (n + 2) * np.sum(r**2 / (n - lags))) < _IMPROBABLE
         and np.abs(r).max() > 0.25
     ):
         found.append(f"its residuals are still correlated, most at lag {lags[np.abs(r).argmax()]}")
@@ -68,15 +79,16 @@ def _errors(best: Weighed, y: np.ndarray) -> list[np.ndarray]:
     problem, state = best.pilot.problem, density.copied(best.mode)
     positions = state.changes[: density.count(state), POSITION]
     state.scalars[COUNT] = np.sum(positions < np.flatnonzero(~np.isnan(y))[-2])
-    fitted, noise = density.predictor(problem, state), best.pilot.candidate.noise
+    last, noise = slice(np.flatnonzero(~np.isnan(y))[-_RUN:][0], None), best.pilot.candidate.noise
+    fitted, whole, y = density.predictor(problem, state)[last], y, y[last]
     if noise == "ranks":
-        return [y - np.nanquantile(y, stats.norm.cdf(fitted))]
+        return [y - np.nanquantile(whole, special.ndtr(fitted))]
     if noise == "logarithm":
         return [np.log(y) - fitted, y / np.exp(fitted) - 1]
     if noise == "values":
-        return [best.pilot.inputs.y.to_numpy() - fitted]
-    mean = expit(fitted) if problem.likelihood == BINOMIAL else np.exp(fitted)
-    return [(y - mean) * np.sqrt(problem.size / mean)]
+        return [best.pilot.inputs.y.to_numpy()[last] - fitted]
+    mean = special.expit(fitted) if problem.likelihood == BINOMIAL else np.exp(fitted)
+    return [(y - mean) * np.sqrt(problem.size[last] / mean)]
 
 
 def extreme_newest(best: Weighed, question: Question, reported: list[int]) -> list[str]:
@@ -85,7 +97,7 @@ def extreme_newest(best: Weighed, question: Question, reported: list[int]) -> li
     if question.kind in (BINARY, ORDERED) or max(reported, default=0) >= seen[-2]:
         return []
     for errors in _errors(best, y.to_numpy()):
-        shocks = memory.innovations(best.mode.pacf, np.nan_to_num(errors))[seen]
+        shocks = memory.innovations(best.mode.pacf, np.nan_to_num(errors))[seen[-_RUN:] - len(y)]
         usual, rare = np.quantile(np.abs(shocks[-201:-1]), [0.9, 0.99])
         if abs(shocks[-1]) > max(3 * usual, 1.5 * rare):
             return [

@@ -14,9 +14,11 @@ import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
-from cpzoo.data.series import one_column
+from cpzoo.data.series import check_length, one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.averaging import Average
+from cpzoo.detection.long_series import BinnedPilot, BinnedSearch
+from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import ODDS, ORDERED, Limits, Question
 from cpzoo.detection.search import Search
 from cpzoo.distributions.changepoints import uniform_number
@@ -27,11 +29,16 @@ from cpzoo.inference.fit import check_counts, fit
 from cpzoo.inference.progress import progress_bar
 from cpzoo.interrupts import interruptible
 from cpzoo.models import FAMILIES, ordinal_probit
-from cpzoo.programs.conjugate import LONGEST
+from cpzoo.programs.base import LONG, Program
+from cpzoo.programs.segmented import SegmentedProgram
+from cpzoo.programs.binned.chain import FEWEST
+from cpzoo.programs.conjugate import is_large
 from cpzoo.programs.family import family_of
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
 from cpzoo.samplers.plan import check_request
+
+_BINNED_FROM = 2000
 
 
 class Sampling(TypedDict, total=False):
@@ -59,6 +66,7 @@ def detect(
     min_segment: int | None = None,
     changepoints: int | tuple[int, int] | None = None,
     max_changes: int | None = None,
+    approximate: bool | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
     **sampling: Unpack[Sampling],
@@ -89,6 +97,9 @@ def detect(
         Exactly so many changes, or from the fewest to the most. By default there is no cap.
     max_changes : int, optional
         Short for ``changepoints=(0, max_changes)``, which prevails if both are given.
+    approximate : bool, optional
+        Whether to use the approximation for long series. By default it is used beyond 2,000
+        values; for a named ``model``, as in `cpzoo.fit`.
     random_seed, progressbar, **sampling
         Passed to `cpzoo.fit`, unless the answer is exact.
 
@@ -97,11 +108,7 @@ def detect(
     Summary
         Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
     """
-    y = one_column(y, "y")
-    if len(y) > LONGEST:
-        raise ValueError(
-            f"y has {len(y):,} values, and detect takes {LONGEST:,}. Aggregate it, or cut it up."
-        )
+    check_length(y := one_column(y, "y"))
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
     check_counts(max_changes=max_changes, min_segment=min_segment, **lengths)
     if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
@@ -119,14 +126,14 @@ def detect(
         Sampling,
         {k: v for k, v in sampling.items() if k in Sampling.__annotations__ and v is not None},
     )
-    run = _Run(random_seed, progressbar, sampling)
+    run = _Run(random_seed, progressbar, sampling, approximate)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
         if model is None:
             question = Question(y, covariates, exposure, trials, vary)
-            summary = run.averaged(
-                y, question, Limits.of(len(y), changepoints, min_segment or 2), min_effect
-            )
+            binned = _is_binned(question, approximate)
+            allowed = Limits.of(len(y), changepoints, min_segment or 2, binned)
+            summary = run.averaged(y, question, allowed, min_effect, binned)
         else:
             given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
             limits = {
@@ -144,46 +151,60 @@ def detect(
     return summary
 
 
+def _is_binned(question: Question, approximate: bool | None) -> bool:
+    observed = question.per_unit.count()
+    if approximate and observed < FEWEST:
+        raise ValueError(f"The approximation needs {FEWEST} observed values; y has {observed}.")
+    return len(question.y) > _BINNED_FROM and observed >= FEWEST if approximate is None else approximate
+
+
 class _Run:
-    def __init__(self, seed: RandomSeed, progressbar: bool, sampling: Sampling) -> None:
+    def __init__(
+        self, seed: RandomSeed, progressbar: bool, sampling: Sampling, approximate: bool | None
+    ) -> None:
+        self._approximate = approximate
         self._seed, self._progressbar, self._sampling = seed, progressbar, sampling
         self._rng, self._cores = (
             get_random_generator(seed),
             sampling.get("cores", os.cpu_count() or 1),
         )
 
-    def _sample(self, model: pm.Model, draws: int) -> Result:
+    def _sample(self, model: pm.Model, pilot: Pilot, draws: int) -> Result:
         """As `fit`, but the model has just been built and need not be confirmed."""
         given = self._sampling
         check_request(model, method := given.get("method", "auto"))
+        exact = SegmentedProgram(model)
+        program: Program = exact.approximation(pilot.search) if isinstance(pilot, BinnedPilot) else exact
         return sample_compiled(
-            family_of(model).program(model),
+            program,
             self._rng.spawn(given.get("chains", 4)),
             self._cores,
             self._progressbar,
             draws=given.get("draws", draws),
-            tune=given.get("tune", min(draws, 120)),
+            tune=given.get("tune", min(draws, program.tune, 120)),
             thin=given.get("thin"),
             method=method,
+            checked=False,
         )[0]
 
     def single(self, model: pm.Model) -> Summary:
-        if family_of(model).conjugate:
+        large = is_large(len(model.coords["time"]), len(model.coords["regime"]) - 1)
+        if family_of(model).conjugate and not (large if self._approximate is None else self._approximate):
             summary: Summary = exact(model, progressbar=self._progressbar)
         else:
             summary = summarize(
-                fit(model, random_seed=self._seed, progressbar=self._progressbar, **self._sampling)
+                fit(model, random_seed=self._seed, progressbar=self._progressbar, approximate=self._approximate, **self._sampling)
             )
         summary.model = model
         return summary
 
     def averaged(
-        self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None
+        self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None, binned: bool
     ) -> Summary:
         with progress_bar(self._progressbar) as bar:
             task = bar.add_task("Starting", total=None)
             pool = ThreadPoolExecutor(self._cores)
-            search = Search(
+            search = (BinnedSearch if binned else Search)(
                 question, limits, self._rng, pool, lambda text: bar.update(task, description=text)
             )
             try:
@@ -194,9 +215,9 @@ class _Run:
         plain = not (
             any(best.candidate[1:]) or question.covariates.shape[1] or question.vary or min_effect
         )
-        if question.kind == ORDERED and plain:
+        if question.kind == ORDERED and plain and len(y) <= LONG and not self._approximate:
             most = (
-                min(search.limits.most, best.number.max() + 5) if limits.can_grow else limits.most
+                min(search.limits.most, int(best.number.max()) + 5) if limits.can_grow else limits.most
             )
             summary = self.single(
                 ordinal_probit(

@@ -7,11 +7,9 @@ coefficients, the spreads and any latent errors are integrated out by Laplace's 
 """
 
 import numpy as np
-from scipy import stats
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import expit, gammaln, ndtr
 
-from cpzoo.detection.pilot import Pilot
 from cpzoo.kernels.segmented import density, memory
 from cpzoo.kernels.segmented.density import (
     BINOMIAL,
@@ -27,32 +25,37 @@ from cpzoo.kernels.segmented.density import (
     Problem,
     State,
 )
+from cpzoo.kernels.segmented.sweep import Trace
+from cpzoo.programs.segmented_arrays import log_count_constant, log_pacf_prior, log_sigma_prior
 
 _LOG_TAU, _NEWTON_STEPS = np.log(2 * np.pi), 5
 
 
-def log_evidence(pilot: Pilot) -> tuple[float, State]:
-    """Of the values that the model sees; and the point at which it was found."""
-    problem, trace = pilot.problem, pilot.trace
-    changes = np.bincount(pilot.number).argmax()
-    rows = np.flatnonzero(pilot.number == changes)
-    used = trace.changes[rows, :changes]
-    codes = used[..., POSITION] * len(problem.what_prior) + used[..., WHAT]
-    _, which, tally = np.unique(codes.ravel(), return_inverse=True, return_counts=True)
-    shares = np.log(tally[which] / len(rows)).reshape(codes.shape).sum(axis=1)
+def likeliest_draw(
+    codes: np.ndarray, number: np.ndarray, any_number: bool = False
+) -> tuple[int, np.ndarray, float]:
+    """From a (draw, slot) code for each change: that draw, those it was chosen from, and the log
+    posterior probability of its changes, which are taken to be independent.
+
+    It is chosen from the draws with the usual number of changes, unless hardly two agree on that.
+    """
+    rows = np.flatnonzero(any_number | (number == np.bincount(number).argmax()))
+    owner, slot = np.nonzero(np.arange(codes.shape[1]) < number[rows, None])
+    _, which, tally = np.unique(codes[rows[owner], slot], return_inverse=True, return_counts=True)
+    shares = np.bincount(owner, np.log(tally[which] / len(rows)), len(rows))
     best = rows[len(rows) - 1 - np.argmax(shares[::-1])]
-    state = State._make([*(part[best].copy() for part in trace[:4]), pilot.state.errors.copy()])
-    total = -shares.max() - np.log(len(rows) / len(pilot.number))
+    return int(best), rows, shares.max() + np.log(len(rows) / len(number))
+
+
+def log_evidence(problem: Problem, trace: Trace, errors: np.ndarray) -> tuple[float, State]:
+    """Of the values that the model sees; and the point at which it was found."""
+    codes = trace.changes[..., POSITION] * len(problem.what_prior) + trace.changes[..., WHAT]
+    best, rows, log_share = likeliest_draw(codes, trace.scalars[:, density.COUNT].astype(int))
+    state = State._make([*(part[best].copy() for part in trace[:4]), errors.copy()])
+    total = -log_share
     total += _fix_shared(problem, state, trace.pacf, trace.scalars, rows)
     total += _Laplace(problem, state).integral()
     return total + _constant(problem, state), state
-
-
-def _log_sigma_prior(problem: Problem, sigma: np.ndarray) -> float:
-    """The density of the logarithms."""
-    shape, rate = problem.sigma_prior
-    precision = rate / sigma**2
-    return float(np.sum(shape * np.log(precision) - precision - gammaln(shape) + np.log(2)))
 
 
 def _fix_shared(
@@ -70,15 +73,11 @@ def _fix_shared(
     centre = draws[rows].mean(axis=0)
     state.pacf[:], state.scalars[logged] = np.tanh(centre[:order]), np.exp(centre[order:])
     covariance = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(len(centre))
-    total, precision = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2, problem.pacf_prior[:, 1]
-    total += np.sum(
-        (np.log(precision) - _LOG_TAU - precision * state.pacf**2) / 2
-        + np.log((1 - state.pacf**2) / (2 * ndtr(precision**0.5) - 1))
-    )
+    total = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2 + log_pacf_prior(problem, state.pacf)
     if SHAPE in logged:
         mean, weight = problem.shape_prior
         total += (np.log(weight) - _LOG_TAU - weight * (centre[order] - mean) ** 2) / 2
-    return total + latent * _log_sigma_prior(problem, state.scalars[FIRST_SIGMA])
+    return total + latent * log_sigma_prior(problem, state.scalars[FIRST_SIGMA])
 
 
 def _constant(problem: Problem, state: State) -> float:
@@ -88,12 +87,10 @@ def _constant(problem: Problem, state: State) -> float:
     total = np.sum(np.log(problem.beta_precision) - _LOG_TAU) / 2
     if kind != STUDENT_T:
         total -= density.in_noise(problem, state).sum() * _LOG_TAU / 2
-    if kind == POISSON:
-        total += np.sum(y * np.log(size) - gammaln(y + 1))
-    elif kind == NEGATIVE_BINOMIAL:
-        total += np.sum(gammaln(y + shape) - gammaln(shape) - gammaln(y + 1))
-    elif kind == BINOMIAL:
-        total += np.sum(gammaln(size + 1) - gammaln(y + 1) - gammaln(size - y + 1))
+    if kind > STUDENT_T:
+        total += log_count_constant(kind, y, size)
+    if kind == NEGATIVE_BINOMIAL:
+        total += np.sum(gammaln(y + shape) - gammaln(shape))
     return float(total)
 
 
@@ -149,7 +146,7 @@ class _Laplace:
             sigma = np.sqrt((2 * rate + sums) / (2 * shape + number))
             state.scalars[FIRST_SIGMA], state.changes[self._spreads, SIGMA] = sigma[0], sigma[1:]
             information = (3 * share - 1) * number + 4 * shape
-            total = _log_sigma_prior(problem, sigma) + np.sum(_LOG_TAU - np.log(information)) / 2
+            total = log_sigma_prior(problem, sigma) + np.sum(_LOG_TAU - np.log(information)) / 2
         return (
             memory.precision(state.pacf, weights / density.sigmas(problem, state) ** 2),
             share,
@@ -223,14 +220,22 @@ def log_marginal_of_any_shape(values: np.ndarray) -> float:
     The prior is the optional Polya tree of Wong and Ma, centred on a wide Student's t. Each cell is
     as likely to be flat as to be halved, with Jeffreys' prior on each half's share.
     """
-    base = stats.t(3, np.median(values), values.std())
-    depth = 40
-    cells = np.minimum(np.sort(base.cdf(values)) * 2**depth, 2**depth - 1).astype(np.int64)
-    cells, counts = np.unique(cells, return_counts=True)
-    ratio = np.zeros(len(cells))  # the log evidence in each cell, over that of a flat density
-    for _ in range(depth):
-        firsts = np.flatnonzero(np.diff(cells >> 1, prepend=-1))
-        gain = ratio + gammaln(counts + 0.5) - gammaln(0.5) + counts * np.log(2)
-        cells, counts = cells[firsts] >> 1, np.add.reduceat(counts, firsts)
-        ratio = np.logaddexp(0, np.add.reduceat(gain, firsts) - gammaln(counts + 1)) - np.log(2)
-    return float(ratio[0] + base.logpdf(values).sum())
+    scale, depth = values.std() * 3**0.5, 40
+    z = np.sort(values - np.median(values)) / scale
+    shares = 0.5 + (np.arctan(z) + z / (1 + z**2)) / np.pi  # Student's t, with 3 degrees of freedom
+    log_base = len(z) * np.log(2 / np.pi / scale) - 2 * np.log1p(z**2).sum()
+    cells = np.minimum(shares * 2**depth, 2**depth - 1).astype(np.int64)
+    # From the root down, the ranges of the values in each cell that holds two or more.
+    starts, stops, levels = np.array([0]), np.array([len(z)]), []
+    for level in range(depth - 1, -1, -1):
+        middles = np.searchsorted(cells, (cells[starts] >> level | 1) << level)
+        starts, stops = np.ravel([starts, middles], "F"), np.ravel([middles, stops], "F")
+        levels.append(stops - starts)
+        starts, stops = starts[levels[-1] > 1], stops[levels[-1] > 1]
+    ratio = np.zeros(len(starts))  # the log evidence in each cell, over that of a flat density
+    for counts in reversed(levels):
+        gain = gammaln(counts + 0.5) - gammaln(0.5) + counts * np.log(2)
+        gain[counts > 1] += ratio
+        both = gain[::2] + gain[1::2] - gammaln(counts[::2] + counts[1::2] + 1)
+        ratio = np.logaddexp(0, both) - np.log(2)
+    return float(ratio[0] + log_base)

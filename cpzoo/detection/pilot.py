@@ -3,10 +3,11 @@
 import numpy as np
 
 from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.evidence import log_evidence
 from cpzoo.detection.question import Limits, Question
 from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.changepoints import placement_prior
-from cpzoo.kernels.segmented.density import COUNT, FIRST_SIGMA, JUMPS, POSITION, SIGMA, WHAT
+from cpzoo.kernels.segmented.density import COUNT, FIRST_SIGMA, JUMPS, POSITION, SIGMA, WHAT, State
 from cpzoo.kernels.segmented.sweep import Trace
 from cpzoo.models.segmented_inputs import Inputs, what_prior
 from cpzoo.programs import segmented_arrays as arrays
@@ -51,9 +52,12 @@ class Pilot:
             tuple(map(np.asarray, others)),
             placement_prior(n, number, limits.min_segment),
         )
-        self.state = arrays.start_state(rng, self.problem, limits.fewest, 0.0)
+        self.start(limits.fewest)
+
+    def start(self, fewest: int) -> None:
+        self.state = arrays.start_state(self._rng, self.problem, fewest, 0.0)
         #: Whether the steps that are plain to see already fill the cap.
-        self.crowded = limits.fewest < limits.most <= self.state.scalars[COUNT]
+        self.crowded = fewest < self.problem.placement.most <= self.state.scalars[COUNT]
         self._tuning = arrays.start_tuning(self.problem, self.state)
         self.trace = arrays.empty_trace(self.state, 0, 0)
 
@@ -65,6 +69,10 @@ class Pilot:
             arrays.run(self._rng, self.problem, self._tuning, self.state, warm_up, 1, parts[-1])
         if not warm_up:
             self.trace = Trace._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def log_evidence(self) -> tuple[float, State]:
+        """Of the values that the model sees; and the point at which it was found."""
+        return log_evidence(self.problem, self.trace, self.state.errors)
 
     @property
     def number(self) -> np.ndarray:

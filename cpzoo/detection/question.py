@@ -28,7 +28,7 @@ RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measuremen
 #: The prior odds of one change against none, for each kind of thing that may change.
 ODDS = 0.3
 #: The cap starts no higher than the first, and stops doubling at the second.
-_FIRST_CAP, _LAST_CAP = 240, 3840
+_FIRST_CAP, _LAST_CAP = 240, 10_000
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,17 @@ class Limits:
         """Of each number. Further changes have the odds of the first, or at most one half."""
         odds, number = ODDS * kinds, np.arange(self.most + 1)
         # The decline stops before it underflows.
-        weights = np.where(number, odds * min(odds, 0.5) ** (np.minimum(number, 400) - 1.0), 1)
+        decline = np.exp(np.maximum((number - 1) * np.log(min(odds, 0.5)), -680))
+        weights = np.where(number, odds * decline, 1)
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
     @staticmethod
-    def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int) -> "Limits":
+    def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int, binned: bool = False) -> "Limits":
+        """On bins, room for more changes costs nothing."""
         room = max(n // min_segment - 1, 1)
         if changepoints is None:
-            return Limits(0, min(20 + n // 50, _FIRST_CAP, room), min_segment, True)
+            cap = _LAST_CAP if binned else min(20 + n // 50, _FIRST_CAP)
+            return Limits(0, min(cap, room), min_segment, True)
         if np.ndim(changepoints) == 0:
             return Limits(changepoints, changepoints, min_segment, False)  # type: ignore[arg-type]
         fewest, most = changepoints  # type: ignore[misc]
@@ -109,6 +112,6 @@ def _read(y: pd.Series, has_exposure: bool, has_trials: bool) -> tuple[str, pd.S
         codes, levels = as_categories(y)
         return BINARY if len(levels) == 2 else ORDERED, codes
     y = check_scale(as_numbers(y))
-    if (y % 1 > 0).any() or y.min() < 0 or y.max() > LARGEST_COUNT:
+    if (y > np.floor(y)).any() or y.min() < 0 or y.max() > LARGEST_COUNT:
         return MEASURED, y
-    return BINARY if set(y.dropna()) == {0, 1} else WHOLE, y
+    return BINARY if (y.min(), y.max()) == (0, 1) else WHOLE, y

@@ -1,18 +1,17 @@
 """Finding the candidates that hold the posterior, by climbing from each to its neighbours."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 from scipy.special import softmax
 
 from cpzoo.data.ranks import unrounded
 from cpzoo.detection.candidates import Candidate, noises
-from cpzoo.detection.evidence import log_evidence, log_marginal_of_any_shape
+from cpzoo.detection.evidence import log_marginal_of_any_shape
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import Limits, Question
 from cpzoo.errors import DataWarning
@@ -22,6 +21,7 @@ from cpzoo.kernels.segmented.density import STUDENT_T, State
 #: A candidate with less of the posterior than the first is dropped. One with more than the second
 #: gets a longer chain.
 _NEGLIGIBLE, _IMPORTANT = 0.002, 0.05
+_HOPELESS = 20.0
 
 
 class Weighed(NamedTuple):
@@ -31,6 +31,8 @@ class Weighed(NamedTuple):
 
 
 class Search:
+    pilot_type = Pilot
+
     def __init__(
         self,
         question: Question,
@@ -39,14 +41,18 @@ class Search:
         pool: Executor,
         tell: Callable[[str], None],
     ) -> None:
-        self.question, self.limits, self._rng, self._pool, self._tell = (
+        self.question, self.limits, self._rng, self.pool, self._tell = (
             question,
             limits,
             rng,
             pool,
             tell,
         )
+        #: The candidates that were tried, and of those the ones that may matter.
+        self.considered: set[Candidate] = set()
         self.tried: dict[Candidate, Weighed] = {}
+        #: Whether the steps that are plain to see fill the cap.
+        self.crowded = False
         # A long series says more in each sweep.
         self._draws = int(np.clip(100_000 / len(question.y), 25, 120))
 
@@ -57,48 +63,63 @@ class Search:
         step = self.question.resolution or max(gaps.min(), 1e-10 * np.abs(y).max())
         return log_marginal_of_any_shape(unrounded(y, step).dropna().to_numpy())
 
-    def _weigh(self, pilot: Pilot) -> Weighed:
+    def log_weight(self, pilot: Pilot, log_evidence: float) -> float:
         """The evidence is for the series itself, whatever the model sees of it."""
-        with np.errstate(all="ignore"):
-            total, mode = log_evidence(pilot)
-        values = pilot.inputs.y.dropna().to_numpy()
+        total = log_evidence + pilot.candidate.log_prior
         if pilot.candidate.noise == "logarithm":
-            total -= values.sum()
+            total -= pilot.inputs.y.sum()
         elif pilot.candidate.noise == "ranks":  # a Gaussian copula, with any marginal distribution
-            total += self._log_marginal - stats.norm.logpdf(values).sum()
-        total += pilot.candidate.log_prior
-        return Weighed(pilot, total if np.isfinite(total) else -np.inf, mode)
+            total += self._log_marginal + (pilot.inputs.y**2 + np.log(2 * np.pi)).sum() / 2
+        return total if np.isfinite(total) else -np.inf
+
+    def weigh(self, pilot: Pilot) -> Weighed:
+        with np.errstate(all="ignore"):
+            log_evidence, mode = pilot.log_evidence()
+        return Weighed(pilot, self.log_weight(pilot, log_evidence), mode)
 
     def _first_run(self, pilot: Pilot) -> Weighed:
         pilot.advance(
             50 if pilot.problem.likelihood > STUDENT_T else min(self._draws + 10, 50), warm_up=True
         )
         pilot.advance(self._draws)
-        return self._weigh(pilot)
+        return self.weigh(pilot)
 
     def _longer_run(self, pilot: Pilot) -> Weighed:
         pilot.advance(2 * self._draws)
-        return self._weigh(pilot)
+        return self.weigh(pilot)
+
+    def pilots(self, candidates: list[Candidate]) -> list:
+        self._tell(f"Weighing models: {len(self.considered)} so far")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # about models that may not be used
+            return [
+                self.pilot_type(c, self.question, self.limits, self._rng.spawn(1)[0])
+                for c in candidates
+            ]
+
+    def keep(self, weighed: list[Weighed]) -> None:
+        """Add these, and let go of any that can no longer matter."""
+        self.tried |= {each.pilot.candidate: each for each in weighed}
+        self.considered.update(self.tried)
+        self.crowded |= any(each.pilot.crowded for each in weighed)
+        least = self.best.log_weight - _HOPELESS if self.tried else 0
+        self.tried = {c: each for c, each in self.tried.items() if each.log_weight >= least}
+
+    def _run_pilots(self, new: list[Candidate]) -> None:
+        self.keep(map_in(self.pool, self._first_run, self.pilots(new)))
+
+    def fresh(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        new = [c for c in dict.fromkeys(candidates) if c not in self.considered]
+        return [c for c in new if c.suits(self.question)]
 
     def _try(self, candidates: list[Candidate]) -> bool:
         """Whether any of them was new."""
-        new = [
-            c for c in dict.fromkeys(candidates) if c not in self.tried and c.suits(self.question)
-        ]
-        self._tell(f"Weighing models: {len(self.tried)} so far")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # about models that may not be used
-            pilots = [Pilot(c, self.question, self.limits, self._rng.spawn(1)[0]) for c in new]
-        self.tried |= dict(zip(new, map_in(self._pool, self._first_run, pilots), strict=True))
+        self._run_pilots(new := self.fresh(candidates))
         return bool(new)
 
     @property
     def best(self) -> Weighed:
         return max(self.tried.values(), key=lambda each: each.log_weight)
-
-    @property
-    def crowded(self) -> bool:
-        return any(each.pilot.crowded for each in self.tried.values())
 
     def weights(self) -> dict[Candidate, float]:
         shares = softmax([each.log_weight for each in self.tried.values()])
@@ -126,12 +147,9 @@ class Search:
         wider = self.limits.doubled(len(question.y))
         full = self.crowded or self.limits.most <= 1.1 * self.best.pilot.number.max()
         if self.limits.can_grow and full and wider.most > self.limits.most:
-            self.limits, self.tried = wider, {}
+            self.limits, self.tried, self.considered, self.crowded = wider, {}, set(), False
             return self.run()
         close = [c for c, weight in self.weights().items() if weight > _IMPORTANT]
         if len(close) > 1:
-            pilots = [self.tried[c].pilot for c in close]
-            self.tried |= dict(
-                zip(close, map_in(self._pool, self._longer_run, pilots), strict=True)
-            )
+            self.keep(map_in(self.pool, self._longer_run, [self.tried[c].pilot for c in close]))
         return None

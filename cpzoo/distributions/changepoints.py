@@ -176,5 +176,15 @@ def by_regime(values: TensorLike, changepoints: TensorLike, n: TensorLike) -> Te
     if changepoints.ndim == 2:
         regime = (pt.arange(n)[:, None, None] >= changepoints).sum(axis=-1)
         return values[pt.arange(changepoints.shape[0]), regime * (values.shape[1] > 1)]
-    regime = (pt.arange(n)[:, None] >= changepoints).sum(axis=-1)
+    if _is_large(changepoints, pt.as_tensor(n)):
+        regime = pt.zeros(n + 1, "int64")[pt.clip(changepoints, 0, n)].inc(1)[:-1].cumsum()
+    else:
+        regime = (pt.arange(n)[:, None] >= changepoints).sum(axis=-1)
     return values[regime * (values.shape[0] > 1)]
+
+
+def _is_large(changepoints: TensorVariable, n: TensorVariable) -> bool:
+    """Whether comparing every time with every slot would take much memory. Where it does not,
+    that is the form which PyTensor batches and compiles best."""
+    lengths, slots = evaluate([n]), changepoints.type.shape[0] or 10
+    return bool(lengths and changepoints.dtype.startswith("int") and lengths[0] * slots > 200_000)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 from scipy.special import betaln, logsumexp
 
 from cpzoo.data.types import RandomSeed
@@ -53,7 +53,7 @@ def chib_evidence(
     shapes, rates = program.updated(*program.spans(first["changepoints"]))
     second = run(ChibChain(program, rng, {"rate": rate, "stay": stay}, hold_rate=True))
     ordinates = [
-        stats.gamma.logpdf(rate, shapes, scale=1 / rates).sum(axis=1),
+        scipy.stats.gamma.logpdf(rate, shapes, scale=1 / rates).sum(axis=1),
         program.stay_given(np.diff(second["changepoints"], prepend=0)).logpdf(stay).sum(axis=1),
     ]
 

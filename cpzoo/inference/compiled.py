@@ -17,7 +17,7 @@ from rich.progress import Progress
 from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.progress import progress_bar
-from cpzoo.inference.store import Store, path_stride
+from cpzoo.inference.store import Store, approximate_attrs, path_stride
 from cpzoo.interrupts import heed_interrupt
 from cpzoo.programs.base import Chain, Program, Values, require_finite
 from cpzoo.results.diagnostics import Diagnosis, diagnose
@@ -27,6 +27,7 @@ _T = TypeVar("_T")
 FIRST_DRAWS, MOST_DRAWS = 1000, 4000
 #: In the units of `Program.cost`: one batch, and all that a chain may spend before giving up.
 _BATCH, _BUDGET = 0.1, 60.0
+_SLOTS = 100_000
 
 
 def sample_compiled(
@@ -81,32 +82,43 @@ class _Run:
             self._bar.advance(self._task, size)
 
     def sample(
-        self, draws: int | None, tune: int | None, thin: int | None, method: str
+        self,
+        draws: int | None,
+        tune: int | None,
+        thin: int | None,
+        method: str,
+        checked: bool = True,
     ) -> tuple[Result, Diagnosis]:
-        """With ``draws=None``, keep doubling the run until it settles or spends its budget."""
+        """With ``draws=None``, keep doubling the run until it settles or spends its budget.
+
+        A caller that gives the length, and has checks of its own, may turn these off.
+        """
         program, chains = self._program, len(self._chains)
         tune = program.tune if tune is None else tune
         thin = thin or (1 if draws else program.thin)
-        capacity = draws or MOST_DRAWS
+        # With hundreds of slots, each draw is large and says much.
+        first = int(np.clip(_SLOTS / len(program.model.coords.get("slot") or [0]), 250, FIRST_DRAWS))
+        capacity, paths = draws or first * MOST_DRAWS // FIRST_DRAWS, not program.note
         while (
             not draws
-            and capacity > FIRST_DRAWS
+            and paths
+            and capacity > first
             and path_stride(program.model, chains * capacity) > 1
         ):
             capacity //= 2
-        store = Store(program.model, chains, capacity)
+        store = Store(program.model, chains, capacity, paths)
 
         def outcome() -> tuple[Result, Diagnosis]:
             seconds = time.perf_counter() - self._started
             attrs = {"method": method, "tuning_steps": tune, "thin": thin, "sampling_time": seconds}
             if priors := program.priors():
                 attrs["cpzoo_priors"] = json.dumps(priors)
-            result = store.result(attrs)
-            return result, diagnose(Posterior(result))
+            result = store.result(attrs | approximate_attrs(program.note))
+            return result, diagnose(Posterior(result)) if checked else Diagnosis(np.nan, [])
 
         try:
             self._advance(tune, 1, None, "Warming up")
-            self._advance(draws or FIRST_DRAWS, thin, store, "Sampling")
+            self._advance(draws or first, thin, store, "Sampling")
             while True:
                 result, diagnosis = outcome()
                 affordable = 2 * store.length * thin * program.cost <= _BUDGET

@@ -86,6 +86,13 @@ def fraction_sensitivity(model: pm.Model, fractions: Iterable[float] | None = No
 
 
 def _conjugate(model: pm.Model | None) -> ConjugateProgram:
+    program = conjugate_program(model, "There is no exact answer, as {}; use cz.fit.")
+    program.check_size()
+    return program
+
+
+def conjugate_program(model: pm.Model | None, refusal: str) -> ConjugateProgram:
+    """The confirmed program. Failing that, the refusal is raised with the reason in it."""
     model = check_request(model, "auto")
     try:
         program = family_of(model).program(model, method="auto")
@@ -93,7 +100,7 @@ def _conjugate(model: pm.Model | None) -> ConjugateProgram:
             raise UnsupportedModelError(f"{family_of(model).name} is not conjugate")
         program.confirm()
     except UnsupportedModelError as reason:
-        raise UnsupportedModelError(f"There is no exact answer, as {reason}; use cz.fit.") from None
+        raise UnsupportedModelError(refusal.format(reason)) from None
     return program
 
 

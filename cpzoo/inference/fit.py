@@ -39,6 +39,7 @@ def fit(
     random_seed: RandomSeed = None,
     progressbar: bool = True,
     target_accept: float | None = None,
+    approximate: bool | None = None,
 ) -> Result:
     """Draw from a model's posterior.
 
@@ -67,6 +68,10 @@ def fit(
     target_accept : float, optional
         For NUTS, where it is used. In your own model, it also gives NUTS the parameters that the
         regimes share.
+    approximate : bool, optional
+        Whether to use the approximation for long series, which the conjugate models and
+        `cpzoo.models.segmented` have. By default it is used beyond 20,000 values, or sooner with
+        many changes. Its results say that they are approximate.
 
     Returns
     -------
@@ -90,12 +95,21 @@ def fit(
     chains = chains or 4
     cores = min(chains, cores or os.cpu_count() or 1)
     program = _program(model, method)
+    possible = program is not None and program.can_approximate
+    if approximate and not possible:
+        raise ValueError(
+            "This model has no approximation. It is for the unaltered conjugate models, and for "
+            "segmented with 200 values or more and, for counts, an order of 0 or 1."
+        )
+    if approximate is None:
+        approximate = program is not None and possible and program.is_large and method == "auto"
     diagnosis: Diagnosis | None
     if isinstance(program, ConjugateProgram):
-        result = sample_independent(program, chains, draws, random_seed, progressbar)
+        result = sample_independent(program, chains, draws, random_seed, progressbar, approximate)
         diagnosis = diagnose(Posterior(result))
     elif program:
         rngs = get_random_generator(random_seed).spawn(chains)
+        program = program.approximation() if approximate else program
         result, diagnosis = sample_compiled(
             program, rngs, cores, progressbar, draws=draws, tune=tune, thin=thin, method=method
         )

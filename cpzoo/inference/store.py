@@ -1,5 +1,6 @@
 """Holding draws within a memory budget."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,17 @@ def path_stride(model: pm.Model, draws: int) -> int:
     return max(1, -(-8 * n * len(paths) * draws // PATH_BUDGET))
 
 
+def approximate_attrs(note: str) -> dict[str, int | str]:
+    """What marks a posterior as approximate, given a sentence that says how."""
+    return {"approximate": 1, "cpzoo_notes": json.dumps([note])} if note else {}
+
+
 class Store:
     """Room for so many draws of each chain. Paths are kept at every ``stride``-th draw."""
 
-    def __init__(self, model: pm.Model, chains: int, capacity: int) -> None:
+    def __init__(self, model: pm.Model, chains: int, capacity: int, paths: bool = True) -> None:
         self.model, self.chains, self.capacity, self.length = model, chains, capacity, 0
-        self.stride = path_stride(model, chains * capacity)
+        self.stride = path_stride(model, chains * capacity) if paths else 1
         self.values: Values = {}
         self.stats: Values = {}
 
@@ -81,4 +87,5 @@ class Store:
             }
         )
         terms = 8 * self.chains * length * groups_of(result)["observed_data"]["y"].size
-        return with_log_likelihood(result) if self.stride == 1 and terms <= PATH_BUDGET else result
+        small = self.stride == 1 and terms <= PATH_BUDGET and "approximate" not in attrs
+        return with_log_likelihood(result) if small else result

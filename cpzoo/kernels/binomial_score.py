@@ -19,19 +19,36 @@ class BinomialScore(NamedTuple):
     failures: PoissonScore
     trials: PoissonScore
 
+    def totals(self) -> Floats:
+        return np.concatenate([part.totals() for part in self])
+
+    def with_totals(self, totals: Floats) -> "BinomialScore":
+        return self._make(part.with_totals(totals[2 * i :]) for i, part in enumerate(self))
+
 
 def reference_share(successes: Floats, trials: Floats) -> float:
     """The scores are relative to the likelihood at this probability."""
     return float((successes.sum() + 0.5) / (trials.sum() + 1))
 
 
-def binomial_score(successes: Floats, trials: Floats, a: float, b: float) -> BinomialScore:
-    share, total = reference_share(successes, trials), np.append(0.0, np.cumsum(trials))
-    parts = [(successes, share, a), (trials - successes, 1 - share, b), (trials, 1.0, a + b)]
+def binomial_prior(a: float, b: float, share: float) -> BinomialScore:
+    """The score of no data."""
+    parts, nothing = [(share, a), (1 - share, b), (1.0, a + b)], np.zeros(1)
     return BinomialScore._make(
-        PoissonScore(np.append(0.0, np.cumsum(counts)), p * total, float(shape), p * (a + b), 0.0)
-        for counts, p, shape in parts
+        PoissonScore(nothing, nothing, float(shape), p * (a + b), 0.0) for p, shape in parts
     )
+
+
+def binomial_statistics(successes: Floats, trials: Floats, share: float) -> Floats:
+    """What each count adds to the totals."""
+    failures = trials - successes
+    return np.array([successes, share * trials, failures, (1 - share) * trials, trials, trials])
+
+
+def binomial_score(successes: Floats, trials: Floats, a: float, b: float) -> BinomialScore:
+    share = reference_share(successes, trials)
+    totals = (np.append(0.0, np.cumsum(each)) for each in (successes, trials))
+    return binomial_prior(a, b, share).with_totals(binomial_statistics(next(totals), next(totals), share))
 
 
 @scores_for(BinomialScore)

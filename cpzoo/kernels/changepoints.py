@@ -40,9 +40,11 @@ def placement_prior(n: int, number: Floats, min_segment: int) -> Placement:
             f"The series is too short: {most} changepoints with min_segment={min_segment} need "
             f"{(most + 1) * min_segment} observations, and there are {n}."
         )
-    log_weight = np.full(len(number), -np.inf)
-    for k in allowed:
-        log_weight[k] = math.log(number[k] / number.sum()) - log_placements(n, int(k), min_segment)
+    log_weight, total = np.full(len(number), -np.inf), number.sum()
+    log_weight[allowed] = [
+        math.log(weight / total) - log_placements(n, k, min_segment)
+        for k, weight in zip(allowed.tolist(), number[allowed].tolist(), strict=True)
+    ]
     return Placement(int(n), int(min_segment), fewest, most, log_weight)
 
 

@@ -5,6 +5,7 @@ determinant in the pivots and the residual sum of squares in the last corner. It
 segments side by side, which lets the compiler vectorize it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,19 @@ _CHUNK = 1024
 
 class GaussianScore(NamedTuple):
     products: Floats  # (column, column, position): running totals, from intercept to response
-    rows: Ints  # running count of the observations that enter the likelihood
+    rows: np.ndarray  # running count of the observations that enter the likelihood
     ridge: Floats  # what the prior adds to the diagonal
     # By number of rows: the constant term, and the weight of the log residual sum of squares.
     constant: Floats
     power: Floats
     determinant_power: float
+
+    def totals(self) -> Floats:
+        return self.products.reshape(-1, self.products.shape[-1])
+
+    def with_totals(self, totals: Floats) -> "GaussianScore":
+        products = totals.reshape(*self.products.shape[:2], -1)
+        return self._replace(products=products, rows=totals[0])
 
 
 def gaussian_score(
@@ -90,6 +98,22 @@ def _combine(
         out[i] += constant[count] - power[count] * log_squares[i]
 
 
+@kernel
+def _combine_beyond(
+    score: GaussianScore, out: Floats, log_squares: Floats, rows: Ints, edge: int
+) -> None:
+    """The same for segments that may be longer than the tables, as in a stream."""
+    constant, shape, ridge = score.constant, score.power[0], score.ridge[0]
+    for i in range(len(out)):
+        count = abs(rows[i] - edge)
+        out[i] -= (shape + count / 2) * log_squares[i]
+        if count < len(constant):
+            out[i] += constant[int(count)]
+        else:
+            out[i] += constant[0] + math.lgamma(shape + count / 2) - math.lgamma(shape)
+            out[i] += (count * math.log(2) - math.log1p(count / ridge)) / 2
+
+
 @scores_for(GaussianScore)
 @kernel
 def _fill(score: GaussianScore, edge: int, first: int, out: Floats) -> None:
@@ -114,4 +138,7 @@ def _fill(score: GaussianScore, edge: int, first: int, out: Floats) -> None:
                     )
         log_squares = work[-1, -1, :width]
         _finish(log_squares, ridge[-1])
-        _combine(part, log_squares, rows[start:], rows[edge], constant, power)
+        if max(rows[edge], rows[start + width - 1]) < len(constant):
+            _combine(part, log_squares, rows[start:], rows[edge], constant, power)
+        else:
+            _combine_beyond(score, part, log_squares, rows[start:], rows[edge])

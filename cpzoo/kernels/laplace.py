@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 
 def laplace_integral(log_density: Callable[[np.ndarray], float], start: Any) -> float:
@@ -16,7 +16,7 @@ def laplace_integral(log_density: Callable[[np.ndarray], float], start: Any) -> 
 
     axes = np.eye(len(start))
     options = {"xatol": 0.03, "fatol": 0.03, "initial_simplex": np.vstack([start, start + axes])}
-    found = minimize(cost, start, method="Nelder-Mead", options=options)
+    found = scipy.optimize.minimize(cost, start, method="Nelder-Mead", options=options)
     corners = [
         [
             sum(s * t * cost(found.x + 0.1 * (s * a + t * b)) for s in (-1, 1) for t in (-1, 1))

@@ -24,6 +24,12 @@ class PoissonScore(NamedTuple):
     prior_expected: float  # the prior's rate times the reference rate; 0 if it is improper
     fraction: float  # of the likelihood that trains an improper prior, or 0
 
+    def totals(self) -> Floats:
+        return np.stack([self.counts, self.expected])
+
+    def with_totals(self, totals: Floats) -> "PoissonScore":
+        return self._replace(counts=totals[0], expected=totals[1])
+
 
 def reference_rate(counts: Floats, exposure: Floats) -> float:
     return float((counts.sum() + 0.5) / exposure.sum())

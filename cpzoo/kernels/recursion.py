@@ -22,6 +22,11 @@ class Rules(NamedTuple):
     n: int
     min_segment: int
     log_duration: Floats  # by length, a prior weight on every segment but the last; or empty
+    # For an approximate forward pass, over a score that knows only some positions: which they are,
+    # the log of how many each stands for, and the true min_segment.
+    positions: Ints = np.zeros(0, np.int64)
+    log_width: Floats = np.zeros(0)
+    spacing: int = 1
 
 
 class Table(NamedTuple):
@@ -40,7 +45,13 @@ def empty_table(n: int, most: int, backward: bool) -> Table:
 def weigh(score: Any, rules: Rules, edge: int, first: int, out: Floats) -> None:
     """As `fill_scores`, with the prior on lengths. No segment may be too short."""
     fill_scores(score, edge, first, out)
-    if len(rules.log_duration) and edge < rules.n:
+    if len(rules.positions):
+        timed, lengths = len(rules.log_duration) and edge < rules.n, rules.positions[first:]
+        for i in range(len(out)):
+            length = rules.positions[edge] - lengths[i]
+            out[i] += rules.log_width[edge] + (rules.log_duration[length] if timed else 0.0)
+            out[i] = out[i] if length >= rules.spacing else -np.inf
+    elif len(rules.log_duration) and edge < rules.n:
         for i in range(min(len(out), rules.n - first)):
             out[i] += rules.log_duration[abs(first + i - edge)]
 

@@ -5,13 +5,21 @@ segments. It may leave out any term that adds up to the same over every segmenta
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, Self
 
 from numba.extending import overload
 
 from cpzoo.kernels.jit import Floats
 
 _KERNELS: dict[type, Callable] = {}
+
+
+class Score(Protocol):
+    def totals(self) -> Floats:
+        """The running totals, as (statistic, position)."""
+
+    def with_totals(self, totals: Floats) -> Self:
+        """The score of other totals, whose memory it shares."""
 
 
 def scores_for(kind: type) -> Callable[[Callable], Callable]:

@@ -81,7 +81,7 @@ def exp_of_sums(a: Floats, b: Floats, less: float, out: Floats) -> None:
 
 
 @reduction
-def _total(values: Floats) -> float:
+def total_of(values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
         total += values[i]
@@ -101,5 +101,5 @@ def log_dot(a: Floats, b: Floats) -> float:
         if peaks[i] > top - NEGLIGIBLE:
             chunk = slice(i * _CHUNK, (i + 1) * _CHUNK)
             exp_of_sums(a[chunk], b[chunk], top, work)
-            total += _total(work[: len(a[chunk])])
+            total += total_of(work[: len(a[chunk])])
     return top + math.log(total)

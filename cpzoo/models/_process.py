@@ -8,6 +8,7 @@ import pymc as pm
 from pymc.distributions.distribution import create_partial_observed_rv
 from pytensor.tensor import TensorVariable
 
+from cpzoo._compat import add_labels
 from cpzoo.data.labels import warn_if_uneven
 from cpzoo.data.series import check_scale
 from cpzoo.distributions import SwitchingAR1
@@ -57,7 +58,8 @@ def observe_process(
     whole = seen = process
     if gaps.any():
         dimension = "observed_time" if name == "y" else "measured_time"
-        model.add_coords({dimension: y.index[~gaps], "missing_time": y.index[gaps]})
+        add_labels(model, dimension, y.index[~gaps])
+        add_labels(model, "missing_time", y.index[gaps])
         (seen, _), (missing, _), whole = create_partial_observed_rv(process, gaps)
         model.register_rv(missing, missing_name, dims=("missing_time",))
         if name == "y":

@@ -4,7 +4,7 @@ effects."""
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import expit, logsumexp
 
 from cpzoo.kernels.segmented import memory
@@ -32,10 +32,10 @@ def _season(draws: Draws, clock: np.ndarray) -> np.ndarray | float:
     return draws["season"] @ np.cos(clock[:, None] * draws["frequency"] - draws["phase"]).T
 
 
-def predictor(draws: Draws) -> np.ndarray:
-    """(draw, time), without the errors."""
-    m, clock = draws["changepoints"], draws["clock"]
-    total = regression_over_time(draws["beta"], draws["design"], m) + _season(draws, clock)
+def predictor(draws: Draws, first: int = 0) -> np.ndarray:
+    """(draw, time) from the first time on, without the errors."""
+    m, clock = draws["changepoints"] - first, draws["clock"][first:]
+    total = regression_over_time(draws["beta"], draws["design"][first:], m) + _season(draws, clock)
     if "slope" in draws:
         total += over_time(draws["slope"], m, len(clock)) * (
             clock - over_time(_knots(draws), m, len(clock))
@@ -62,7 +62,7 @@ def _average_at_scores(draws: Draws, centres: np.ndarray, power: int = 1) -> np.
     """The mean of a power of y, when its score varies about these centres as the errors do."""
     memory = np.prod(1 - draws["pacf"] ** 2, axis=1) if "pacf" in draws else 1.0
     spread = np.median(draws["sigma"]) / np.median(memory) ** 0.5
-    grid, errors = np.linspace(-5, 5, 201), spread * stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    grid, errors = np.linspace(-5, 5, 201), spread * scipy.stats.norm.ppf((np.arange(400) + 0.5) / 400)
     return np.interp(
         centres, grid, np.mean(_from_scores(draws, grid[:, None] + errors) ** power, 1)
     )
@@ -81,14 +81,14 @@ def _has_log_link(draws: Draws) -> bool:
     return "logarithm" in draws or bool(STUDENT_T < draws["likelihood_code"] < BINOMIAL)
 
 
-def _count_law(draws: Draws, links: np.ndarray) -> stats.rv_discrete:
+def _count_law(draws: Draws, links: np.ndarray) -> "scipy.stats.rv_discrete":
     if draws["likelihood_code"] == BINOMIAL:
-        return stats.binom(draws["trials"], expit(links))
+        return scipy.stats.binom(draws["trials"], expit(links))
     mean = draws["exposure"] * np.exp(np.minimum(links, 100))
     if draws["likelihood_code"] == POISSON:
-        return stats.poisson(mean)
+        return scipy.stats.poisson(mean)
     dispersion = draws["dispersion"][:, None]
-    return stats.nbinom(dispersion, dispersion / (dispersion + mean))
+    return scipy.stats.nbinom(dispersion, dispersion / (dispersion + mean))
 
 
 def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -120,22 +120,29 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _errors(draws: Draws, fitted: np.ndarray) -> np.ndarray:
     """Those in the gaps come from the draws, where there is memory."""
+    first = len(draws["y"]) - fitted.shape[1]
     if not _is_measured(draws):
-        return draws["latent"]
+        return draws["latent"][:, first:]
     y = np.log(draws["y"]) if "logarithm" in draws else draws["y"]
     if "modelled" in draws:
         y = np.where(draws["y"] == draws["recorded"], draws["modelled"], y)
-    y = np.tile(y, (len(fitted), 1))
+    y = np.tile(y[first:], (len(fitted), 1))
     if "y_missing" in draws:
-        gaps = np.setdiff1d(np.arange(y.shape[1]), draws["observed"])
-        y[:, gaps] = np.where(np.isnan(y[:, gaps]), draws["y_missing"], y[:, gaps])
+        gaps = np.setdiff1d(np.arange(len(draws["y"])), draws["observed"]) - first
+        filled, gaps = draws["y_missing"][:, gaps >= 0], gaps[gaps >= 0]
+        y[:, gaps] = np.where(np.isnan(y[:, gaps]), filled, y[:, gaps])
     return y - fitted
 
 
 def log_likelihood(draws: Draws) -> np.ndarray:
     """A measurement's is given the errors before it. A count's own latent error is integrated
     out. For ranks it is that of their scores."""
-    fitted = predictor(draws)
+    fitted, needed = predictor(draws), "y_missing" if _is_measured(draws) else "latent"
+    if "pacf" in draws and needed not in draws and (needed == "latent" or "observed" in draws):
+        raise ValueError(
+            f"The log likelihood needs draws of {needed}, which an approximate fit does not make. "
+            "Fit the model with approximate=False."
+        )
     if not _is_measured(draws):
         return (
             _integrated(draws, fitted)
@@ -149,7 +156,7 @@ def log_likelihood(draws: Draws) -> np.ndarray:
     for row, pacf in enumerate(np.array(draws["pacf"]) if "pacf" in draws else ()):
         shocks[row] = memory.innovations(pacf, shocks[row])
         log_jacobian[row, : len(pacf)] += np.log(memory.filters(pacf)[:-1, 0])
-    law = stats.t(draws["nu"][:, None], 0, scale) if "nu" in draws else stats.norm(0, scale)
+    law = scipy.stats.t(draws["nu"][:, None], 0, scale) if "nu" in draws else scipy.stats.norm(0, scale)
     return law.logpdf(shocks) + log_jacobian
 
 
@@ -229,7 +236,7 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
             if "sigma_new" in draws:
                 sigma = np.where(changed[:, step, -1], sizes[:, step, -1], sigma)
             shocks[:, step] *= sigma
-        fitted += _continued(draws, shocks) if "pacf" in draws else shocks
+        fitted += _continued(draws, shocks, rng) if "pacf" in draws else shocks
     if "ranks" in draws:
         return _from_scores(draws, fitted)
     if _is_measured(draws):
@@ -242,10 +249,13 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
     return draw_counts(rng, mean)
 
 
-def _continued(draws: Draws, shocks: np.ndarray) -> np.ndarray:
+def _continued(draws: Draws, shocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The errors that these further innovations make."""
     phi = -np.array([memory.filters(pacf)[-1, 1:] for pacf in np.array(draws["pacf"])])
-    lags = _errors(draws, predictor(draws))[:, ::-1][:, : phi.shape[1]]
+    if _is_measured(draws) or "latent" in draws:
+        lags = np.nan_to_num(_errors(draws, predictor(draws, len(draws["y"]) - phi.shape[1])))[:, ::-1]
+    else:  # an approximate fit has no draws of the latent errors
+        lags = rng.normal(0, draws["sigma"][:, None] / np.sqrt(1 - phi**2))
     for step in range(shocks.shape[1]):
         shocks[:, step] += (phi * lags).sum(axis=1)
         lags = np.column_stack([shocks[:, step], lags[:, :-1]])

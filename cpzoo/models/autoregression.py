@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-from scipy import stats
+import scipy
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven
@@ -176,7 +176,7 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _log_likelihood(draws: Draws) -> np.ndarray:
     mean, variance = _moments(draws)
-    return stats.norm.logpdf(draws["y"], mean, np.sqrt(variance))
+    return scipy.stats.norm.logpdf(draws["y"], mean, np.sqrt(variance))
 
 
 def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:

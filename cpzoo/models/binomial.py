@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.series import as_counts, as_trials, require_observations
 from cpzoo.data.types import SeriesLike
@@ -71,7 +71,7 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_likelihood(draws: Draws) -> np.ndarray:
-    return stats.binom.logpmf(draws["y"], draws["trials"], _shares(draws))
+    return scipy.stats.binom.logpmf(draws["y"], draws["trials"], _shares(draws))
 
 
 def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:

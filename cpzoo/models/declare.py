@@ -7,9 +7,9 @@ import pandas as pd
 import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
-from scipy import stats
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
+from cpzoo._compat import add_labels
 from cpzoo.distributions.changepoints import Changepoints, check_room, uniform_number
 from cpzoo.distributions.renewal import RenewalChangepoints
 
@@ -29,9 +29,8 @@ def number_prior(
         return number
     if not 0 < expected < np.inf:
         raise ValueError(f"expected_changes must be positive; got {expected}.")
-    return softmax(
-        np.where(number > 0, stats.poisson.logpmf(np.arange(len(number)), expected), -np.inf)
-    )
+    k = np.arange(len(number))
+    return softmax(np.where(number > 0, k * np.log(expected) - gammaln(k + 1), -np.inf))
 
 
 def number_from_weights(n: int, weights: ArrayLike, min_segment: int) -> np.ndarray:
@@ -44,14 +43,10 @@ def number_from_weights(n: int, weights: ArrayLike, min_segment: int) -> np.ndar
 
 def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:
     """An empty model with the dimensions of a series that has up to ``len(number) - 1`` changes."""
-    return pm.Model(
-        coords={
-            "time": y.index,
-            "regime": range(len(number)),
-            "slot": range(max(len(number) - 1, 1)),
-            **coords,
-        }
-    )
+    model = pm.Model()
+    add_labels(model, "time", y.index)
+    model.add_coords({"regime": range(len(number)), "slot": range(max(len(number) - 1, 1)), **coords})
+    return model
 
 
 def length() -> TensorVariable:
@@ -85,7 +80,7 @@ def observe(distribution: Any, y: pd.Series, data_name: str, **parameters: Any) 
     dimension, seen = "time", y.notna().to_numpy()
     if not seen.all():
         dimension = "observed_time"
-        pm.modelcontext(None).add_coord(dimension, y.index[seen])
+        add_labels(pm.modelcontext(None), dimension, y.index[seen])
         where = pm.Data("observed", np.flatnonzero(seen), dims=dimension)
         parameters = {
             name: value[where] if value.ndim else value for name, value in parameters.items()

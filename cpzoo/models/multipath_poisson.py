@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-from scipy import stats
+import scipy
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
 from cpzoo.data.types import SeriesLike, TableLike
@@ -150,7 +150,7 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_likelihood(draws: Draws) -> np.ndarray:
-    return stats.poisson.logpmf(draws["y"], _moments(draws)[0])
+    return scipy.stats.poisson.logpmf(draws["y"], _moments(draws)[0])
 
 
 FAMILY = Family(

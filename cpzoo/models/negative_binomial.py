@@ -2,7 +2,7 @@
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.series import as_counts, as_exposure, require_observations
@@ -71,7 +71,7 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _log_likelihood(draws: Draws) -> np.ndarray:
     dispersion = draws["dispersion"][:, None]
-    return stats.nbinom.logpmf(
+    return scipy.stats.nbinom.logpmf(
         draws["y"], dispersion, dispersion / (dispersion + _moments(draws)[0])
     )
 

@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-from scipy import stats
+import scipy
 from scipy.special import ndtr, softmax
 
 from cpzoo.data.categories import as_categories, category_scores
@@ -97,13 +97,13 @@ def _number(n: int, expected: float | None, changepoints: Any, min_segment: int)
     if expected is not None and not 0 < expected < n:
         raise ValueError(f"expected_changes must lie between 0 and len(y) = {n}; got {expected}.")
     if changepoints is None:
-        cap = 5 if expected is None else int(stats.binom.isf(1e-6, n - 1, expected / n)) + 1
+        cap = 5 if expected is None else int(scipy.stats.binom.isf(1e-6, n - 1, expected / n)) + 1
         changepoints = (0, max(min(cap, n // max(min_segment, 1) - 1), 1))
     number = uniform_number(changepoints)
     check_room(n, number, min_segment)
     if expected is None:
         return number
-    weights = stats.binom.logpmf(np.arange(len(number)), n - 1, expected / n)
+    weights = scipy.stats.binom.logpmf(np.arange(len(number)), n - 1, expected / n)
     return softmax(np.where(number > 0, weights, -np.inf))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.series import as_numbers
 from cpzoo.data.types import SeriesLike
@@ -53,7 +53,7 @@ def _moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _log_likelihood(draws: Draws) -> np.ndarray:
     mean, variance = path_given_neighbours(draws)
-    return stats.norm.logpdf(draws["y"] - draws["centre"], mean, np.sqrt(variance))
+    return scipy.stats.norm.logpdf(draws["y"] - draws["centre"], mean, np.sqrt(variance))
 
 
 def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.data.types import SeriesLike
@@ -73,7 +73,7 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def log_likelihood(draws: Draws) -> np.ndarray:
-    return stats.poisson.logpmf(draws["y"], moments(draws)[0])
+    return scipy.stats.poisson.logpmf(draws["y"], moments(draws)[0])
 
 
 def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
 
 def coefficient_scales(design: np.ndarray, spread: float) -> np.ndarray:
@@ -20,7 +20,8 @@ def coefficient_scales(design: np.ndarray, spread: float) -> np.ndarray:
 
 def short_term_variance(values: np.ndarray) -> float:
     """From a median of differences, which is blind to the changes that are being looked for."""
-    return median_abs_deviation(np.diff(values), scale="normal") ** 2 / 2
+    steps = np.diff(values)
+    return (np.median(np.abs(steps - np.median(steps))) / ndtri(0.75)) ** 2 / 2
 
 
 def gaussian_prior(

@@ -179,8 +179,10 @@ def _declare_noise(
     noise = {}
     if spread_changes is not None:  # a regime takes its own sigma, or keeps the one before
         own = declare("sigma_new", restrict(priors["sigma"], 0), ("regime",))
-        begins = pt.concatenate([[1.0], spread_changes])[: own.shape[0]] * pt.arange(own.shape[0])
-        latest = (pt.tri(own.shape[0]) * begins).max(axis=1).astype("int64")
+        regimes = len(pm.modelcontext(None).coords["regime"])
+        latest = pt.concatenate([[0], spread_changes.astype("int64")])[:regimes] * np.arange(regimes)
+        for shift in 2 ** np.arange((regimes - 1).bit_length()):  # a running maximum, by doubling
+            latest = pt.maximum(latest, pt.concatenate([np.zeros(shift, "int64"), latest[:-shift]]))
         noise["sigma"] = by_regime(
             pm.Deterministic("sigma", own[latest], dims="regime"), m, length()
         )

@@ -19,6 +19,7 @@ from cpzoo.data.series import (
     as_numbers,
     as_trials,
     check_scale,
+    evenly_spaced_runs,
     refuse,
     require_observations,
 )
@@ -36,7 +37,7 @@ from cpzoo.programs.negative_binomial import LARGEST_COUNT
 
 #: A number of steps, or a duration.
 Period: TypeAlias = float | str | pd.Timedelta
-_MOST_KINDS, _DECAY = 10, 0.5
+_MOST_KINDS, _DECAY, _ENOUGH = 10, 0.5, 50_000
 _FAMILIES: dict[str, Callable[..., TensorVariable]] = {
     **dict.fromkeys(("beta", "slope", "season"), pm.Normal.dist),
     **dict.fromkeys(("nu", "dispersion"), pm.LogNormal.dist),
@@ -144,7 +145,7 @@ class Inputs:
                 f"harmonics must be one number, or one for each of {len(periods)} periods."
             )
         times, waves = self._clock.times, {}
-        whole = not (times % 1).any()
+        whole = not periods or bool((times == np.floor(times)).all())
         for period, number in zip(map(self._clock.steps_in, periods), pairs, strict=True):
             if not (2 if whole else 0) <= period <= times[-1] + 1:
                 raise ValueError(
@@ -231,8 +232,12 @@ class Inputs:
     def prior_parameters(self) -> dict[str, tuple]:
         """Those of the default priors, in the order that `_FAMILIES` takes them."""
         (values, floor), seen = self._link_scale(), self.y.notna().to_numpy()
-        design, times = self.design.to_numpy()[seen], self._clock.times[seen]
-        signal = max(values.std(), floor)
+        signal, rows = max(values.std(), floor), np.flatnonzero(seen)
+        if len(rows) > _ENOUGH:  # evenly spaced runs of values say as much about their scale
+            some = evenly_spaced_runs(len(rows), 1000, _ENOUGH // 1000)
+            varied = np.ptp(self.design.to_numpy()[rows[some], 1:], axis=0).all()
+            values, rows = (values[some], rows[some]) if varied and np.ptp(values[some]) else (values, rows)
+        design, times = self.design.to_numpy()[rows], self._clock.times[rows]
         waves = np.cos(
             times[:, None] * self._waves["frequency"].to_numpy() - self._waves["phase"].to_numpy()
         )

@@ -15,6 +15,12 @@ from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
 DATA, FIT, CHANGE = "0.25", "#1f6fb2", "#d1495b"
+_MOST_MARKED = 40
+
+
+def as_written(name: object) -> str:
+    """Matplotlib would take the text between two dollar signs for a formula."""
+    return str(name).replace("$", r"\$")
 
 
 def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
@@ -28,8 +34,11 @@ def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
     )
     if is_ordered(labels) and labels.dtype.kind != "m":
         return labels.to_numpy()
-    names = dict(enumerate(map(label_text, labels)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: names.get(x, "")))
+
+    def tick(x: float, _: int) -> str:
+        return as_written(label_text(labels[int(x)])) if x % 1 == 0 and 0 <= x < len(labels) else ""
+
+    ax.xaxis.set_major_formatter(FuncFormatter(tick))
     return np.arange(len(labels))
 
 
@@ -37,7 +46,7 @@ def legend_on_top(ax: Axes) -> None:
     """In a strip of its own, where it covers nothing."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.12 * (high - low))
-    ax.legend(loc="upper left", ncols=4, fontsize="small", edgecolor="none", borderaxespad=0.1)
+    ax.legend(loc="upper left", ncols=5, columnspacing=1, handlelength=1.5, fontsize="small", edgecolor="none", borderaxespad=0.1)
 
 
 def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
@@ -84,7 +93,7 @@ class Panels:
         x, size = time_axis(ax, summary.y.index), 4 if len(summary.y) < 500 else 1.5
         several = summary.y.ndim > 1
         for i, (name, y) in enumerate(pd.DataFrame(summary.y).items()):
-            colour, label = (f"C{i}", name if i < 6 else None) if several else (DATA, "data")
+            colour, label = (f"C{i}", as_written(name) if i < 6 else None) if several else (DATA, "data")
             ax.plot(x, y, ".", color=colour, markersize=size, label=label)
         if self._posterior.has_moments:
             bands = (np.reshape(part, (len(x), -1)).T for part in self._band)
@@ -93,18 +102,31 @@ class Panels:
                 label = None if i else f"fitted mean, {summary.level:.0%} band"
                 ax.plot(x, centre, color=colour, linewidth=1.2, label=label)
                 ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        for row, change in enumerate(summary.changepoints.itertuples()):
-            label = None if row else f"change, {summary.level:.0%} interval"
+        self._mark_changes(ax, x)
+        self._label_fit(ax)
+
+    def _mark_changes(self, ax: Axes, x: np.ndarray) -> None:
+        changes = self._summary.changepoints
+        if len(changes) > _MOST_MARKED:  # lines would hide the data
+            along_the_foot = ax.get_xaxis_transform()
+            ax.vlines(x[changes["m"]], 0, 0.04, CHANGE, transform=along_the_foot, linewidth=0.6, label="change")
+            return
+        for row, change in enumerate(changes.itertuples()):
+            label = None if row else f"change, {self._summary.level:.0%} interval"
             ax.axvline(
                 x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2, color=CHANGE, label=label
             )
             ax.axvspan(
                 x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
             )
+
+    def _label_fit(self, ax: Axes) -> None:
+        summary = self._summary
         if summary.title and "category" in self._posterior.constants.coords:
             scores = self._posterior.constants["scores"]
-            ax.set_yticks(scores.to_numpy(), scores["category"].to_numpy())
-        ax.set(title="Data and fit", ylabel="y" if several else summary.y.name or "y")
+            ax.set_yticks(scores.to_numpy(), list(map(as_written, scores["category"].to_numpy())))
+        name = summary.y.name if summary.y.ndim == 1 else None
+        ax.set(title="Data and fit", ylabel=as_written(name or "y"))
         legend_on_top(ax)
 
     def counterfactual(self, ax: Axes) -> None:
@@ -154,7 +176,7 @@ class Panels:
         bars = ax.bar(number.index, number, color=CHANGE)
         if len(number) <= 6:
             ax.bar_label(bars, fmt="%.2f", fontsize="small")
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(MaxNLocator(4 if likely[-1] > 99 else "auto", integer=True, min_n_ticks=1))
         ax.set(title="How many changes", xlabel="number", ylabel="probability", ylim=(0, 1.1))
 
     def trace(self, ax: Axes) -> None:
@@ -167,8 +189,11 @@ class Panels:
         ylabel = "first changepoint" if fixed else "number of changes (jittered)"
         ax.set(title="Trace, a colour per chain", xlabel="draw", ylabel=ylabel)
 
+    def _fitted(self) -> np.ndarray:
+        return self._band[0]
+
     def pacf(self, ax: Axes) -> None:
-        errors = pd.DataFrame(self._summary.y - self._band[0])
+        errors = pd.DataFrame(self._summary.y - self._fitted())
         residuals = (errors / errors.std().replace(0, 1)).mean(axis=1).to_numpy()
         lags = np.arange(1, min(20, len(residuals) // 2) + 1)
         limit = 1.96 / np.sqrt(np.isfinite(residuals).sum())

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cpzoo.data.labels import label_text
-from cpzoo.plots.panels import DATA, FIT, Panels, time_axis
+from cpzoo.plots.panels import as_written, DATA, FIT, Panels, time_axis
 from cpzoo.results.multipath import MultipathSummary
 
 
@@ -37,7 +37,7 @@ class PathPanels(Panels):
             time_axis(ax, self._summary.y.index)[1:], rows, table.T, cmap="Reds", vmin=0
         )
         shown = rows[:: len(rows) // 30 + 1]
-        ax.set_yticks(shown, [label_text(name) for name in table.columns[shown]])
+        ax.set_yticks(shown, [as_written(label_text(name)) for name in table.columns[shown]])
         ax.invert_yaxis()
         ax.set(title="Where each path changes", xlabel="first time after the change", ylabel="path")
         ax.figure.colorbar(mesh, ax=ax, label="probability")

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from cpzoo._compat import Result
+from cpzoo.plots.binned import LONGEST_UNBINNED, BinnedPanels
 from cpzoo.plots.fan import fan
-from cpzoo.plots.panels import Panels
+from cpzoo.plots.panels import Panels, as_written
 from cpzoo.plots.path_panels import PathPanels
 from cpzoo.results.forecast import Forecast
 from cpzoo.results.grouped import GroupedSummary
@@ -63,7 +64,7 @@ def plot(
         summary.groups.items(),
         strict=True,
     ):
-        part.suptitle(name, fontweight="bold")
+        part.suptitle(as_written(name), fontweight="bold")
         _draw(each, kind, None, part, counterfactual)
     return figure
 
@@ -75,7 +76,9 @@ def _draw(
     within: SubFigure | None,
     counterfactual: bool,
 ) -> Figure:
-    panels = PathPanels(summary) if isinstance(summary, MultipathSummary) else Panels(summary)
+    long = summary.y.ndim == 1 and len(summary.y) > LONGEST_UNBINNED
+    many_paths = isinstance(summary, MultipathSummary)
+    panels = (PathPanels if many_paths else BinnedPanels if long else Panels)(summary)
     known = panels.names
     layout: Any = (
         panels.layouts.get(kind, [[kind]]) if isinstance(kind, str) else [[name] for name in kind]

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
-from scipy import stats
+import scipy
 from scipy.special import gammaln
 
+from cpzoo.data.covariates import built_columns
 from cpzoo.data.lags import lag_matrix, usable
 from cpzoo.errors import DataWarning, UnsupportedModelError, warn
 from cpzoo.kernels import changepoints as cps
@@ -14,6 +16,7 @@ from cpzoo.kernels.gaussian_score import GaussianScore, gaussian_score
 from cpzoo.programs.base import Values
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.model_data import data_value, named, observed_series
+from cpzoo.programs.streams import RegressionStream
 
 _TOO_WIDE = (
     "The series ranges over millions of times the prior's noise, so rounding can swamp its quiet "
@@ -54,6 +57,13 @@ class AutoregressionProgram(ConjugateProgram):
     def score(self) -> GaussianScore:
         return self._score
 
+    def stream(self) -> RegressionStream:
+        names, y = np.array(self.model.coords["coefficient"], str), observed_series(self.model)
+        built = built_columns(pd.DataFrame(self._columns[:, : self._size], columns=names))
+        latest = y.to_numpy()[len(y) - (len(self._scales) - self._size) :] - self._centre
+        prior = float(self._centre), float(self._shape), float(self._rate), self._scales
+        return RegressionStream(*prior, names, 1 * np.isin(names, built), len(y), 0, latest)
+
     def _updated(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, ...]:
         """Given each span: the coefficients' mean, a root R of their covariance over sigma**2 (as
         R R'), and the shape and rate of sigma**2."""
@@ -83,9 +93,9 @@ class AutoregressionProgram(ConjugateProgram):
         root[:, 0] -= self._centre * root[:, self._size :].sum(axis=1)
         scale = np.linalg.norm(root, axis=-1) * np.sqrt(rate / shape)[:, None]
         laws = {
-            name: stats.t(2 * shape, mean[:, j], scale[:, j]) for j, name in enumerate(self._labels)
+            name: scipy.stats.t(2 * shape, mean[:, j], scale[:, j]) for j, name in enumerate(self._labels)
         }
-        return laws | {"sigma": stats.gengamma(shape, -2, scale=np.sqrt(rate))}
+        return laws | {"sigma": scipy.stats.gengamma(shape, -2, scale=np.sqrt(rate))}
 
     def draw_regimes(
         self, rng: np.random.Generator, starts: np.ndarray, stops: np.ndarray

@@ -22,6 +22,8 @@ from cpzoo.programs.model_data import named, observed_values
 
 #: Natural values of the free variables, by name.
 Values = dict[str, np.ndarray]
+#: Beyond so many values, a model with an approximation uses it by default.
+LONG = 20_000
 
 
 class Chain(ABC):
@@ -47,6 +49,10 @@ class Program(ABC):
     tune, thin = 500, 1
     #: The size of the numbers that cancel in the model's log density; by default the data's total.
     magnitude: float | None = None
+    #: Whether there is a faster, approximate way, and whether the model is large enough to need it.
+    can_approximate = is_large = False
+    #: If this program is itself an approximation, a sentence that says so.
+    note = ""
 
     def __init__(self, model: pm.Model) -> None:
         self.model = model
@@ -91,6 +97,9 @@ class Program(ABC):
     def log_density(self, values: Values) -> float:
         """The joint density that the sampler leaves invariant, up to a constant."""
 
+    def approximation(self) -> "Program":
+        raise NotImplementedError
+
     def priors(self) -> dict[str, Any]:
         """The priors' parameters that a result must record for its summary, ready for JSON."""
         return {}
@@ -113,7 +122,8 @@ class Program(ABC):
             raise UnsupportedModelError("its log density or a transform is not the zoo model's")
         density = _natural_density(model, self.names)
         rng = np.random.default_rng(0)
-        points = [self.random_point(rng) for _ in range(8)]
+        long = observed_values(model).size > LONG
+        points = [self.random_point(rng) for _ in range(3 if long else 8)]
         try:
             with np.errstate(all="ignore"):
                 terms = [density(*(point[name] for name in self.names)) for point in points]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.series import as_counts, as_trials
 from cpzoo.distributions.introspect import as_beta
@@ -13,6 +13,7 @@ from cpzoo.kernels.binomial_score import BinomialScore, binomial_score, referenc
 from cpzoo.programs.base import Values
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.model_data import data_value, named, observed_series
+from cpzoo.programs.streams import BinomialStream, constant_or_nan
 
 
 def read_trials(model: pm.Model) -> tuple[np.ndarray, np.ndarray]:
@@ -35,18 +36,23 @@ class BinomialProgram(ConjugateProgram):
             prior = weight * draws.mean(), weight * (1 - draws.mean())
         self._a, self._b = (float(np.ravel(value)[0]) for value in prior)
         share = reference_share(self._successes, self._trials)
-        self.log_constant = float(stats.binom.logpmf(self._successes, self._trials, share).sum())
+        self.log_constant = float(scipy.stats.binom.logpmf(self._successes, self._trials, share).sum())
         self.magnitude = 30 * self._trials.sum()
+        self._score = binomial_score(self._successes, self._trials, self._a, self._b)
 
     def score(self) -> BinomialScore:
-        return binomial_score(self._successes, self._trials, self._a, self._b)
+        return self._score
+
+    def stream(self) -> BinomialStream:
+        share = reference_share(self._successes, self._trials)
+        return BinomialStream(self._a, self._b, share, constant_or_nan(self._trials))
 
     def _updated(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        successes, failures, _ = (part.counts[stops] - part.counts[starts] for part in self.score())
+        successes, failures, _ = (part.counts[stops] - part.counts[starts] for part in self._score)
         return self._a + successes, self._b + failures
 
     def posteriors(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
-        return {"p": stats.beta(*self._updated(starts, stops))}
+        return {"p": scipy.stats.beta(*self._updated(starts, stops))}
 
     def draw_regimes(
         self, rng: np.random.Generator, starts: np.ndarray, stops: np.ndarray

@@ -10,37 +10,43 @@ import pymc as pm
 
 from cpzoo.kernels.changepoints import draw_placement
 from cpzoo.kernels.recursion import Rules
+from cpzoo.kernels.scores import Score
 from cpzoo.kernels.segmentation import Segmentation, normalize
-from cpzoo.programs.base import Chain, Program, Values
+from cpzoo.programs.base import LONG, Chain, Program, Values
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import named
+from cpzoo.programs.streams import Stream
 
 #: The recursion is quadratic in n for two or more changes, and its memory is n times the changes.
 LONGEST, MOST_CHANGES = 200_000, 100
 
 
+def is_large(n: int, most: int) -> bool:
+    """Whether the exact recursion would be slow."""
+    return most > MOST_CHANGES or (most > 1 and n > LONG)
+
+
 class ConjugateProgram(Program):
     """A subclass gives the segment score, and each regime's posterior given its span."""
 
-    cost = 1e-5
+    cost, can_approximate = 1e-5, True
     #: log p(y) less the sum of the scores, which is the same for every segmentation.
     log_constant: float
 
     def __init__(self, model: pm.Model) -> None:
         super().__init__(model)
         self.placement = prior = Locations(model, named(model, "changepoints", free=True)).prior
-        if prior.most > MOST_CHANGES or (prior.most > 1 and prior.n > LONGEST):
-            raise ValueError(
-                f"The exact recursion takes up to {MOST_CHANGES} changes, and for more than one, "
-                f"up to {LONGEST:,} observations; this model has {prior.most} and {prior.n:,}. "
-                "Aggregate the series, or analyse it in parts."
-            )
+        self.is_large = is_large(prior.n, prior.most)
         self.rules = Rules(prior.n, prior.min_segment, np.zeros(0))
         self.log_weight = prior.log_weight
 
     @abstractmethod
-    def score(self) -> Any:
-        """A score of `cpzoo.kernels.scores`."""
+    def score(self) -> Score:
+        """Of the segments of this series."""
+
+    @abstractmethod
+    def stream(self) -> Stream:
+        """For the values that come after the model's own."""
 
     @abstractmethod
     def posteriors(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
@@ -52,8 +58,18 @@ class ConjugateProgram(Program):
     ) -> Values:
         """The parameters given (draw, regime) spans. An empty span draws from the prior."""
 
+    def check_size(self) -> None:
+        prior = self.placement
+        if prior.most > MOST_CHANGES or (prior.most > 1 and prior.n > LONGEST):
+            raise ValueError(
+                f"The exact recursion takes up to {MOST_CHANGES} changes, and for more than one, "
+                f"up to {LONGEST:,} observations; this model has {prior.most} and {prior.n:,}. "
+                "cz.fit approximates it by default."
+            )
+
     @cached_property
     def segmentation(self) -> Segmentation:
+        self.check_size()
         return Segmentation(self.score(), self.rules, self.placement.most)
 
     def number(self) -> tuple[np.ndarray, float]:

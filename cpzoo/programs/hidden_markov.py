@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 from scipy.special import betaln
 
 from cpzoo.distributions.introspect import parameters
@@ -38,7 +38,7 @@ class HiddenMarkovProgram(PoissonProgram):
         self.log_weight = np.where(self.log_weight > -np.inf, 0.0, -np.inf)
 
     def stay_given(self, lengths: np.ndarray) -> Any:
-        return stats.beta(self.a + lengths - 1, self.b + 1)
+        return scipy.stats.beta(self.a + lengths - 1, self.b + 1)
 
     def posteriors(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
         last = stops[0] == self.placement.n  # which is never left

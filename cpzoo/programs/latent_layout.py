@@ -2,7 +2,7 @@
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 from scipy.special import gammaln
 
 from cpzoo.distributions.introspect import INTERPRETED, as_normal, parameters
@@ -132,8 +132,8 @@ class Layout:
         if conjugate:
             sd = np.maximum(prior["precision"], 1e-8) ** -0.5
             ends = ((prior[end] - prior["mean"]) / sd for end in ("lower", "upper"))
-            alpha = stats.truncnorm.ppf(levels[:, None], *ends, prior["mean"], sd)
-            tau = stats.gamma.ppf(levels[:, None], prior["shape"]) / prior["rate"]
+            alpha = scipy.stats.truncnorm.ppf(levels[:, None], *ends, prior["mean"], sd)
+            tau = scipy.stats.gamma.ppf(levels[:, None], prior["shape"]) / prior["rate"]
         else:
             alpha, tau = (
                 np.quantile(self._prior_draws(n), levels, axis=0)
@@ -189,6 +189,6 @@ def _constants(prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sd = np.where(flat, 1, prior["precision"]) ** -0.5
     low, high = ((prior[end] - prior["mean"]) / sd for end in ("lower", "upper"))
     middle = (low + high) / 2
-    bell = stats.truncnorm.logpdf(middle, low, high) + middle**2 / 2 - np.log(sd)
+    bell = scipy.stats.truncnorm.logpdf(middle, low, high) + middle**2 / 2 - np.log(sd)
     alpha = np.where(flat, -np.log(prior["upper"] - prior["lower"]), bell)
     return alpha, prior["shape"] * np.log(prior["rate"]) - gammaln(prior["shape"])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.data.series import refuse
 from cpzoo.kernels import changepoints as cps
@@ -36,7 +36,7 @@ class OrdinalProgram(Program):
         self.problem = by_reference(problem)
         shares = np.cumsum(tallies[-1] + 0.5) / np.sum(tallies[-1] + 0.5)
         self.settings = automatic_generic.Settings(
-            int(most_at_once), float(omega), np.log(np.diff(stats.norm.ppf(shares[:-1])))
+            int(most_at_once), float(omega), np.log(np.diff(scipy.stats.norm.ppf(shares[:-1])))
         )
         self.moves = automatic_generic.NAMES if self.paper else sweep.NAMES
         self.cost = 3e-5 if self.paper else 1e-4 + 1e-7 * placement.n

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy import stats
+import scipy
 
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.poisson_score import (
@@ -17,6 +17,7 @@ from cpzoo.kernels.poisson_score import (
 from cpzoo.programs.base import Values
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.model_data import read_counts
+from cpzoo.programs.streams import PoissonStream, constant_or_nan
 
 
 def log_gamma_density(values: np.ndarray, shape: Any, rate: Any) -> float:
@@ -41,6 +42,10 @@ class PoissonProgram(ConjugateProgram):
     def score(self, fraction: float = 0.0) -> PoissonScore:
         return poisson_score(self.counts, self.exposure, self.shape, self.rate, fraction)
 
+    def stream(self) -> PoissonStream:
+        reference = reference_rate(self.counts, self.exposure)
+        return PoissonStream(self.shape, self.rate, reference, constant_or_nan(self.exposure))
+
     def updated(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Gamma shape and rate given each span."""
         counts, exposure = (total[stops] - total[starts] for total in self._totals)
@@ -48,7 +53,7 @@ class PoissonProgram(ConjugateProgram):
 
     def posteriors(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
         shape, rate = self.updated(starts, stops)
-        return {"rate": stats.gamma(shape, scale=1 / np.where(rate > 0, rate, np.nan))}
+        return {"rate": scipy.stats.gamma(shape, scale=1 / np.where(rate > 0, rate, np.nan))}
 
     def draw_regimes(
         self, rng: np.random.Generator, starts: np.ndarray, stops: np.ndarray

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
-from scipy import stats
 
 from cpzoo.distributions import introspect
 from cpzoo.distributions.autoregression import RootInverseGammaRV
@@ -22,7 +21,9 @@ from cpzoo.kernels.segmented.density import (
     WHAT,
     State,
 )
-from cpzoo.programs.base import Chain, Program, Values, acceptance
+from cpzoo.programs.base import LONG, Chain, Program, Values, acceptance
+from cpzoo.programs.binned.chain import BinnedProgram, can_bin
+from cpzoo.programs.binned.search import ReferenceSearch
 from cpzoo.programs.binomial import read_trials
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import (
@@ -35,6 +36,7 @@ from cpzoo.programs.model_data import (
 from cpzoo.programs.negative_binomial import LARGEST_COUNT
 from cpzoo.programs.segmented_arrays import (
     empty_trace,
+    log_sigma_prior,
     make_problem,
     rough_links,
     run,
@@ -95,12 +97,17 @@ class SegmentedProgram(Program):
             self._priors(),
             placement,
         )
-        self.cost = sweep_cost(self.problem)
+        self.cost, self.can_approximate = sweep_cost(self.problem), can_bin(self.problem)
+        # The exact sampler's sweep grows with the length times the number of changes.
+        self.is_large = len(y) > (LONG if placement.most <= 20 else LONG // 4)
         self.magnitude = 30 * np.abs(y).sum() + 30 * size.sum()
         if self._likelihood <= STUDENT_T:
             self.magnitude *= 10 / self.problem.sigma_prior[1] ** 0.5
         elif self._shape:
             self.magnitude += 30 * len(y) * np.exp(self.problem.shape_prior[0])
+
+    def approximation(self, search: ReferenceSearch | None = None) -> BinnedProgram:
+        return BinnedProgram(self, self.problem, self.values, search)
 
     def _observations(self) -> tuple[np.ndarray, np.ndarray]:
         if self._likelihood > STUDENT_T:
@@ -215,7 +222,8 @@ class SegmentedProgram(Program):
 
     def random_point(self, rng: np.random.Generator) -> Values:
         prior = self.problem.placement
-        state = start_state(rng, self.problem, int(rng.integers(prior.fewest, prior.most + 1)), 0.0)
+        changes = int(rng.integers(prior.fewest, prior.most + 1))
+        state = start_state(rng, self.problem, changes, 0.0, from_steps=False)
         state.changes[:, JUMPS:] = (
             0.1
             * rng.normal(size=state.changes[:, JUMPS:].shape)
@@ -244,10 +252,8 @@ class SegmentedProgram(Program):
                 if unused or not density.has(row[WHAT], kind):
                     total += density.log_jump_prior(problem, kind, row[JUMPS + kind])
         if self._sigma:
-            sigma, (shape, rate) = values[self._sigma], problem.sigma_prior
-            total += np.sum(
-                stats.gamma.logpdf(sigma**-2.0, shape, scale=1 / rate) - 3 * np.log(sigma)
-            )
+            sigma = values[self._sigma]
+            total += log_sigma_prior(problem, sigma) - np.sum(np.log(sigma))
         if self._shape:
             total += density.log_shape_terms(problem, state.scalars[SHAPE]) - np.log(
                 state.scalars[SHAPE]

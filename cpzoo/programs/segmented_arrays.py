@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import gammaln, ndtr
 
 from cpzoo.kernels.changepoints import Placement, draw_placement
 from cpzoo.kernels.record import by_reference
@@ -11,6 +12,7 @@ from cpzoo.kernels.segmented.density import (
     JUMPS,
     NEGATIVE_BINOMIAL,
     ONES,
+    POISSON,
     POSITION,
     SHAPE,
     SIGMA,
@@ -35,7 +37,7 @@ def make_problem(
     # Counted back from the end, the clock's sums from a late change on stay small.
     bases = np.vstack([design[:, 0], clock - clock[-1], design.T[1:]])
     first = [
-        np.array(each, float, order="C") for each in (*observations, shared, *shared_prior, bases)
+        np.require(each, float, "CW") for each in (*observations, shared, *shared_prior, bases)
     ]
     last = [np.array(each, float, order="C") for each in other_priors]
     kinds = np.array(codes[codes >= 0], np.int64)
@@ -45,6 +47,29 @@ def make_problem(
 def has_spread(problem: Problem) -> bool:
     """Whether the spread may change."""
     return len(problem.what_prior) > 1 << len(problem.kinds)
+
+
+def log_sigma_prior(problem: Problem, sigma: np.ndarray | float) -> float:
+    """The density of the logarithms."""
+    shape, rate = problem.sigma_prior
+    precision = rate / sigma**2
+    return float(np.sum(shape * np.log(precision) - precision - gammaln(shape) + np.log(2)))
+
+
+def log_pacf_prior(problem: Problem, pacf: np.ndarray) -> float:
+    """The density of their inverse hyperbolic tangents."""
+    mean, precision = problem.pacf_prior.T
+    root = np.sqrt(np.maximum(precision, 1e-12))  # a Uniform has none
+    inside = ndtr(root * (1 - mean)) - ndtr(root * (-1 - mean))
+    density = root * np.maximum(1 - pacf**2, 1e-300) / np.sqrt(2 * np.pi) / inside
+    return float(np.sum(np.log(density) - precision * (pacf - mean) ** 2 / 2))
+
+
+def log_count_constant(likelihood: int, y: np.ndarray, size: np.ndarray) -> float:
+    """The part of the observed counts' log likelihood that no parameter alters."""
+    if likelihood == BINOMIAL:
+        return float(np.sum(gammaln(size + 1) - gammaln(y + 1) - gammaln(size - y + 1)))
+    return float((y @ np.log(size) if likelihood == POISSON else 0) - gammaln(y + 1).sum())
 
 
 def sweep_cost(problem: Problem) -> float:
@@ -60,7 +85,7 @@ def rough_links(problem: Problem) -> np.ndarray:
         y = np.log((y + 0.5) / (size - y + 0.5))
     elif problem.likelihood > STUDENT_T:
         y = np.log((y + 0.5) / np.where(size > 0, size, 1))
-    return np.interp(np.arange(len(y)), np.flatnonzero(size), y[size > 0])
+    return y if size.all() else np.interp(np.arange(len(y)), np.flatnonzero(size), y[size > 0])
 
 
 def _plain_steps(values: np.ndarray, prior: Placement) -> tuple[list[int], list[float]]:
@@ -78,7 +103,7 @@ def _plain_steps(values: np.ndarray, prior: Placement) -> tuple[list[int], list[
     return positions, [np.median(part) for part in np.split(values, positions)]
 
 
-def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory: float) -> State:
+def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory: float, from_steps: bool = True) -> State:
     """About a least-squares fit: the plain steps, or else changes of no size anywhere."""
     prior, kinds = problem.placement, len(problem.kinds)
     slots, root = max(prior.most, 1), problem.beta_precision**-0.5
@@ -92,7 +117,7 @@ def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory
     rows[:, POSITION] = draw_placement(rng, prior.n, changes, prior.min_segment, slots)
     rows[:, WHAT] = rng.choice(len(problem.what_prior), slots, p=problem.what_prior)
     rows[:, SIGMA], rows[:, JUMPS : JUMPS + kinds] = noise, 0
-    if kinds and problem.kinds[0] == ONES and problem.what_prior[1]:
+    if from_steps and kinds and problem.kinds[0] == ONES and problem.what_prior[1]:
         positions, levels = _plain_steps(links - beta @ problem.shared, prior)
         if len(positions) >= max(prior.fewest, 1):
             changes, beta[0] = len(positions), beta[0] + levels[0]

@@ -7,19 +7,18 @@ parameters of the first and last regimes in use.
 
 from dataclasses import dataclass
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy.special import ndtr
 
-from cpzoo._compat import Result
+from cpzoo._compat import Result, arviz
 from cpzoo.results.posterior import Posterior
 
 #: Monte Carlo error that `fit` aims for on the probability of each number of changes.
 TARGET_ERROR = 0.01
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
-_FEWEST_DRAWS = 20
+_FEWEST_DRAWS, _MOST_SLOTS = 20, 20
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,20 @@ def standard_error(draws: np.ndarray) -> float:
     return _largest_error({"": draws})
 
 
+def batch_means_error(draws: np.ndarray) -> np.ndarray:
+    """A quick Monte Carlo standard error of each mean of a (quantity, chain, draw) array, from
+    about a dozen long batches. It needs no ArviZ, which is slow to import."""
+    parts = np.array_split(draws, min(max(12 // draws.shape[1], 1), draws.shape[2]), axis=2)
+    means = np.hstack([part.mean(axis=2) for part in parts])
+    return means.std(axis=1) / max(means.shape[1] - 1, 1) ** 0.5
+
+
 def _largest_error(events: dict[str, np.ndarray]) -> float:
     """The largest Monte Carlo standard error among the probabilities of some events."""
     data = _dataset(events)
     if not data:
         return 0.0
-    return float((data["q"].std(("chain", "draw")) / az.ess(data, method="mean")["q"] ** 0.5).max())
+    return float((data["q"].std(("chain", "draw")) / arviz().ess(data, method="mean")["q"] ** 0.5).max())
 
 
 def _parameter_warnings(posterior: Posterior) -> list[str]:
@@ -71,8 +78,8 @@ def _parameter_warnings(posterior: Posterior) -> list[str]:
     if not data:
         return []
     found = []
-    r_hat = az.rhat(data)["q"].to_series().fillna(np.inf)
-    ess = az.ess(data)["q"].to_series().fillna(0)
+    r_hat = arviz().rhat(data)["q"].to_series().fillna(np.inf)
+    ess = arviz().ess(data)["q"].to_series().fillna(0)
     if r_hat.max() > LARGEST_R_HAT:
         found.append(f"The chains disagree on {r_hat.idxmax()} (R-hat {r_hat.max():.3f}).")
     if ess.min() < SMALLEST_ESS:
@@ -86,7 +93,7 @@ def diagnose(posterior: Posterior) -> Diagnosis:
         return Diagnosis(np.nan, [f"{number.shape[1]} draws are too few to check convergence."])
     below = {
         f"{slot}: {edge}": positions[..., slot] <= edge
-        for slot in range(positions.shape[-1])
+        for slot in range(0, number.max(), max(number.max() // _MOST_SLOTS, 1))
         for edge in np.quantile(positions[..., slot], [0.1, 0.5, 0.9], method="lower")
     }
     if posterior.draws.attrs.get("method") == "independent":
@@ -147,4 +154,4 @@ def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFram
                 scores[name, chain] = (early.mean() - late.mean()) / error
     index = pd.MultiIndex.from_tuples(scores, names=["quantity", "chain"])
     z = pd.Series(scores.values(), index, dtype=float)
-    return pd.DataFrame({"z": z, "p_value": 2 * stats.norm.sf(z.abs())})
+    return pd.DataFrame({"z": z, "p_value": 2 * ndtr(-z.abs())})

@@ -7,8 +7,8 @@ import pandas as pd
 
 from cpzoo.data.clock import clock_of
 from cpzoo.programs.family import Effect
+from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
-from cpzoo.results.report import nearest_within
 from cpzoo.results.summary import EFFECT_COLUMNS
 
 
@@ -45,11 +45,11 @@ def matching(
     A draw has it if it has a change in the credible interval and nearer to this one than to any
     other reported. Of several, the nearest counts.
     """
-    m, found = changes["m"].to_numpy(), []
+    m, found, placements = changes["m"].to_numpy(), [], Placements(draws, n)
     borders = np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
     for i, change in enumerate(changes.itertuples()):
         low, high = max(change.m_lower, borders[i]), min(change.m_upper, borders[i + 1] - 1)
-        found.append(nearest_within(draws, change.m, low, high))
+        found.append(placements.nearest_within(change.m, low, high))
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from cpzoo._compat import Result
 from cpzoo.data.types import RandomSeed
@@ -76,9 +76,8 @@ class ExactSummary(Summary):
             self.number, location, lambda changes: solution.parts[changes].marginals(changes)
         )
         self._reported = len(positions)
-        self.changepoints = report.change_table(
-            self.y.index, positions, marginals, self._any, level
-        )
+        intervals = report.intervals_of(marginals, positions, level)
+        self.changepoints = report.change_table(self.y.index, positions, intervals, self._any)
         means = [(r, name, law.mean(), *[np.nan] * 3) for r, name, law in self._laws()]
         self.segments = report.segment_table(self.y, positions, report.estimate_table(means))
 
@@ -195,4 +194,4 @@ class ExactSummary(Summary):
         i, j, k = np.nonzero(weights > 1e-16)
         shape, rate = self._program.updated(starts.start + i, middles.start + j)
         next_shape, next_rate = self._program.updated(middles.start + j, stops.start + k)
-        return Mixture(weights[i, j, k], stats.betaprime(next_shape, shape, scale=rate / next_rate))
+        return Mixture(weights[i, j, k], scipy.stats.betaprime(next_shape, shape, scale=rate / next_rate))

@@ -14,6 +14,7 @@ from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
+from cpzoo.programs.base import LONG
 from cpzoo.programs.family import Draws
 from cpzoo.results.own.from_graph import series_of
 from cpzoo.results.own.future import Future
@@ -82,7 +83,8 @@ def forecast(
     sizes = {"exposure": exposure, "trials": trials}
     if posterior.family is None:
         return _own_forecast(posterior, horizon, covariates, sizes, further_changes, rng)
-    family, draws, y = posterior.family, posterior.sample(), posterior.y
+    family, y = posterior.family, posterior.y
+    draws = posterior.sample(paths=posterior.has_draws_over_time or len(y) <= LONG)
     _check_horizon(horizon, len(draws["changepoints"]))
     labels = following(y.index, horizon)
     notes: list[str] = []

@@ -13,7 +13,9 @@ from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.posterior import THINNED, Posterior
 
-_BLOCK = 2_000_000
+_BLOCK, _MOST_TERMS, _FEWEST_DRAWS = 2_000_000, 100_000_000, 100
+#: The attribute that tells our terms from PyMC's, which are conditional on any latent values.
+_OURS = "cpzoo_terms"
 
 
 class _OnDemand(BackendArray):
@@ -47,13 +49,15 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
 
     `cpzoo.fit` adds this by itself, unless the model was altered or its paths were thinned. Unlike
     `pm.compute_log_likelihood`, it integrates out each observation's own latent value, under the
-    zoo model's AR(1). Where paths were thinned, the result holds only those draws.
+    zoo model's AR(1). Where paths were thinned, or the terms would exceed 800 MB, the result holds
+    fewer draws.
 
     For your own model it is PyMC's log likelihood, and needs ``model`` unless the result has one.
     """
     posterior = Posterior(result, model)
     groups = groups_of(posterior.idata)
-    if not posterior.family and "log_likelihood" in groups:
+    known = groups.get("log_likelihood")
+    if known is not None and (not posterior.family or _OURS in known.get("y", known).attrs):
         return posterior.idata
     groups.pop("log_likelihood", None)
     if THINNED in groups:
@@ -64,11 +68,19 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
             raise ValueError("The log likelihood of your own model needs that model: pass model=.")
         terms = ModelGraph(posterior.model, groups).log_likelihood()
         return make_result(groups | {"log_likelihood": terms})
-    observed = groups["observed_data"]["y"]
+    observed, sizes = groups["observed_data"]["y"], groups["posterior"].sizes
+    if (stride := -(-sizes["chain"] * sizes["draw"] * observed.size // _MOST_TERMS)) > 1:
+        if _MOST_TERMS // observed.size < _FEWEST_DRAWS:
+            raise ValueError(
+                f"The log likelihood of {observed.size:,} values would not fit in memory; the "
+                f"limit is {_MOST_TERMS // _FEWEST_DRAWS:,}. Compare models on a part of the series."
+            )
+        groups["posterior"] = groups["posterior"].isel(draw=slice(None, None, stride))
+        groups.pop("sample_stats", None)
     terms = indexing.LazilyIndexedArray(_OnDemand(dict(groups), posterior.scored))
     coords = {name: groups["posterior"][name] for name in ("chain", "draw")}
     # A complete table of paths is scored cell by cell, like one with gaps.
     dimension = observed.dims[0] if observed.ndim == 1 else "cell"
     coords |= dict(observed.coords) if observed.ndim == 1 else {}
-    variable = xr.Variable(("chain", "draw", dimension), indexing.MemoryCachedArray(terms))
+    variable = xr.Variable(("chain", "draw", dimension), indexing.MemoryCachedArray(terms), {_OURS: 1})
     return make_result(groups | {"log_likelihood": xr.Dataset({"y": variable}, coords)})

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 #: Quantiles are worked out on no more components than this, evenly spread by weight.
 _FOR_QUANTILES = 20_000
@@ -54,7 +54,7 @@ class Mixture:
             low, high = ends.min(), ends.max()
             if not few.cdf(low) < level < few.cdf(high):
                 return low if few.cdf(low) >= level else high
-            return brentq(
+            return scipy.optimize.brentq(
                 lambda x: few.cdf(x) - level, low, high, xtol=1e-300, rtol=1e-12, maxiter=2000
             )
 

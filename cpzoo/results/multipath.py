@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from cpzoo.data.labels import label_text
 from cpzoo.programs.family import Effect
@@ -74,11 +74,11 @@ class MultipathSummary(Summary):
         if name == "timing" and m is not None and 1 <= m <= len(weights) and weights[m - 1]:
             drawn = positions[:, :1] if "common_changepoint" in draws else positions
             own = weights[m - 1] + (drawn == m).sum(axis=1)
-            law = stats.beta(own, weights.sum() + drawn.shape[1] - own)
+            law = scipy.stats.beta(own, weights.sum() + drawn.shape[1] - own)
         elif name == "theta" and "theta" in draws and regime in (0, 1):
             shape, rate = priors["theta_prior"][regime]
             shape += len(paths) * priors["shape"][regime]
-            law = stats.gamma(shape, scale=1 / (rate + rates[..., regime].sum(axis=1)))
+            law = scipy.stats.gamma(shape, scale=1 / (rate + rates[..., regime].sum(axis=1)))
         elif name == "rate" and regime in (0, 1) and path in paths:
             i = paths.index(path)
             inside = ((np.arange(len(self.y)) >= positions[:, i, None]) == regime) & result.scored[
@@ -86,7 +86,7 @@ class MultipathSummary(Summary):
             ]
             theta = draws["theta"][:, regime] if "theta" in draws else priors["theta"][regime]
             shape = priors["shape"][regime] + inside @ np.nan_to_num(draws["y"][:, i])
-            law = stats.gamma(shape, scale=1 / (theta + inside @ draws["exposure"][:, i]))
+            law = scipy.stats.gamma(shape, scale=1 / (theta + inside @ draws["exposure"][:, i]))
         else:
             raise ValueError(
                 'Ask for ("rate", regime, path=...), ("theta", regime) if the model has it, or '
@@ -106,9 +106,8 @@ def summarize_paths(posterior: Posterior, level: float) -> MultipathSummary:
     for i, (name, tally) in enumerate(zip(y, tallies, strict=True)):
         changed, best = tally.sum() >= 0.5, int(np.argmax(tally[1:])) + 1
         chosen, reported = rates[(positions[:, i] < n) == changed, i], [best] * int(changed)
-        changes[name] = report.change_table(
-            y.index, reported, tally[None][: len(reported)], _total_between(tally), level
-        )
+        intervals = report.intervals_of(tally[None][: len(reported)], reported, level)
+        changes[name] = report.change_table(y.index, reported, intervals, _total_between(tally))
         rate = Effect("level", "rate", rates[:, i, :1], rates[:, i, 1:])
         effects[name] = effect_table([rate], positions[:, i, None], changes[name], y[name], level)
         estimates[name] = report.estimate_table(

@@ -1,6 +1,7 @@
 """One view of a result, whichever sampler and PyMC version made it."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -99,6 +100,10 @@ class Posterior:
         saved = json.loads(self.draws.attrs.get("cpzoo_notes", "[]"))
         own = [] if self.description is None else json.loads(self.description.attrs["notes"])
         return list(dict.fromkeys(saved + own))
+
+    @property
+    def is_approximate(self) -> bool:
+        return bool(self.draws.attrs.get("approximate"))
 
     @property
     def title(self) -> str:
@@ -208,7 +213,20 @@ class Posterior:
         source = self._groups.get(THINNED, self.draws) if paths else self.draws
         chosen = chosen if paths else slice(None)
         stride = -(-source.sizes["chain"] * source.sizes["draw"] * self.y.size // _MOST_VALUES)
-        source = source.isel(draw=chosen or slice(None, None, stride))
+        return self._beside_the_data(source.isel(draw=chosen or slice(None, None, stride)))
+
+    def one_by_one(self, size: int) -> Iterator[Draws]:
+        """As `sample`, a draw at a time, for a series so long that many would not fit."""
+        source = self._groups.get(THINNED, self.draws)
+        for i, draw in enumerate(np.linspace(0, source.sizes["draw"] - 1, size).astype(int)):
+            yield self._beside_the_data(source.isel(chain=[i % source.sizes["chain"]], draw=[draw]))
+
+    @property
+    def has_draws_over_time(self) -> bool:
+        over_time = any(str(dim).endswith("time") for dim in self.draws.dims)
+        return over_time or THINNED in self._groups
+
+    def _beside_the_data(self, source: xr.Dataset) -> Draws:
         draws = {str(name): flatten(variable) for name, variable in source.items()}
         # A variable fixed by pm.do is among the constants, and has no axis of draws there.
         for name, variable in self.constants.items():
@@ -229,12 +247,12 @@ class Posterior:
         mean, variance = (self.description[name].to_numpy() for name in ("mean", "variance"))
         return mean.reshape(-1, *self.y.shape), variance.reshape(-1, *self.y.shape)
 
-    def mean_without_changes(self) -> np.ndarray:
+    def mean_without_changes(self, draws: Draws | None = None) -> np.ndarray:
         """As the mean of `moments`, had the first regime gone on."""
         if self.description is not None:
             self.moments()
             return self.description["unchanged"].to_numpy()
-        draws = self.sample()
+        draws = draws or self.sample()
         if "phi" in draws or self.has_paths:
             raise ValueError(
                 "This model has no fit without its changes to show. For measurements with memory, "

@@ -8,6 +8,8 @@ from cpzoo._compat import Result
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
 
+_LARGEST = 100_000_000
+
 
 def regime_probabilities(
     result: Result | Summary, *, model: pm.Model | None = None
@@ -26,6 +28,11 @@ def regime_probabilities(
     if family and family.regimes:
         return pd.DataFrame(family.regimes(posterior.sample()), y.index).rename_axis(
             columns="regime"
+        )
+    if len(y) * (posterior.most + 1) > _LARGEST:
+        raise ValueError(
+            f"A table of {len(y):,} times by {posterior.most + 1} regimes would not fit in memory. "
+            "The summary's location has the probability of a change at each time."
         )
     draws = posterior.changepoints.reshape(posterior.number.size, -1)[:, : posterior.most]
     begun = [np.bincount(m, minlength=len(y) + 1)[:-1].cumsum() / len(m) for m in draws.T]

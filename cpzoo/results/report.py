@@ -16,20 +16,6 @@ def number_series(probabilities: np.ndarray, fixed: bool) -> pd.Series:
     return number
 
 
-def any_within(draws: np.ndarray, low: int, high: int) -> np.ndarray:
-    """For each of the (draw, slot) changepoints' draws, whether it has one from low to high."""
-    return ((draws >= low) & (draws <= high)).any(axis=1)
-
-
-def nearest_within(
-    draws: np.ndarray, position: int, low: int, high: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The draws with a change from low to high, and the slot of each one's nearest."""
-    distance = np.where((draws >= low) & (draws <= high), np.abs(draws - position), np.inf)
-    rows = np.flatnonzero(np.isfinite(distance).any(axis=1))
-    return rows, distance[rows].argmin(axis=1)
-
-
 def check_level(level: float) -> None:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
@@ -105,15 +91,14 @@ def shortest_interval(probabilities: np.ndarray, around: int, level: float) -> t
     return int(starts[best]), int(stops[best] - 1)
 
 
+def intervals_of(marginals: np.ndarray, positions: list[int], level: float) -> list[tuple[int, int]]:
+    return [shortest_interval(*pair, level) for pair in zip(marginals, positions, strict=True)]
+
+
 def change_table(
-    labels: pd.Index,
-    positions: list[int],
-    marginals: np.ndarray,
-    any_between: AnyBetween,
-    level: float,
+    labels: pd.Index, positions: list[int], intervals: list[tuple[int, int]], any_between: AnyBetween
 ) -> pd.DataFrame:
     """A row per change."""
-    intervals = [shortest_interval(*pair, level) for pair in zip(marginals, positions, strict=True)]
     m = np.array(positions, dtype=int)
     lower, upper = np.array(intervals, dtype=int).reshape(-1, 2).T
     return pd.DataFrame(
@@ -153,7 +138,7 @@ def segment_table(y: pd.Series, positions: list[int], estimates: pd.DataFrame) -
     ).rename_axis("regime")
     columns = {"data_mean": y} if y.ndim == 1 else {f"data_mean: {name}": y[name] for name in y}
     for name, values in columns.items():
-        table[name] = [values.iloc[a:b].mean() for a, b in zip(starts, stops, strict=True)]
+        table[name] = values.groupby(np.repeat(table.index, stops - starts)).mean()
     for parameter, rows in estimates["mean"].groupby("parameter", sort=False):
         table[parameter] = rows.droplevel("parameter")
     return table

@@ -13,30 +13,12 @@ from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.files import replacing
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED, Posterior
+from cpzoo.results.stored_labels import decode, encode
 from cpzoo.results.summary import Summary
 
 FORMAT = 1
-
-
-def _encode(index: pd.Index) -> tuple[object, dict[str, str]]:
-    """Labels that netCDF can hold, and the attributes that restore them."""
-    index = index.infer_objects()
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(), {"cpzoo_period": str(index.dtype)}
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        return index.tz_convert(None), {"cpzoo_zone": str(index.tz)}
-    if index.inferred_type == "date":
-        return pd.to_datetime(index), {"cpzoo_dates": "true"}
-    return (index if index.dtype.kind in "biufMm" else index.map(str).to_numpy(object)), {}
-
-
-def _decode(labels: xr.DataArray) -> pd.Index:
-    index, attrs = labels.to_index(), labels.attrs
-    if "cpzoo_period" in attrs:
-        return index.to_period(pd.api.types.pandas_dtype(attrs["cpzoo_period"]).freq)
-    if "cpzoo_zone" in attrs:
-        return index.tz_localize("UTC").tz_convert(attrs["cpzoo_zone"])
-    return pd.Index(index.date) if "cpzoo_dates" in attrs else index
+#: The attribute that holds the format of a saved monitor.
+MONITOR = "cpzoo_monitor_format"
 
 
 def _complete(idata: Result | Summary, model: pm.Model | None) -> Result:
@@ -57,48 +39,67 @@ def save(
     The file is replaced only once the new one is complete. If `pm.sample` made the result from
     your own model, pass that too, so that the file can be plotted and compared without it.
     """
+    if not (isinstance(idata, Summary) or groups_of(idata)):
+        raise ValueError(
+            f"Expected a result or a summary; got {type(idata).__name__}. A monitor has its own .save."
+        )
     groups = groups_of(_complete(idata, model))
     if isinstance(idata, Summary):
         groups["posterior"] = groups["posterior"].assign_attrs(cpzoo_notes=json.dumps(idata.notes))
-    for name, group in groups.items():
-        labels = {dim: (dim, *_encode(index)) for dim, index in group.indexes.items()}
-        attrs = {
-            key: str(value) if isinstance(value, bool) else value
-            for key, value in group.attrs.items()
-            if value is not None
-        }
-        groups[name] = group.assign_coords(labels).drop_attrs(deep=False).assign_attrs(attrs)
-    root = xr.Dataset(attrs={"cpzoo_format": FORMAT, "cpzoo_version": __version__})
-    packing = {
-        f"/{name}": {
-            key: {"zlib": True, "complevel": 1} for key, v in group.items() if v.size > 10_000
-        }
-        for name, group in groups.items()
-    }
-    with replacing(path) as temporary:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
-            temporary, engine="h5netcdf", encoding=packing
-        )
+    write_file(path, groups, {"cpzoo_format": FORMAT})
 
 
 def load(path: str | os.PathLike) -> Result:
     """Read a result written by `save`, wholly into memory."""
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"There is no file {path}.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as tree:
-            version, groups = tree.attrs.get("cpzoo_format"), groups_of(tree.load())
-    except (OSError, KeyError) as error:
-        raise ValueError(f"{path} is damaged, or is not a netCDF file: {error}") from error
-    if version is None:
+    attrs, groups = read_file(path)
+    if MONITOR in attrs:
+        raise ValueError(f"{path} holds a monitor; open it with cz.Monitor.load.")
+    if (version := attrs.get("cpzoo_format")) is None:
         raise ValueError(f"{path} was not written by cz.save; try az.from_netcdf.")
     if version > FORMAT:
         raise ValueError(
             f"{path} has format {version}, and this cpzoo reads up to {FORMAT}. Upgrade it."
         )
-    return make_result(
-        {
-            name: group.assign_coords({dim: _decode(group[dim]) for dim in group.indexes})
-            for name, group in groups.items()
+    return make_result(groups)
+
+
+def write_file(path: str | os.PathLike, groups: dict[str, xr.Dataset], marks: dict[str, int]) -> None:
+    """The file takes its place only once it has been opened again."""
+    tree = {"/": xr.Dataset(attrs={**marks, "cpzoo_version": __version__})}
+    for name, group in groups.items():
+        labels = {dim: (dim, *encode(index)) for dim, index in group.indexes.items()}
+        attrs = {
+            key: str(value) if isinstance(value, bool) else value
+            for key, value in group.attrs.items()
+            if value is not None
         }
-    )
+        tree[name] = group.assign_coords(labels).drop_attrs(deep=False).assign_attrs(attrs)
+    packing = {
+        f"/{name}": {
+            key: {"zlib": True, "complevel": 1}
+            for key, v in tree[name].variables.items()
+            if v.size > 10_000 and v.dtype != object
+        }
+        for name in groups
+    }
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf", encoding=packing)
+        read_file(temporary, whole=False)
+
+
+def read_file(path: str | os.PathLike, whole: bool = True) -> tuple[dict, dict[str, xr.Dataset]]:
+    """The root's attributes, and the groups. Unless ``whole``, only their labels can be used."""
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=True) as tree:
+            groups = groups_of(tree.load() if whole else tree)
+            return tree.attrs, {name: _decoded(group) for name, group in groups.items()}
+    except (OSError, KeyError) as error:
+        raise ValueError(f"{path} is damaged, or is not a netCDF file: {error}") from error
+
+
+def _decoded(group: xr.Dataset) -> xr.Dataset:
+    group = group.assign_coords({dim: decode(group[dim]).rename(dim) for dim in group.indexes})
+    dated = any(" since " in str(each.attrs.get("units")) for each in group.variables.values())
+    return xr.decode_cf(group) if dated else group

@@ -5,13 +5,18 @@ import pandas as pd
 import pymc as pm
 
 from cpzoo._compat import Result
+from cpzoo.programs.base import LONG
 from cpzoo.results import report
 from cpzoo.results.diagnostics import diagnose, divergence_warnings
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
 from cpzoo.results.multipath import summarize_paths
+from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
+
+#: With more changes than this, few draws agree on their number, and each is judged by itself.
+_MANY = 10
 
 
 def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = None) -> Summary:
@@ -43,23 +48,28 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
 def _summary(posterior: Posterior, level: float) -> Summary:
     y, n = posterior.y, len(posterior.y)
     draws = posterior.changepoints.reshape(posterior.number.size, -1)
-    number = posterior.number_probabilities()
-    location = np.bincount(draws.ravel(), minlength=n + 1)[:n] / len(draws)
+    number, placements = posterior.number_probabilities(), Placements(draws, n)
+    location = placements.location()
 
     def marginals_given(changes: int) -> np.ndarray:
         slots = posterior.changepoints[posterior.number == changes].T[:changes]
         return np.reshape([np.bincount(m, minlength=n) for m in slots], (changes, n))
 
-    def any_between(low: int, high: int) -> float:
-        return float(report.any_within(draws, low, high).mean())
-
-    positions, marginals = report.choose_changes(number, location, marginals_given)
-    estimates = _estimates(posterior, len(positions), level)
-    changes = report.change_table(y.index, positions, marginals, any_between, level)
+    if n > LONG or np.median(posterior.number) > _MANY:
+        changed = Placements(draws[:0], n) if number.iloc[0] > 0.5 else placements
+        positions, intervals = changed.likely(posterior.fewest, level)
+        estimates = estimates_at(posterior, positions, level)
+    else:
+        positions, marginals = report.choose_changes(number, np.append(0, location), marginals_given)
+        intervals = report.intervals_of(marginals, positions, level)
+        estimates = _estimates(posterior, len(positions), level)
+    changes = report.change_table(
+        y.index, positions, intervals, lambda *ends: placements.any_within(*ends).mean()
+    )
     return Summary(
         p_change=float(np.mean(posterior.number > 0)),
         number=number,
-        location=pd.Series(location[1:], y.index[1:], name="probability"),
+        location=pd.Series(location, y.index[1:], name="probability"),
         changepoints=changes,
         effects=reported_effects(posterior, changes, level),
         segments=report.segment_table(y, positions, estimates),
@@ -75,6 +85,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         idata=posterior.idata,
         model=posterior.model,
         which=posterior.which,
+        approximate=posterior.is_approximate,
     )
 
 
@@ -88,3 +99,18 @@ def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame
             if not np.isnan(draws).all():
                 rows.append(report.estimate_row(regime, name, draws, level))
     return report.estimate_table(rows)
+
+
+def estimates_at(posterior: Posterior, positions: list[int], level: float) -> pd.DataFrame:
+    """In each draw, a reported regime is the one in force at its middle."""
+    edges, size = np.array([0, *positions, len(posterior.y)]), posterior.number.size
+    middles, tables = (edges[1:] + edges[:-1]) // 2, []
+    own = [np.searchsorted(m, middles, "right") for m in posterior.changepoints.reshape(size, -1)]
+    for name, values in posterior.parameters().items():
+        draws = values.reshape(size, -1)
+        if values.ndim == 3:
+            draws = np.take_along_axis(draws, np.minimum(own, draws.shape[1] - 1), 1)
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        columns = np.arange(len(middles)), name, draws.mean(axis=0), draws.std(axis=0), lower, upper
+        tables += zip(*(each.tolist() for each in np.broadcast_arrays(*columns)), strict=True)
+    return report.estimate_table(sorted(tables, key=lambda row: row[0]))

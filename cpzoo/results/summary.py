@@ -24,7 +24,7 @@ EFFECT_COLUMNS = [
     *("before", "after", "probability"),
 ]
 #: With more changes than this they print as a table, which shows no more rows than the second.
-_SENTENCES, _ROWS = 3, 24
+_SENTENCES, _ROWS = 3, 12
 
 
 @dataclass(repr=False, eq=False)
@@ -85,6 +85,8 @@ class Summary:
     which: int = field(default=0, kw_only=True)
     #: Sentences that come before all else, such as that the newest value is extreme.
     alerts: list[str] = field(default_factory=list, kw_only=True)
+    #: Whether the approximation for long series was used. The notes say which.
+    approximate: bool = field(default=False, kw_only=True)
 
     def _verdict(self) -> str:
         possible = self.number[self.number > 0]
@@ -99,13 +101,14 @@ class Summary:
         return f"{verdict}: the probability of a change is {probability_text(p)}."
 
     def sentences(self) -> list[str]:
-        changes = [change for _, change in self.changepoints.astype(object).iterrows()]
-        few = changes if len(changes) <= _SENTENCES else []
+        many = len(self.changepoints) > _SENTENCES
+        few = [] if many else [row for _, row in self.changepoints.astype(object).iterrows()]
         lines = self.alerts + [describe_change(change, self.effects, self.level) for change in few]
-        lines += [f"There are {len(changes)} changes to report."] * (len(changes) > len(few))
+        largest = f" The table has the {_ROWS} clearest." * (len(self.changepoints) > _ROWS)
+        lines += [f"There are {len(self.changepoints)} changes to report.{largest}"] * many
         lines.append(self._verdict())
         if len(self.number) > 2 and self.number.max() < 1:
-            likely = self.number[self.number >= 0.01].nlargest(5).sort_index()
+            likely = self.number[self.number >= min(0.01, self.number.max())].nlargest(5).sort_index()
             lines.append(
                 "Number of changes: " + ", ".join(f"{k} ({p:.2f})" for k, p in likely.items()) + "."
             )
@@ -122,7 +125,10 @@ class Summary:
     def _table(self) -> pd.DataFrame:
         """The segments, turned on their side if they have more columns than rows to spare."""
         if len(self.changepoints) > _SENTENCES:
-            return change_rows(self.changepoints, self.effects, self.level)
+            effects, changes = self.effects, self.changepoints
+            clarity = (effects["size"].abs() / (effects["upper"] - effects["lower"])).groupby(effects["m"]).max()
+            clearest = changes["m"].map(clarity).astype(float).fillna(0).nlargest(_ROWS).index.sort_values()
+            return change_rows(changes.loc[clearest], effects, self.level).set_axis(clearest)
         table = self._formatted(self.segments, labels=("start", "end", "n"))
         return table.T if table.shape[1] > 7 and len(table) < 7 else table
 
@@ -137,7 +143,7 @@ class Summary:
             "\n".join(fill(line, 100) for line in lines)
             for lines in (self.sentences(), self._footer())
         )
-        return "\n\n".join(filter(None, [head, self._table().to_string(max_rows=_ROWS), foot]))
+        return "\n\n".join(filter(None, [head, self._table().to_string(max_rows=2 * _ROWS), foot]))
 
     def _repr_html_(self) -> str:
         head, foot = (
@@ -156,6 +162,7 @@ class Summary:
             "level": self.level,
             "log_evidence": self.log_evidence,
             "model": self.title,
+            "approximate": self.approximate,
             "alerts": self.alerts,
             "notes": self.notes,
             "warnings": self.warnings,

@@ -10,7 +10,7 @@ from scipy.special import expit, logsumexp
 
 import cpzoo as cz
 from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.evidence import log_evidence, log_marginal_of_any_shape
+from cpzoo.detection.evidence import log_marginal_of_any_shape
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import Limits, Question
 
@@ -90,7 +90,7 @@ def test_a_pilot_finds_the_evidence(noise, order):
     number = limits.prior(len(candidate.kinds(question)))
     model = cz.models.segmented(**candidate.arguments(question), number=number, min_segment=2)
     # Laplace's method is rough on so few values; a lost constant would cost 0.9 for each of them.
-    assert log_evidence(pilot)[0] == pytest.approx(
+    assert pilot.log_evidence()[0] == pytest.approx(
         by_simulation(from_the_prior(model, number), y, candidate), abs=0.6
     )
 

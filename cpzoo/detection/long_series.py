@@ -1,0 +1,114 @@
+"""The search over models for a long series, whose pilots run on bins."""
+
+import numpy as np
+
+from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.evidence import likeliest_draw
+from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.search import Search, Weighed
+from cpzoo.inference.compiled import map_in
+from cpzoo.kernels.binned.evidence import EDGE, WHAT
+from cpzoo.kernels.segmented.density import State
+from cpzoo.programs.binned.chain import padded, run_sweeps, to_trace
+from cpzoo.programs.binned.search import ReferenceSearch
+
+_MANY = 20
+
+
+class BinnedPilot(Pilot):
+    search: ReferenceSearch
+    rough_weight: float
+
+    def start(self, fewest: int) -> None:
+        """The work waits for `rough_log_evidence`, which may run in another thread."""
+
+    def rough_log_evidence(self) -> float:
+        self.search = ReferenceSearch(self.problem, self._rng)
+        return self.search.log_evidence()
+
+    @property
+    def changes(self) -> int:
+        """Of the reference fit."""
+        return len(self.search.fit.table) - 1
+
+    def refine(self) -> None:
+        self.search.refine()
+        self.crowded, self._tables = self.search.crowded, [self.search.table_on(self.search.bins)]
+
+    def advance(self, draws: int, warm_up: bool = False) -> None:
+        drawn = run_sweeps(self.search, self._rng, self._tables[-1], draws)
+        self._tables = drawn[-1:] if warm_up else self._tables + drawn
+        slots = max(1, *(len(table) - 1 for table in self._tables))
+        self.trace = to_trace(self.search, self._rng, self._tables, slots)
+        self.state = self._state(-1)
+
+    def _state(self, draw: int) -> State:
+        parts = [part[draw].copy() for part in self.trace[:4]]
+        return State._make([*parts, np.zeros(len(self.problem.y))])
+
+    def log_evidence(self) -> tuple[float, State]:
+        tables, number = padded(self._tables, self.trace.changes.shape[1])
+        codes = tables[:, 1:, EDGE] * len(self.problem.what_prior) + tables[:, 1:, WHAT]
+        best, _, log_share = likeliest_draw(codes, number, any_number=self.changes > _MANY)
+        return self.search.log_evidence(self._tables[best]) - log_share, self._state(best)
+
+
+class BinnedSearch(Search):
+    """A rough fit comes first, and a candidate that it leaves far behind gets no chain."""
+
+    pilot_type = BinnedPilot
+
+    def _fit_roughly(self, pilot: BinnedPilot) -> None:
+        with np.errstate(all="ignore"):
+            pilot.rough_weight = self.log_weight(pilot, pilot.rough_log_evidence())
+
+    def _first_run(self, pilot: Pilot) -> Weighed:
+        assert isinstance(pilot, BinnedPilot)
+        with np.errstate(all="ignore"):
+            pilot.refine()
+        draws = int(np.clip(3000 / (pilot.changes + 1), 25, 100))
+        pilot.advance(draws // 5, warm_up=True)
+        pilot.advance(draws)
+        return self.weigh(pilot)
+
+    def _longer_run(self, pilot: Pilot) -> Weighed:
+        pilot.advance(2 * len(pilot.number))
+        return self.weigh(pilot)
+
+    def log_weight(self, pilot: Pilot, log_evidence: float) -> float:
+        """With many changes the evidence has a Monte Carlo error of many nats, so each thing that
+        makes a model richer must gain more than that."""
+        assert isinstance(pilot, BinnedPilot)
+        noise, degree, order, cycles = pilot.candidate
+        extras = (noise == "negative_binomial") + min(degree, 2) + order + len(cycles)
+        error = 2 * max(pilot.changes - _MANY, 0) ** 0.5
+        return super().log_weight(pilot, log_evidence) - extras * error
+
+    def _run_pilots(self, new: list[Candidate]) -> None:
+        """Two at a time, since each holds several copies of the series."""
+        waiting: list[BinnedPilot] = []
+        while new:  # ends: no candidate comes twice
+            pilots, new = self.pilots(new[:2]), new[2:]
+            map_in(self.pool, self._fit_roughly, pilots)
+            self.considered.update(pilot.candidate for pilot in pilots)
+            waiting = self._hopeful(waiting + pilots)
+            if waiting and not new and waiting[0].changes > _MANY:  # chains cost much: climb first
+                new = self.fresh(waiting[0].candidate.neighbours(self.question))
+        while waiting:  # ends: each turn takes some
+            self.keep(map_in(self.pool, self._first_run, waiting[:2]))
+            self.crowded, waiting = self.best.pilot.crowded, waiting[2:]
+
+    def _hopeful(self, waiting: list[BinnedPilot]) -> list[BinnedPilot]:
+        """Best first. A chain gains some nats on each change that two fits disagree about, and
+        more if the noise was misjudged. If they agree on many changes, it gains as much for both."""
+        rivals = [each.pilot for each in self.tried.values() if isinstance(each.pilot, BinnedPilot)]
+        top = max(rivals + waiting, key=lambda pilot: pilot.rough_weight)
+
+        def slack(pilot: BinnedPilot) -> float:
+            apart = abs(pilot.changes - top.changes)
+            if top.changes > _MANY and apart < 0.1 * top.changes:
+                return 10 + apart
+            return 100 + 0.005 * len(self.question.y) + 4 * apart
+
+        hopeful = [each for each in waiting if each.rough_weight + slack(each) > top.rough_weight]
+        return sorted(hopeful, key=lambda pilot: -pilot.rough_weight)

@@ -1,0 +1,1 @@
+"""An approximate sampler of the segmented regression, whose sweeps do not grow with the series."""
