@@ -42,10 +42,14 @@ nav:
   - Using cpzoo:
       - choosing.md
       - detect.md
+      - command.md
+      - files.md
       - data.md
       - fitting.md
       - compare-forecast.md
       - many-series.md
+      - long-series.md
+      - monitor.md
       - saved-format.md
       - own-model.md
       - samplers.md

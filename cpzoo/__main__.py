@@ -1,3 +1,4 @@
-from cpzoo.cli import main
+from cpzoo.cli import as_program
 
-main(prog_name="cpzoo")
+if __name__ == "__main__":
+    as_program()

@@ -43,7 +43,8 @@ if not PYMC_6:
 
 
 def arviz() -> ModuleType:
-    """ArviZ 1 takes a second to import and PyMC 6 does without it, so it waits for its first use."""
+    """ArviZ 1 takes a second to import and PyMC 6 does without it, so it waits for its first
+    use."""
     return import_module("arviz")
 
 

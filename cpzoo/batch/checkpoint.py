@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from cpzoo.data.files import replacing
+from cpzoo.data.files import check_writable, is_stream, replacing
 
 COLUMNS = ["p_change", "n_changes", "m", "first_after", "model", "warnings", "error", "effects"]
 #: The file's first form ended with the key. Later columns follow it, so the others keep their
@@ -60,7 +60,11 @@ class Checkpoint(dict):
         super().__init__()
         self._path, self._stream = None if path is None else Path(path), io.StringIO()
         self._names: dict[str, str] = {}
-        if self._path and self._path.exists() and self._path.stat().st_size:
+        if path is not None:
+            check_writable(path)
+        #: A pipe or a device cannot be resumed from, and gets the whole table at the end.
+        self._is_file = path is not None and not is_stream(path)
+        if self._path and self._path.is_file() and self._path.stat().st_size:
             lines = self._path.read_text("utf-8-sig", errors="replace").split("\n")
             if (header := lines[0].split(",")) not in (HEADER, _FIRST_FORM):
                 raise ValueError(
@@ -79,9 +83,11 @@ class Checkpoint(dict):
                 self._names[row["key"][1:]] = row["series"].removeprefix("'")
 
     def __enter__(self) -> "Checkpoint":
-        if self._path:
+        if self._path and self._is_file:
             self._rewrite()
-            self._stream = self._path.open("a", encoding="utf-8", newline="")  # type: ignore[assignment]
+            self._stream = self._path.open(
+                "a", encoding="utf-8", errors="backslashreplace", newline=""
+            )  # type: ignore[assignment]
         return self
 
     def __exit__(self, *_: Any) -> None:
@@ -89,7 +95,7 @@ class Checkpoint(dict):
 
     def add(self, name: Any, key: str, row: dict[str, Any]) -> None:
         self[key] = {column: value for column, value in row.items() if value is not None}
-        if self._path:
+        if self._is_file:
             write_rows(self._stream, [(name, key, row)], header=False)
             self._stream.flush()
 
@@ -105,6 +111,8 @@ class Checkpoint(dict):
         assert self._path is not None
         with (
             replacing(self._path) as temporary,
-            temporary.open("w", encoding="utf-8-sig", newline="") as stream,
+            temporary.open(
+                "w", encoding="utf-8-sig", errors="backslashreplace", newline=""
+            ) as stream,
         ):
             write_rows(stream, ((name, key, self[key]) for key, name in self._names.items()))

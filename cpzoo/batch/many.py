@@ -1,17 +1,18 @@
 """`detect` for many series, on any executor, with nothing lost to a crash."""
 
-import hashlib
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Executor
-from typing import Any
 
 import pandas as pd
 
+import cpzoo
 from cpzoo.batch.checkpoint import COLUMNS, Checkpoint
-from cpzoo.batch.workers import Job, run_jobs
+from cpzoo.batch.keys import key_of, seed_of
+from cpzoo.batch.workers import Job, Runner
 from cpzoo.data.types import SeriesLike
 from cpzoo.detection.detect import detect
+from cpzoo.inference.fit import check_counts
 from cpzoo.inference.progress import progress_bar
 from cpzoo.results.summary import Summary
 
@@ -37,13 +38,15 @@ def detect_many(
         By default a pool of local processes. For Dask, pass ``client.get_executor()``.
     output : path, optional
         A CSV file that gains each row as it is done. Run again with the same file to resume:
-        series whose data, options and seed are unchanged are not repeated.
+        a series is not repeated if its data, its options, its seed and cpzoo's version are
+        unchanged.
     workers : int, optional
-        How many run at once; by default, this machine's cores.
+        How many run at once; by default, the cores that this process may use.
     random_seed : int, optional
         Each series' seed comes from this and its name, so scheduling cannot affect a result.
     analyse : callable
-        In place of `detect`: any importable function with its arguments that returns a Summary.
+        In place of `detect`: any importable function, or a `functools.partial` of one, that takes
+        its arguments and returns a Summary.
     **options
         Passed on for every series.
 
@@ -59,18 +62,15 @@ def detect_many(
     names = list(frame)
     if len(set(map(str, names))) < len(names):
         raise ValueError("The series' names must differ.")
-    if workers is not None and workers < 1:
-        raise ValueError(f"workers must be at least 1; got {workers}.")
+    check_counts(workers=workers)
     checkpoint, keys = Checkpoint(output), {}
 
     def jobs() -> Iterator[Job]:
         for name in names:
             value = frame[name]
             arguments = options | (value if isinstance(value, dict) else {"y": value})
-            seed = None if random_seed is None else int(_digest(random_seed, str(name)), 16)
-            keys[name] = key = _digest(
-                str(name), seed, analyse.__qualname__, *sorted(arguments.items())
-            )
+            seed = None if random_seed is None else seed_of(random_seed, name)
+            keys[name] = key = key_of(cpzoo.__version__, str(name), seed, analyse, arguments)
             if key in checkpoint:
                 bar.advance(task)
             else:
@@ -78,20 +78,9 @@ def detect_many(
 
     with progress_bar(progressbar) as bar, checkpoint:
         task = bar.add_task("Series", total=len(names))
-        for job, row in run_jobs(jobs(), analyse, executor, workers or os.cpu_count() or 1):
+        for job, row in Runner(analyse, executor, workers).run(jobs()):
             checkpoint.add(job.name, job.key, row)
             bar.advance(task)
     checkpoint.tidy(keys)
     rows = [checkpoint[keys[name]] for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="series", tupleize_cols=False), COLUMNS)
-
-
-def _digest(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        for item in part if isinstance(part, tuple) else [part]:
-            tabular = hasattr(item, "__array__") or isinstance(item, list)
-            digest.update(
-                (pd.DataFrame(item).to_csv() if tabular and len(item) else repr(item)).encode()
-            )
-    return digest.hexdigest()[:16]

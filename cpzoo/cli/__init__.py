@@ -1,5 +1,5 @@
 """The ``cpzoo`` command."""
 
-from cpzoo.cli.flags import main
+from cpzoo.cli.flags import as_program, main
 
-__all__ = ["main"]
+__all__ = ["as_program", "main"]

@@ -1,5 +1,6 @@
 """The command's flags. Heavy imports wait until there is work, so that help comes at once."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,7 +44,7 @@ def main() -> None:
 @click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True))
 @click.option("--dataset", help="Use a built-in data set, such as coal, instead of a file.")
 @click.option("--column", help="The column to analyse.")
-@click.option("--time", help="The column of time labels.")
+@click.option("--time", help="The column of time labels, or several, as in Date,Time.")
 @click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
 @click.option("--exposure", help="A column that multiplies the rate of counts.")
 @click.option("--trials", help="A column of trials, of which the series counts the successes.")
@@ -63,10 +64,20 @@ def main() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--plot", type=_FILE, help="Write a figure to this file.")
 @click.option("--save", type=_FILE, help="Write the draws to this netCDF file.")
+@click.option("--report", type=_FILE, help="Write a web page with the answer to this file.")
+@click.option(
+    "--header-line", type=click.IntRange(0), help="The line with the columns' names; 0 if none."
+)
+@click.option(
+    "--missing", multiple=True, help="Codes for a missing value, separated by commas; or none."
+)
+@click.option(
+    "--gaps", type=click.Choice(["fill", "skip"]), help="Whether absent times are missing values."
+)
 @click.option("--dayfirst/--monthfirst", default=None, help="How to read dates like 01/02/2024.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
 @click.option("--encoding", help="The file's encoding, such as cp1251.")
-@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--sheet", help="The sheet of a workbook, or the file in a zip archive.")
 @click.option("--duplicates", type=click.Choice(["sum", "mean"]), help="Combine rows of one time.")
 @click.option(
     "--count-per", type=click.Choice(_PERIODS), help="Count the rows, as events, per period."
@@ -77,9 +88,12 @@ def main() -> None:
 @click.option("--workers", type=click.IntRange(1), help="With --by: how many processes.")
 @click.option("--scheduler", help="With --by: the address of a Dask scheduler.")
 def detect(**options: Any) -> None:
-    """Look for changes in a column of FILE: CSV, TSV, xlsx, Parquet, or - for standard input."""
+    """Look for changes in a column of FILE: CSV or other text, Excel, JSON, Parquet, or - for
+    standard input. It may be compressed."""
     from cpzoo.cli.command import run
+    from cpzoo.cli.outputs import escape_what_cannot_be_printed
 
+    escape_what_cannot_be_printed()
     run(SimpleNamespace(**options))
 
 
@@ -88,3 +102,14 @@ def list_datasets() -> None:
     """List the built-in data sets, with their sources."""
     for name in cz.datasets.names():
         click.echo(f"{name}: {cz.datasets.describe(name)}")
+
+
+def as_program() -> None:
+    """`main`, in a process of its own."""
+    # Importing makes a million objects and no garbage. Searching them again and again, and once
+    # more at exit, would take a quarter of a short run.
+    gc.set_threshold(500_000)
+    try:
+        main(prog_name="cpzoo")
+    finally:
+        gc.freeze()

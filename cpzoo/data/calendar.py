@@ -12,36 +12,36 @@ PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "Q", "
 _LONGEST = 5_000_000
 
 
-def _common_step(numbers: np.ndarray) -> Any:
+def _common_step(numbers: np.ndarray, longest: float) -> Any:
     """The step of which every difference is a multiple, if at least half of them equal it."""
     steps = np.diff(numbers)
     step = steps.min()
     multiples = steps / step
     regular = np.allclose(multiples, multiples.round(), rtol=1e-9, atol=1e-6)
     return (
-        step if regular and np.mean(multiples < 1.5) >= 0.5 and multiples.sum() < _LONGEST else None
+        step if regular and np.mean(multiples < 1.5) >= 0.5 and multiples.sum() < longest else None
     )
 
 
-def step_of(index: pd.Index) -> Any:
+def step_of(index: pd.Index, longest: float = _LONGEST) -> Any:
     """What to add to a label to get the next, or None if increasing labels follow no calendar."""
     if len(index) < 2 or not is_ordered(index):
         return None
     if isinstance(index, pd.PeriodIndex):
-        return _common_step(index.asi8)
+        return _common_step(index.asi8, longest)
     if not isinstance(index, pd.DatetimeIndex):
-        return _common_step(index.to_numpy())
+        return _common_step(index.to_numpy(), longest)
     local = pd.DatetimeIndex(index.tz_localize(None).to_numpy())
     if (local - local.normalize()).nunique() > 1:
-        return (step := _common_step(index.to_numpy("datetime64[us]"))) and pd.Timedelta(step)
+        return (step := _common_step(index.asi8, longest)) and pd.Timedelta(int(step), index.unit)
     if local.is_month_end.all() or (local.day.nunique() == 1 and local[0].day <= 28):
-        months = _common_step(np.array(12 * local.year + local.month))
+        months = _common_step(np.array(12 * local.year + local.month), longest)
         return months and (
             pd.offsets.MonthEnd(int(months))
             if local.is_month_end.all()
             else pd.DateOffset(months=int(months))
         )
-    days = _common_step(np.array((local - local[0]).days))
+    days = _common_step(np.array((local - local[0]).days), longest)
     if days == 1 and len(local) > 7 and (local.day_of_week < 5).all():
         return pd.offsets.BusinessDay()
     return days and pd.DateOffset(days=int(days))
@@ -54,13 +54,12 @@ def fill_gaps(table: Any) -> Any:
         return table
     if isinstance(index, pd.DatetimeIndex):
         dates = pd.date_range(index[0], index[-1], freq=step, unit=index.unit)
-        return table.reindex(pd.DatetimeIndex(dates, freq=None))
+        return table.reindex(pd.DatetimeIndex(dates.union(index), freq=None))
     numbers = index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
     places = np.round((numbers - numbers[0]) / step).astype(int)
-    labels = [index[0] + place * step for place in range(places[-1] + 1)]
-    for place, label in zip(places, index, strict=True):  # keep the labels as they were written
-        labels[place] = label
-    return table.reindex(labels)
+    labels = (index[:1].repeat(places[-1] + 1) + step * np.arange(places[-1] + 1)).array.copy()
+    labels[places] = index.array  # as they were written
+    return table.reindex(pd.Index(labels, index.dtype))
 
 
 def following(index: pd.Index, size: int) -> pd.Index:

@@ -42,7 +42,8 @@ def check_writable(path: str | os.PathLike) -> None:
 
 @contextmanager
 def replacing(path: str | os.PathLike) -> Iterator[Path]:
-    """A temporary path, which takes the target's place and its permissions if the block succeeds."""
+    """A temporary path, which takes the target's place and its permissions if the block
+    succeeds."""
     check_writable(path)
     if is_stream(path):
         with tempfile.TemporaryDirectory() as folder:

@@ -49,10 +49,14 @@ class Average:
 
     def _mix(self) -> None:
         parts, n = list(self._parts.values()), self._n
-        size = np.clip(_MIXED_CHANGES // max(part.m.shape[1] + 1 for part in parts), 400, _MIXED_DRAWS)
+        size = np.clip(
+            _MIXED_CHANGES // max(part.m.shape[1] + 1 for part in parts), 400, _MIXED_DRAWS
+        )
         self._mixed = mixture(parts, list(self._weights.values()), size, n)
         self._placements = placements = Placements(self._mixed.m, n)
-        changed = placements if self._p_change(self._mixed) >= 0.5 else Placements(self._mixed.m[:0], n)
+        changed = (
+            placements if self._p_change(self._mixed) >= 0.5 else Placements(self._mixed.m[:0], n)
+        )
         self._table = report.change_table(
             self._y.index,
             *changed.likely(self._search.limits.fewest, _LEVEL),
@@ -64,7 +68,10 @@ class Average:
 
     def _events(self, changes: Changes) -> list[np.ndarray]:
         """For each reported change, or for there being none, the draws that agree."""
-        ends, placements = self._table[["m_lower", "m_upper"]].to_numpy(), Placements(changes.m, self._n)
+        ends, placements = (
+            self._table[["m_lower", "m_upper"]].to_numpy(),
+            Placements(changes.m, self._n),
+        )
         return [placements.any_within(*each) for each in ends] or [
             (changes.m == self._n).all(axis=1)
         ]
@@ -92,10 +99,9 @@ class Average:
         """Put the model's own draws in place of its pilot's. A short run is followed by a
         longer."""
         pilot = self._search.tried[candidate].pilot
-        # What a sweep costs, as the length of a series on which the exact sampler would take as long.
-        cost = 10 * pilot.number.max() if isinstance(pilot, BinnedPilot) else self._n
-        first = int(np.clip(200_000 / (cost + 1), 50, 200))
-        for draws in (first, 5 * first)[: 1 + (cost <= 2000)]:
+        rows = len(pilot.search.bins.rows) if isinstance(pilot, BinnedPilot) else self._n
+        first = int(np.clip(200_000 / rows, 50, 200))
+        for draws in (first, 5 * first)[: 1 + (rows <= 2500)]:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ConvergenceWarning)
                 posterior = Posterior(fit(model, pilot, draws))

@@ -1,7 +1,6 @@
 """Draws of the changes that matter: from one model, and mixed over several."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np

@@ -34,7 +34,9 @@ def _probability_residuals(best: Weighed, rng: np.random.Generator) -> np.ndarra
     seen = seen[evenly_spaced_runs(len(seen), _RUNS, _RUN)]
     if problem.likelihood <= STUDENT_T:
         shocks = (memory.innovations(state.pacf, errors) / density.sigmas(problem, state))[seen]
-        return special.ndtr(shocks) if problem.likelihood == NORMAL else special.stdtr(shape, shocks)
+        return (
+            special.ndtr(shocks) if problem.likelihood == NORMAL else special.stdtr(shape, shocks)
+        )
     links, y, size = (fitted + errors)[seen], problem.y[seen], problem.size[seen]
 
     def below(count: np.ndarray) -> np.ndarray:

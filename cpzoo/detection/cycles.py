@@ -74,9 +74,13 @@ def find_cycles(y: pd.Series, clock: Clock, given: np.ndarray) -> tuple[Cycle, .
     usual = _usual_periods(clock, 1)
     # A few turns could as well be a few steps, or a smooth trend.
     slow = tuple(c for c in slow if c[0] in usual or 5 * c[0] < np.ptp(times))
-    for period, harmonics in [c for c in cycles if c[0] <= border] + [c for c in slow if c[0] > border]:
+    for period, harmonics in [c for c in cycles if c[0] <= border] + [
+        c for c in slow if c[0] > border
+    ]:
         if period not in usual:
-            period = _sharpened(values, times, period, np.ptp(times[last] if period <= border else times))
+            period = _sharpened(
+                values, times, period, np.ptp(times[last] if period <= border else times)
+            )
         if period in usual or not _is_switching(values, times, period):
             found.setdefault(period, harmonics)
     return tuple(found.items())
@@ -104,7 +108,9 @@ def _is_switching(values: np.ndarray, times: np.ndarray, period: float) -> bool:
     return bool(steps[-8:].sum() > 0.85 * steps.sum())
 
 
-def _search(values: np.ndarray, times: np.ndarray, clock: Clock, given: np.ndarray) -> tuple[Cycle, ...]:
+def _search(
+    values: np.ndarray, times: np.ndarray, clock: Clock, given: np.ndarray
+) -> tuple[Cycle, ...]:
     """Up to two that the BIC finds worth their coefficients, beside a trend and a lag."""
     n = len(values)
     if n < 16 or not np.ptp(values):

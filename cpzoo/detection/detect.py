@@ -1,7 +1,6 @@
 """From a series to a summary in one call."""
 
 import inspect
-import os
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
+from cpzoo.data.machine import usable_cores
 from cpzoo.data.series import check_length, one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.averaging import Average
@@ -30,10 +30,10 @@ from cpzoo.inference.progress import progress_bar
 from cpzoo.interrupts import interruptible
 from cpzoo.models import FAMILIES, ordinal_probit
 from cpzoo.programs.base import LONG, Program
-from cpzoo.programs.segmented import SegmentedProgram
 from cpzoo.programs.binned.chain import FEWEST
 from cpzoo.programs.conjugate import is_large
 from cpzoo.programs.family import family_of
+from cpzoo.programs.segmented import SegmentedProgram
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
 from cpzoo.samplers.plan import check_request
@@ -155,7 +155,11 @@ def _is_binned(question: Question, approximate: bool | None) -> bool:
     observed = question.per_unit.count()
     if approximate and observed < FEWEST:
         raise ValueError(f"The approximation needs {FEWEST} observed values; y has {observed}.")
-    return len(question.y) > _BINNED_FROM and observed >= FEWEST if approximate is None else approximate
+    return (
+        len(question.y) > _BINNED_FROM and observed >= FEWEST
+        if approximate is None
+        else approximate
+    )
 
 
 class _Run:
@@ -166,7 +170,7 @@ class _Run:
         self._seed, self._progressbar, self._sampling = seed, progressbar, sampling
         self._rng, self._cores = (
             get_random_generator(seed),
-            sampling.get("cores", os.cpu_count() or 1),
+            sampling.get("cores", usable_cores()),
         )
 
     def _sample(self, model: pm.Model, pilot: Pilot, draws: int) -> Result:
@@ -174,7 +178,9 @@ class _Run:
         given = self._sampling
         check_request(model, method := given.get("method", "auto"))
         exact = SegmentedProgram(model)
-        program: Program = exact.approximation(pilot.search) if isinstance(pilot, BinnedPilot) else exact
+        program: Program = (
+            exact.approximation(pilot.search) if isinstance(pilot, BinnedPilot) else exact
+        )
         return sample_compiled(
             program,
             self._rng.spawn(given.get("chains", 4)),
@@ -189,17 +195,30 @@ class _Run:
 
     def single(self, model: pm.Model) -> Summary:
         large = is_large(len(model.coords["time"]), len(model.coords["regime"]) - 1)
-        if family_of(model).conjugate and not (large if self._approximate is None else self._approximate):
+        if family_of(model).conjugate and not (
+            large if self._approximate is None else self._approximate
+        ):
             summary: Summary = exact(model, progressbar=self._progressbar)
         else:
             summary = summarize(
-                fit(model, random_seed=self._seed, progressbar=self._progressbar, approximate=self._approximate, **self._sampling)
+                fit(
+                    model,
+                    random_seed=self._seed,
+                    progressbar=self._progressbar,
+                    approximate=self._approximate,
+                    **self._sampling,
+                )
             )
         summary.model = model
         return summary
 
     def averaged(
-        self, y: pd.Series, question: Question, limits: Limits, min_effect: float | None, binned: bool
+        self,
+        y: pd.Series,
+        question: Question,
+        limits: Limits,
+        min_effect: float | None,
+        binned: bool,
     ) -> Summary:
         with progress_bar(self._progressbar) as bar:
             task = bar.add_task("Starting", total=None)
@@ -217,7 +236,9 @@ class _Run:
         )
         if question.kind == ORDERED and plain and len(y) <= LONG and not self._approximate:
             most = (
-                min(search.limits.most, int(best.number.max()) + 5) if limits.can_grow else limits.most
+                min(search.limits.most, int(best.number.max()) + 5)
+                if limits.can_grow
+                else limits.most
             )
             summary = self.single(
                 ordinal_probit(

@@ -8,11 +8,10 @@ coefficients, the spreads and any latent errors are integrated out by Laplace's 
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.special import expit, gammaln, ndtr
+from scipy.special import expit, gammaln
 
 from cpzoo.kernels.segmented import density, memory
 from cpzoo.kernels.segmented.density import (
-    BINOMIAL,
     FIRST_SIGMA,
     JUMPS,
     NEGATIVE_BINOMIAL,

@@ -1,5 +1,7 @@
 """The search over models for a long series, whose pilots run on bins."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cpzoo.detection.candidates import Candidate
@@ -17,7 +19,6 @@ _MANY = 20
 
 class BinnedPilot(Pilot):
     search: ReferenceSearch
-    rough_weight: float
 
     def start(self, fewest: int) -> None:
         """The work waits for `rough_log_evidence`, which may run in another thread."""
@@ -53,14 +54,25 @@ class BinnedPilot(Pilot):
         return self.search.log_evidence(self._tables[best]) - log_share, self._state(best)
 
 
+class _Rough(NamedTuple):
+    log_weight: float
+    changes: int
+
+
 class BinnedSearch(Search):
     """A rough fit comes first, and a candidate that it leaves far behind gets no chain."""
 
     pilot_type = BinnedPilot
 
+    def run(self) -> None:
+        self._rough: dict[Candidate, _Rough] = {}
+        self._finished: set[Candidate] = set()
+        super().run()
+
     def _fit_roughly(self, pilot: BinnedPilot) -> None:
         with np.errstate(all="ignore"):
-            pilot.rough_weight = self.log_weight(pilot, pilot.rough_log_evidence())
+            log_weight = self.log_weight(pilot, pilot.rough_log_evidence())
+        self._rough[pilot.candidate] = _Rough(log_weight, pilot.changes)
 
     def _first_run(self, pilot: Pilot) -> Weighed:
         assert isinstance(pilot, BinnedPilot)
@@ -91,24 +103,24 @@ class BinnedSearch(Search):
             pilots, new = self.pilots(new[:2]), new[2:]
             map_in(self.pool, self._fit_roughly, pilots)
             self.considered.update(pilot.candidate for pilot in pilots)
-            waiting = self._hopeful(waiting + pilots)
+            waiting = [each for each in waiting + pilots if self._is_hopeful(each.candidate)]
+            waiting.sort(key=lambda pilot: -self._rough[pilot.candidate].log_weight)
             if waiting and not new and waiting[0].changes > _MANY:  # chains cost much: climb first
                 new = self.fresh(waiting[0].candidate.neighbours(self.question))
         while waiting:  # ends: each turn takes some
             self.keep(map_in(self.pool, self._first_run, waiting[:2]))
+            self._finished.update(pilot.candidate for pilot in waiting[:2])
             self.crowded, waiting = self.best.pilot.crowded, waiting[2:]
+        # The chains may have shown that rough fits are too rough to rule out so many.
+        if revived := [c for c in self._rough if c not in self._finished and self._is_hopeful(c)]:
+            self._run_pilots(sorted(revived, key=str))
 
-    def _hopeful(self, waiting: list[BinnedPilot]) -> list[BinnedPilot]:
-        """Best first. A chain gains some nats on each change that two fits disagree about, and
-        more if the noise was misjudged. If they agree on many changes, it gains as much for both."""
-        rivals = [each.pilot for each in self.tried.values() if isinstance(each.pilot, BinnedPilot)]
-        top = max(rivals + waiting, key=lambda pilot: pilot.rough_weight)
-
-        def slack(pilot: BinnedPilot) -> float:
-            apart = abs(pilot.changes - top.changes)
-            if top.changes > _MANY and apart < 0.1 * top.changes:
-                return 10 + apart
-            return 100 + 0.005 * len(self.question.y) + 4 * apart
-
-        hopeful = [each for each in waiting if each.rough_weight + slack(each) > top.rough_weight]
-        return sorted(hopeful, key=lambda pilot: -pilot.rough_weight)
+    def _is_hopeful(self, candidate: Candidate) -> bool:
+        """A chain gains some nats on each change that two rough fits disagree about, and more if
+        the noise was misjudged. If they agree on many changes, it gains about as much for both."""
+        own, top = self._rough[candidate], max(self._rough.values())
+        apart, slack = abs(own.changes - top.changes), 100 + 0.005 * len(self.question.y)
+        if top.changes > _MANY and apart < 0.2 * top.changes:
+            gain = self.best.log_weight - top.log_weight if self.tried else 0
+            return own.log_weight + 10 + apart + max(gain - top.changes, 0) / 3 > top.log_weight
+        return own.log_weight + slack + 4 * apart > top.log_weight

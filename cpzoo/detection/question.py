@@ -49,7 +49,9 @@ class Limits:
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
     @staticmethod
-    def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int, binned: bool = False) -> "Limits":
+    def of(
+        n: int, changepoints: int | tuple[int, int] | None, min_segment: int, binned: bool = False
+    ) -> "Limits":
         """On bins, room for more changes costs nothing."""
         room = max(n // min_segment - 1, 1)
         if changepoints is None:

@@ -177,7 +177,9 @@ def by_regime(values: TensorLike, changepoints: TensorLike, n: TensorLike) -> Te
         regime = (pt.arange(n)[:, None, None] >= changepoints).sum(axis=-1)
         return values[pt.arange(changepoints.shape[0]), regime * (values.shape[1] > 1)]
     if _is_large(changepoints, pt.as_tensor(n)):
-        regime = pt.zeros(n + 1, "int64")[pt.clip(changepoints, 0, n)].inc(1)[:-1].cumsum()
+        regime = (
+            pt.zeros(pt.as_tensor(n) + 1, "int64")[pt.clip(changepoints, 0, n)].inc(1)[:-1].cumsum()
+        )
     else:
         regime = (pt.arange(n)[:, None] >= changepoints).sum(axis=-1)
     return values[regime * (values.shape[0] > 1)]

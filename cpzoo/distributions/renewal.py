@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
 import scipy
+from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.changepoints import Changepoints, ChangepointsRV
 
@@ -15,7 +15,9 @@ def arrival_weights(log_duration: np.ndarray, changes: int) -> list[np.ndarray]:
     """Entry j, m: the total weight of the ways for change j to fall at m (change 0 is at 0)."""
     duration, arrivals = np.exp(log_duration), [np.eye(1, len(log_duration))[0]]
     for _ in range(changes):
-        arrivals.append(np.maximum(scipy.signal.convolve(arrivals[-1], duration)[: len(duration)], 0))
+        arrivals.append(
+            np.maximum(scipy.signal.convolve(arrivals[-1], duration)[: len(duration)], 0)
+        )
         arrivals[-1][: len(arrivals) - 1] = 0  # exactly, whatever a Fourier transform rounds to
     return arrivals
 

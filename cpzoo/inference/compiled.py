@@ -97,7 +97,9 @@ class _Run:
         tune = program.tune if tune is None else tune
         thin = thin or (1 if draws else program.thin)
         # With hundreds of slots, each draw is large and says much.
-        first = int(np.clip(_SLOTS / len(program.model.coords.get("slot") or [0]), 250, FIRST_DRAWS))
+        first = int(
+            np.clip(_SLOTS / len(program.model.coords.get("slot") or [0]), 250, FIRST_DRAWS)
+        )
         capacity, paths = draws or first * MOST_DRAWS // FIRST_DRAWS, not program.note
         while (
             not draws

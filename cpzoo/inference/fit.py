@@ -1,13 +1,13 @@
 """Sampling a model with the fastest sampler that is right for it."""
 
 import logging
-import os
 from numbers import Integral
 
 import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
+from cpzoo.data.machine import usable_cores
 from cpzoo.data.types import RandomSeed
 from cpzoo.errors import CapWarning, ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.inference.compiled import sample_compiled
@@ -93,7 +93,7 @@ def fit(
     if target_accept is not None and not 0 < target_accept < 1:
         raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept}.")
     chains = chains or 4
-    cores = min(chains, cores or os.cpu_count() or 1)
+    cores = min(chains, cores or usable_cores())
     program = _program(model, method)
     possible = program is not None and program.can_approximate
     if approximate and not possible:

@@ -31,7 +31,11 @@ _OUTGROWN = 30.0
 
 
 def monitor(
-    model: pm.Model | None = None, threshold: float = 0.95, *, window: int = 200, hazard: float = 0.001
+    model: pm.Model | None = None,
+    threshold: float = 0.95,
+    *,
+    window: int = 200,
+    hazard: float = 0.001,
 ) -> "Monitor":
     """Watch a series for changes, a value or a batch at a time.
 
@@ -180,7 +184,9 @@ class Monitor:
             filtering.advance(score, starts, scalars, self._settings, values, parts[-1])
         out, known = np.hstack(parts), self._labels.append(labels) if self.n else labels
         if not np.isfinite(out[RECENT]).all():
-            raise ValueError("values are too extreme for this model's arithmetic; check their units.")
+            raise ValueError(
+                "values are too extreme for this model's arithmetic; check their units."
+            )
         since = known[out[SINCE].astype(np.int64) - self.n + len(self._labels)]
         if self.n and np.median(out[SURPRISE, -20:]) > _OUTGROWN:
             warn(
@@ -220,7 +226,7 @@ class Monitor:
             values = {str(k): v.to_numpy() if v.ndim else v.item() for k, v in stored.items()}
             settings = Settings._make(state.attrs[name].item() for name in Settings._fields)
             kept, scalars = state["starts"].to_numpy(), state["scalars"].to_numpy().copy()
-            stream = kind(**values)  # type: ignore[abstract]
+            stream = kind(**values)
             starts = filtering.empty_filter(len(stream.score().totals()), settings)[0]
             scalars[NEWEST] = newest = starts.shape[1] - kept.shape[1]
             starts[:, max(newest, 1) :] = kept

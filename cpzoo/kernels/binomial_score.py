@@ -23,7 +23,7 @@ class BinomialScore(NamedTuple):
         return np.concatenate([part.totals() for part in self])
 
     def with_totals(self, totals: Floats) -> "BinomialScore":
-        return self._make(part.with_totals(totals[2 * i :]) for i, part in enumerate(self))
+        return BinomialScore._make(part.with_totals(totals[2 * i :]) for i, part in enumerate(self))
 
 
 def reference_share(successes: Floats, trials: Floats) -> float:
@@ -48,7 +48,9 @@ def binomial_statistics(successes: Floats, trials: Floats, share: float) -> Floa
 def binomial_score(successes: Floats, trials: Floats, a: float, b: float) -> BinomialScore:
     share = reference_share(successes, trials)
     totals = (np.append(0.0, np.cumsum(each)) for each in (successes, trials))
-    return binomial_prior(a, b, share).with_totals(binomial_statistics(next(totals), next(totals), share))
+    return binomial_prior(a, b, share).with_totals(
+        binomial_statistics(next(totals), next(totals), share)
+    )
 
 
 @scores_for(BinomialScore)

@@ -149,10 +149,10 @@ def draw_back(
     """
     work, scores = 0, np.empty(0)
     while work < 5_000_000:  # ends: each turn does some work
-        edge = current.max()
+        edge = int(current.max())
         if edge == 0:
             return False
-        first = min(oldest[edge], edge - settings.min_segment)
+        first = min(int(oldest[edge]), edge - settings.min_segment)
         size = edge - settings.min_segment + 1 - first
         if len(scores) < size:
             scores = np.empty(size)

@@ -62,7 +62,10 @@ def _average_at_scores(draws: Draws, centres: np.ndarray, power: int = 1) -> np.
     """The mean of a power of y, when its score varies about these centres as the errors do."""
     memory = np.prod(1 - draws["pacf"] ** 2, axis=1) if "pacf" in draws else 1.0
     spread = np.median(draws["sigma"]) / np.median(memory) ** 0.5
-    grid, errors = np.linspace(-5, 5, 201), spread * scipy.stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    grid, errors = (
+        np.linspace(-5, 5, 201),
+        spread * scipy.stats.norm.ppf((np.arange(400) + 0.5) / 400),
+    )
     return np.interp(
         centres, grid, np.mean(_from_scores(draws, grid[:, None] + errors) ** power, 1)
     )
@@ -156,7 +159,11 @@ def log_likelihood(draws: Draws) -> np.ndarray:
     for row, pacf in enumerate(np.array(draws["pacf"]) if "pacf" in draws else ()):
         shocks[row] = memory.innovations(pacf, shocks[row])
         log_jacobian[row, : len(pacf)] += np.log(memory.filters(pacf)[:-1, 0])
-    law = scipy.stats.t(draws["nu"][:, None], 0, scale) if "nu" in draws else scipy.stats.norm(0, scale)
+    law = (
+        scipy.stats.t(draws["nu"][:, None], 0, scale)
+        if "nu" in draws
+        else scipy.stats.norm(0, scale)
+    )
     return law.logpdf(shocks) + log_jacobian
 
 
@@ -253,7 +260,9 @@ def _continued(draws: Draws, shocks: np.ndarray, rng: np.random.Generator) -> np
     """The errors that these further innovations make."""
     phi = -np.array([memory.filters(pacf)[-1, 1:] for pacf in np.array(draws["pacf"])])
     if _is_measured(draws) or "latent" in draws:
-        lags = np.nan_to_num(_errors(draws, predictor(draws, len(draws["y"]) - phi.shape[1])))[:, ::-1]
+        lags = np.nan_to_num(_errors(draws, predictor(draws, len(draws["y"]) - phi.shape[1])))[
+            :, ::-1
+        ]
     else:  # an approximate fit has no draws of the latent errors
         lags = rng.normal(0, draws["sigma"][:, None] / np.sqrt(1 - phi**2))
     for step in range(shocks.shape[1]):

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-import scipy
 
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.labels import warn_if_uneven

@@ -45,7 +45,9 @@ def new_model(y: pd.Series, number: np.ndarray, **coords: Any) -> pm.Model:
     """An empty model with the dimensions of a series that has up to ``len(number) - 1`` changes."""
     model = pm.Model()
     add_labels(model, "time", y.index)
-    model.add_coords({"regime": range(len(number)), "slot": range(max(len(number) - 1, 1)), **coords})
+    model.add_coords(
+        {"regime": range(len(number)), "slot": range(max(len(number) - 1, 1)), **coords}
+    )
     return model
 
 

@@ -9,7 +9,9 @@ from cpzoo.programs.family import Draws, Effect
 
 def over_time(values: np.ndarray, changepoints: np.ndarray, n: int) -> np.ndarray:
     """Spread draws of a per-regime scalar, (draw, regime), over time: (draw, time)."""
-    edges = np.pad(np.sort(changepoints, axis=1).clip(0, n), [(0, 0), (1, 1)], constant_values=(0, n))
+    edges = np.pad(
+        np.sort(changepoints, axis=1).clip(0, n), [(0, 0), (1, 1)], constant_values=(0, n)
+    )
     lengths = np.diff(edges, axis=1)[:, : values.shape[1]]
     return np.repeat(values[:, : lengths.shape[1]], lengths.ravel()).reshape(len(values), n)
 

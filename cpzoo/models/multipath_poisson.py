@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-import scipy
 
 from cpzoo.data.paths import as_path_counts, as_path_exposure
 from cpzoo.data.types import SeriesLike, TableLike

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
-import scipy
 from scipy.special import ndtr, softmax
 
 from cpzoo.data.categories import as_categories, category_scores

@@ -180,7 +180,9 @@ def _declare_noise(
     if spread_changes is not None:  # a regime takes its own sigma, or keeps the one before
         own = declare("sigma_new", restrict(priors["sigma"], 0), ("regime",))
         regimes = len(pm.modelcontext(None).coords["regime"])
-        latest = pt.concatenate([[0], spread_changes.astype("int64")])[:regimes] * np.arange(regimes)
+        latest = pt.concatenate([[0], spread_changes.astype("int64")])[:regimes] * np.arange(
+            regimes
+        )
         for shift in 2 ** np.arange((regimes - 1).bit_length()):  # a running maximum, by doubling
             latest = pt.maximum(latest, pt.concatenate([np.zeros(shift, "int64"), latest[:-shift]]))
         noise["sigma"] = by_regime(

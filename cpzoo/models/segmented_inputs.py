@@ -236,7 +236,9 @@ class Inputs:
         if len(rows) > _ENOUGH:  # evenly spaced runs of values say as much about their scale
             some = evenly_spaced_runs(len(rows), 1000, _ENOUGH // 1000)
             varied = np.ptp(self.design.to_numpy()[rows[some], 1:], axis=0).all()
-            values, rows = (values[some], rows[some]) if varied and np.ptp(values[some]) else (values, rows)
+            values, rows = (
+                (values[some], rows[some]) if varied and np.ptp(values[some]) else (values, rows)
+            )
         design, times = self.design.to_numpy()[rows], self._clock.times[rows]
         waves = np.cos(
             times[:, None] * self._waves["frequency"].to_numpy() - self._waves["phase"].to_numpy()

@@ -72,7 +72,9 @@ class BinnedPanels(Panels):
     def counterfactual(self, ax: Axes) -> None:
         self.fit(ax)
         first = int(min(self._summary.changepoints["m"], default=1))
-        self._draw_band(ax, self._posterior.mean_without_changes, first, DATA, "had nothing changed")
+        self._draw_band(
+            ax, self._posterior.mean_without_changes, first, DATA, "had nothing changed"
+        )
         ax.autoscale(axis="y")
         legend_on_top(ax)
 
@@ -93,4 +95,4 @@ class BinnedPanels(Panels):
     def _fitted(self) -> np.ndarray:
         if not self._posterior.family:
             return super()._fitted()
-        return sum(self._mean(draws)[0] for draws in self._posterior.one_by_one(8)) / np.float64(8)
+        return np.mean([self._mean(draws)[0] for draws in self._posterior.one_by_one(8)], axis=0)

@@ -46,7 +46,15 @@ def legend_on_top(ax: Axes) -> None:
     """In a strip of its own, where it covers nothing."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.12 * (high - low))
-    ax.legend(loc="upper left", ncols=5, columnspacing=1, handlelength=1.5, fontsize="small", edgecolor="none", borderaxespad=0.1)
+    ax.legend(
+        loc="upper left",
+        ncols=5,
+        columnspacing=1,
+        handlelength=1.5,
+        fontsize="small",
+        edgecolor="none",
+        borderaxespad=0.1,
+    )
 
 
 def partial_autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
@@ -93,7 +101,9 @@ class Panels:
         x, size = time_axis(ax, summary.y.index), 4 if len(summary.y) < 500 else 1.5
         several = summary.y.ndim > 1
         for i, (name, y) in enumerate(pd.DataFrame(summary.y).items()):
-            colour, label = (f"C{i}", as_written(name) if i < 6 else None) if several else (DATA, "data")
+            colour, label = (
+                (f"C{i}", as_written(name) if i < 6 else None) if several else (DATA, "data")
+            )
             ax.plot(x, y, ".", color=colour, markersize=size, label=label)
         if self._posterior.has_moments:
             bands = (np.reshape(part, (len(x), -1)).T for part in self._band)
@@ -109,7 +119,15 @@ class Panels:
         changes = self._summary.changepoints
         if len(changes) > _MOST_MARKED:  # lines would hide the data
             along_the_foot = ax.get_xaxis_transform()
-            ax.vlines(x[changes["m"]], 0, 0.04, CHANGE, transform=along_the_foot, linewidth=0.6, label="change")
+            ax.vlines(
+                x[changes["m"]],
+                0,
+                0.04,
+                CHANGE,
+                transform=along_the_foot,
+                linewidth=0.6,
+                label="change",
+            )
             return
         for row, change in enumerate(changes.itertuples()):
             label = None if row else f"change, {self._summary.level:.0%} interval"
@@ -176,7 +194,9 @@ class Panels:
         bars = ax.bar(number.index, number, color=CHANGE)
         if len(number) <= 6:
             ax.bar_label(bars, fmt="%.2f", fontsize="small")
-        ax.xaxis.set_major_locator(MaxNLocator(4 if likely[-1] > 99 else "auto", integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(
+            MaxNLocator(4 if likely[-1] > 99 else "auto", integer=True, min_n_ticks=1)
+        )
         ax.set(title="How many changes", xlabel="number", ylabel="probability", ylim=(0, 1.1))
 
     def trace(self, ax: Axes) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cpzoo.data.labels import label_text
-from cpzoo.plots.panels import as_written, DATA, FIT, Panels, time_axis
+from cpzoo.plots.panels import DATA, FIT, Panels, as_written, time_axis
 from cpzoo.results.multipath import MultipathSummary
 
 

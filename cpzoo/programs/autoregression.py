@@ -93,7 +93,8 @@ class AutoregressionProgram(ConjugateProgram):
         root[:, 0] -= self._centre * root[:, self._size :].sum(axis=1)
         scale = np.linalg.norm(root, axis=-1) * np.sqrt(rate / shape)[:, None]
         laws = {
-            name: scipy.stats.t(2 * shape, mean[:, j], scale[:, j]) for j, name in enumerate(self._labels)
+            name: scipy.stats.t(2 * shape, mean[:, j], scale[:, j])
+            for j, name in enumerate(self._labels)
         }
         return laws | {"sigma": scipy.stats.gengamma(shape, -2, scale=np.sqrt(rate))}
 

@@ -36,7 +36,9 @@ class BinomialProgram(ConjugateProgram):
             prior = weight * draws.mean(), weight * (1 - draws.mean())
         self._a, self._b = (float(np.ravel(value)[0]) for value in prior)
         share = reference_share(self._successes, self._trials)
-        self.log_constant = float(scipy.stats.binom.logpmf(self._successes, self._trials, share).sum())
+        self.log_constant = float(
+            scipy.stats.binom.logpmf(self._successes, self._trials, share).sum()
+        )
         self.magnitude = 30 * self._trials.sum()
         self._score = binomial_score(self._successes, self._trials, self._a, self._b)
 

@@ -37,7 +37,8 @@ def make_problem(
     # Counted back from the end, the clock's sums from a late change on stay small.
     bases = np.vstack([design[:, 0], clock - clock[-1], design.T[1:]])
     first = [
-        np.require(each, float, "CW") for each in (*observations, shared, *shared_prior, bases)
+        np.require(each, float, ["C", "W"])
+        for each in (*observations, shared, *shared_prior, bases)
     ]
     last = [np.array(each, float, order="C") for each in other_priors]
     kinds = np.array(codes[codes >= 0], np.int64)
@@ -103,7 +104,9 @@ def _plain_steps(values: np.ndarray, prior: Placement) -> tuple[list[int], list[
     return positions, [np.median(part) for part in np.split(values, positions)]
 
 
-def start_state(rng: np.random.Generator, problem: Problem, changes: int, memory: float, from_steps: bool = True) -> State:
+def start_state(
+    rng: np.random.Generator, problem: Problem, changes: int, memory: float, from_steps: bool = True
+) -> State:
     """About a least-squares fit: the plain steps, or else changes of no size anywhere."""
     prior, kinds = problem.placement, len(problem.kinds)
     slots, root = max(prior.most, 1), problem.beta_precision**-0.5

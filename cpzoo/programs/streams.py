@@ -34,7 +34,9 @@ class Stream(ABC):
         """With the model's prior, and totals that mean nothing."""
 
     @abstractmethod
-    def advanced(self, y: pd.Series, given: TableLike | float | None) -> tuple["Stream", np.ndarray]:
+    def advanced(
+        self, y: pd.Series, given: TableLike | float | None
+    ) -> tuple["Stream", np.ndarray]:
         """The stream after these values, and what each adds to the totals: (statistic, time)."""
 
 

@@ -61,7 +61,9 @@ def _largest_error(events: dict[str, np.ndarray]) -> float:
     data = _dataset(events)
     if not data:
         return 0.0
-    return float((data["q"].std(("chain", "draw")) / arviz().ess(data, method="mean")["q"] ** 0.5).max())
+    return float(
+        (data["q"].std(("chain", "draw")) / arviz().ess(data, method="mean")["q"] ** 0.5).max()
+    )
 
 
 def _parameter_warnings(posterior: Posterior) -> list[str]:

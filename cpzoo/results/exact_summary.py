@@ -194,4 +194,6 @@ class ExactSummary(Summary):
         i, j, k = np.nonzero(weights > 1e-16)
         shape, rate = self._program.updated(starts.start + i, middles.start + j)
         next_shape, next_rate = self._program.updated(middles.start + j, stops.start + k)
-        return Mixture(weights[i, j, k], scipy.stats.betaprime(next_shape, shape, scale=rate / next_rate))
+        return Mixture(
+            weights[i, j, k], scipy.stats.betaprime(next_shape, shape, scale=rate / next_rate)
+        )

@@ -73,7 +73,8 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
         if _MOST_TERMS // observed.size < _FEWEST_DRAWS:
             raise ValueError(
                 f"The log likelihood of {observed.size:,} values would not fit in memory; the "
-                f"limit is {_MOST_TERMS // _FEWEST_DRAWS:,}. Compare models on a part of the series."
+                f"limit is {_MOST_TERMS // _FEWEST_DRAWS:,}. Compare models on a part of the "
+                "series."
             )
         groups["posterior"] = groups["posterior"].isel(draw=slice(None, None, stride))
         groups.pop("sample_stats", None)
@@ -82,5 +83,7 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
     # A complete table of paths is scored cell by cell, like one with gaps.
     dimension = observed.dims[0] if observed.ndim == 1 else "cell"
     coords |= dict(observed.coords) if observed.ndim == 1 else {}
-    variable = xr.Variable(("chain", "draw", dimension), indexing.MemoryCachedArray(terms), {_OURS: 1})
+    variable = xr.Variable(
+        ("chain", "draw", dimension), indexing.MemoryCachedArray(terms), {_OURS: 1}
+    )
     return make_result(groups | {"log_likelihood": xr.Dataset({"y": variable}, coords)})

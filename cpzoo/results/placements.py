@@ -1,4 +1,5 @@
-"""Draws of the changepoints, sorted by position, so that no question costs more in a long series."""
+"""Draws of the changepoints, sorted by position, so that no question costs more in a long
+series."""
 
 from itertools import pairwise
 
@@ -41,7 +42,8 @@ class Placements:
     def _peaks(self, least: float) -> list[int]:
         """From the narrowest windows to the widest, one that holds so much probability gives its
         peak, and takes its nearest change from each draw."""
-        left, positions, enough = np.ones(len(self._at), bool), [], least * self.size
+        left, enough = np.ones(len(self._at), bool), least * self.size
+        positions: list[int] = []
         for width in (2**power + 1 for power in range(max(self.n // 3, 2).bit_length())):
             # A window that spans several changes would gather stray ones that belong nowhere.
             if width * len(positions) > 2 * self.n:
@@ -60,7 +62,9 @@ class Placements:
                     near = self._between(peak - width, peak + width)
                     taken = self._nearest(near[left[near]], peak)
                     left[taken] = False
-                    spoiled[slice(*np.searchsorted(at, [peak - 2 * width, peak + width + 1]))] = True
+                    spoiled[slice(*np.searchsorted(at, [peak - 2 * width, peak + width + 1]))] = (
+                        True
+                    )
                     if len(taken) > enough:  # and not a few draws with several changes each
                         positions.append(peak)
         return positions
@@ -74,7 +78,9 @@ class Placements:
             changes = np.bincount(number).argmax()
             drawn = np.sort(self._draws[number == changes], axis=1).T[:changes]
             support = np.unique(drawn)
-            tallies = [np.bincount(np.searchsorted(support, m), minlength=len(support)) for m in drawn]
+            tallies = [
+                np.bincount(np.searchsorted(support, m), minlength=len(support)) for m in drawn
+            ]
             positions = support[best_positions(np.array(tallies))].tolist() if changes else []
         else:
             borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(peaks)), self.n]

@@ -91,12 +91,17 @@ def shortest_interval(probabilities: np.ndarray, around: int, level: float) -> t
     return int(starts[best]), int(stops[best] - 1)
 
 
-def intervals_of(marginals: np.ndarray, positions: list[int], level: float) -> list[tuple[int, int]]:
+def intervals_of(
+    marginals: np.ndarray, positions: list[int], level: float
+) -> list[tuple[int, int]]:
     return [shortest_interval(*pair, level) for pair in zip(marginals, positions, strict=True)]
 
 
 def change_table(
-    labels: pd.Index, positions: list[int], intervals: list[tuple[int, int]], any_between: AnyBetween
+    labels: pd.Index,
+    positions: list[int],
+    intervals: list[tuple[int, int]],
+    any_between: AnyBetween,
 ) -> pd.DataFrame:
     """A row per change."""
     m = np.array(positions, dtype=int)

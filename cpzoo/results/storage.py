@@ -4,7 +4,6 @@ import json
 import os
 from pathlib import Path
 
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -41,7 +40,8 @@ def save(
     """
     if not (isinstance(idata, Summary) or groups_of(idata)):
         raise ValueError(
-            f"Expected a result or a summary; got {type(idata).__name__}. A monitor has its own .save."
+            f"Expected a result or a summary; got {type(idata).__name__}. A monitor has its own "
+            ".save."
         )
     groups = groups_of(_complete(idata, model))
     if isinstance(idata, Summary):
@@ -63,7 +63,9 @@ def load(path: str | os.PathLike) -> Result:
     return make_result(groups)
 
 
-def write_file(path: str | os.PathLike, groups: dict[str, xr.Dataset], marks: dict[str, int]) -> None:
+def write_file(
+    path: str | os.PathLike, groups: dict[str, xr.Dataset], marks: dict[str, int]
+) -> None:
     """The file takes its place only once it has been opened again."""
     tree = {"/": xr.Dataset(attrs={**marks, "cpzoo_version": __version__})}
     for name, group in groups.items():
@@ -92,7 +94,9 @@ def read_file(path: str | os.PathLike, whole: bool = True) -> tuple[dict, dict[s
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=True) as tree:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=True
+        ) as tree:
             groups = groups_of(tree.load() if whole else tree)
             return tree.attrs, {name: _decoded(group) for name, group in groups.items()}
     except (OSError, KeyError) as error:

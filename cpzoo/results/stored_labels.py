@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpzoo.data.zones import BAD_ZONE, NAMED_OFFSETS, gives_local_times, zone_names
 from cpzoo.errors import DataWarning, warn
 
 _UNITS = {
@@ -21,13 +21,6 @@ _UNITS = {
     "us": "microseconds",
     "ns": "nanoseconds",
 }
-#: Hours from UTC of the offsets that a file may give by their name alone.
-_NAMED = {
-    **{"PST": -8, "PDT": -7, "MDT": -6, "CST": -6, "CDT": -5, "EDT": -4, "AKST": -9, "AKDT": -8},
-    **{"BST": 1, "WEST": 1, "CEST": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10},
-    **{"AEDT": 11, "NZST": 12, "NZDT": 13, "Z": 0},
-}
-_BAD_ZONE = (KeyError, ValueError, TypeError, OSError, OverflowError)
 
 
 def _as_numbers(times: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:
@@ -43,17 +36,19 @@ def _zone_names(index: pd.DatetimeIndex) -> Iterator[str]:
     yield text
     yield from re.findall(r"(?:zoneinfo/|^tzfile\(')([^'/][^']*)'\)$", text)
     yield f"tzoffset({index[0].tzname()!r}, {int(index[0].utcoffset().total_seconds())})"
-    yield from sorted(available_timezones())
+    yield from zone_names()
 
 
 def _zone_name(index: pd.DatetimeIndex) -> str:
     local = index.tz_localize(None)
     for name in _zone_names(index):
-        with suppress(*_BAD_ZONE):
-            zone, some = _zone(name), slice(None, None, len(index) // 20 + 1)
-            if all(index[k].tz_convert(zone).tz_localize(None).equals(local[k]) for k in (some, slice(None))):
+        with suppress(*BAD_ZONE):
+            if gives_local_times(_zone(name), index, local):
                 return name
-    warn(f"The time zone {index.tz} has no standard name, so the labels are saved in UTC.", DataWarning)
+    warn(
+        f"The time zone {index.tz} has no standard name, so the labels are saved in UTC.",
+        DataWarning,
+    )
     return "UTC"
 
 
@@ -65,8 +60,8 @@ def _zone(name: str) -> tzinfo | str:
         return timezone(timedelta(minutes=int(match[1])))
     if match := re.fullmatch(r"tz(?:file|str)\('(?:.*zoneinfo[^/]*/)?(.*)'\)", name):
         return match[1]
-    if name in _NAMED:
-        return timezone(timedelta(hours=_NAMED[name]), name)
+    if name in NAMED_OFFSETS and name not in zone_names():
+        return timezone(timedelta(hours=NAMED_OFFSETS[name]), name)
     if name == "tzlocal()":
         raise ValueError("It depends on the machine.")
     return UTC if name == "tzutc()" else name
@@ -84,7 +79,9 @@ def encode(index: pd.Index) -> tuple[np.ndarray, dict[str, str]]:
                 return values, attrs | units
         return index.asi8, attrs
     if isinstance(index, pd.DatetimeIndex):
-        values, attrs = _as_numbers((index if index.tz is None else index.tz_convert(None)).to_numpy())
+        values, attrs = _as_numbers(
+            (index if index.tz is None else index.tz_convert(None)).to_numpy()
+        )
         return values, attrs | ({} if index.tz is None else {"cpzoo_zone": _zone_name(index)})
     if isinstance(index, pd.TimedeltaIndex):
         return index.asi8, {"cpzoo_duration": index.unit}
@@ -119,8 +116,11 @@ def decode(stored: xr.DataArray) -> pd.Index:
     if "cpzoo_duration" in attrs:
         return pd.TimedeltaIndex(index.to_numpy().view(f"timedelta64[{attrs['cpzoo_duration']}]"))
     if "cpzoo_zone" in attrs:
-        with suppress(*_BAD_ZONE):
+        with suppress(*BAD_ZONE):
             return index.tz_localize("UTC").tz_convert(_zone(attrs["cpzoo_zone"]))
-        warn(f"The time zone {attrs['cpzoo_zone']} is unknown here, so labels are in UTC.", DataWarning)
+        warn(
+            f"The time zone {attrs['cpzoo_zone']} is unknown here, so labels are in UTC.",
+            DataWarning,
+        )
         return index.tz_localize("UTC")
     return pd.Index(index.date) if "cpzoo_dates" in attrs else index

@@ -60,7 +60,9 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         positions, intervals = changed.likely(posterior.fewest, level)
         estimates = estimates_at(posterior, positions, level)
     else:
-        positions, marginals = report.choose_changes(number, np.append(0, location), marginals_given)
+        positions, marginals = report.choose_changes(
+            number, np.append(0, location), marginals_given
+        )
         intervals = report.intervals_of(marginals, positions, level)
         estimates = _estimates(posterior, len(positions), level)
     changes = report.change_table(
@@ -104,7 +106,7 @@ def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame
 def estimates_at(posterior: Posterior, positions: list[int], level: float) -> pd.DataFrame:
     """In each draw, a reported regime is the one in force at its middle."""
     edges, size = np.array([0, *positions, len(posterior.y)]), posterior.number.size
-    middles, tables = (edges[1:] + edges[:-1]) // 2, []
+    middles, tables = (edges[1:] + edges[:-1]) // 2, list[tuple]()
     own = [np.searchsorted(m, middles, "right") for m in posterior.changepoints.reshape(size, -1)]
     for name, values in posterior.parameters().items():
         draws = values.reshape(size, -1)

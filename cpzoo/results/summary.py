@@ -104,11 +104,12 @@ class Summary:
         many = len(self.changepoints) > _SENTENCES
         few = [] if many else [row for _, row in self.changepoints.astype(object).iterrows()]
         lines = self.alerts + [describe_change(change, self.effects, self.level) for change in few]
-        largest = f" The table has the {_ROWS} clearest." * (len(self.changepoints) > _ROWS)
-        lines += [f"There are {len(self.changepoints)} changes to report.{largest}"] * many
+        lines += [f"There are {len(self.changepoints)} changes to report."] * many
         lines.append(self._verdict())
         if len(self.number) > 2 and self.number.max() < 1:
-            likely = self.number[self.number >= min(0.01, self.number.max())].nlargest(5).sort_index()
+            likely = (
+                self.number[self.number >= min(0.01, self.number.max())].nlargest(5).sort_index()
+            )
             lines.append(
                 "Number of changes: " + ", ".join(f"{k} ({p:.2f})" for k, p in likely.items()) + "."
             )
@@ -126,14 +127,30 @@ class Summary:
         """The segments, turned on their side if they have more columns than rows to spare."""
         if len(self.changepoints) > _SENTENCES:
             effects, changes = self.effects, self.changepoints
-            clarity = (effects["size"].abs() / (effects["upper"] - effects["lower"])).groupby(effects["m"]).max()
-            clearest = changes["m"].map(clarity).astype(float).fillna(0).nlargest(_ROWS).index.sort_values()
+            clarity = (
+                (effects["size"].abs() / (effects["upper"] - effects["lower"]))
+                .groupby(effects["m"])
+                .max()
+            )
+            clearest = (
+                changes["m"]
+                .map(clarity)
+                .astype(float)
+                .fillna(0)
+                .nlargest(_ROWS)
+                .index.sort_values()
+            )
             return change_rows(changes.loc[clearest], effects, self.level).set_axis(clearest)
         table = self._formatted(self.segments, labels=("start", "end", "n"))
         return table.T if table.shape[1] > 7 and len(table) < 7 else table
 
+    @property
+    def _is_cut_short(self) -> bool:
+        return len(self.changepoints) > _ROWS and type(self)._table is Summary._table
+
     def _footer(self) -> list[str]:
-        lines = [f"Model: {self.title}."] * bool(self.title) + self.notes
+        lines = [f"The table has the {_ROWS} clearest changes."] * self._is_cut_short
+        lines += [f"Model: {self.title}."] * bool(self.title) + self.notes
         if self.log_evidence is not None:
             lines.append(f"Log evidence: {self.log_evidence:.3f}.")
         return lines + [f"Warning: {warning}" for warning in self.warnings]

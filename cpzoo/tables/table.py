@@ -1,157 +1,29 @@
 """A person's file as a table of series: which column is which, and what each row's time is."""
 
 import os
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
+import numpy as np
 import pandas as pd
 
-from cpzoo.data.calendar import count_events, fill_gaps
+from cpzoo.data.calendar import count_events
 from cpzoo.data.labels import is_ordered, label_text
 from cpzoo.errors import DataWarning, warn
-from cpzoo.tables.cells import read_cells
-from cpzoo.tables.times import parse_times
-from cpzoo.tables.values import decimal_mark, is_missing, is_number, parse_values
-
-_TIME_NAME = re.compile(
-    r"date|datetime|time|timestamp|year|quarter|month|week|day|period|t|ds|datum|jahr|fecha"
-)
-
-
-def _plain(name: Any) -> str:
-    return re.sub(r"[\W_]+", "", str(name)).casefold()
-
-
-@dataclass
-class Table:
-    """Cells as they were written, and the options that settle what they leave open."""
-
-    cells: pd.DataFrame
-    delimiter: str = ""
-    time: str | None = None
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    duplicates: str | None = None
-    count_per: str | None = None
-
-    def find(self, name: str, flag: str) -> str:
-        """A column by name, whatever its case and spacing."""
-        found = [c for c in self.cells if c == name] or [
-            c for c in self.cells if _plain(c) == _plain(name)
-        ]
-        if len(found) != 1:
-            problem = "several columns match" if found else f"the columns are {list(self.cells)}"
-            raise ValueError(f"{flag} names {name!r}, but {problem}.")
-        return found[0]
-
-    @cached_property
-    def _time_columns(self) -> list[str]:
-        if self.time is not None:
-            return [self.find(self.time, "--time")]
-        plain = {_plain(name): name for name in self.cells}
-        if {"year", "month"} <= set(plain) and "date" not in plain:
-            return [plain[part] for part in ("year", "month", "day") if part in plain]
-        dated = [name for name, cells in self.cells.items() if _looks_dated(cells)]
-        named = [name for name in self.cells if _TIME_NAME.fullmatch(_plain(name))]
-        if self.cells.shape[1] == 1 and not self.count_per:  # the series itself, as a rule
-            return dated or [name for name in named if _counts_up(self.cells[name])]
-        found = (
-            dated
-            or named
-            or [name for name, cells in self.cells.iloc[:, :1].items() if _counts_up(cells)]
-        )
-        if len(found) > 1:
-            raise ValueError(f"Choose the time column with --time; it could be any of {found}.")
-        return found
-
-    @cached_property
-    def _times(self) -> pd.Series | None:
-        if not self._time_columns:
-            return None
-        cells = self.cells[self._time_columns[0]]
-        if len(self._time_columns) > 1:
-            parts = self.cells[self._time_columns].astype(str)
-            cells = parts.agg("-".join, axis=1).rename(" and ".join(self._time_columns))
-        return parse_times(cells, self.dayfirst, self.delimiter)
-
-    @cached_property
-    def _decimal_hint(self) -> str | None:
-        return decimal_mark(self.cells.drop(columns=self._time_columns))
-
-    def only_column(self, taken: Sequence[str]) -> str:
-        """The series, where no other column could be it."""
-        others = [name for name in self.cells if name not in (*taken, *self._time_columns)]
-        if len(set(others)) < len(others):
-            raise ValueError(f"Two columns have the same name, among {others}; rename one.")
-        varied = [
-            name for name in others if not (_is_row_number(self.cells[name]) and len(others) > 1)
-        ]
-        numeric = [name for name in varied if self.cells[name].head(500).map(is_number).any()]
-        found = numeric or varied
-        if len(found) != 1:
-            hint = "; for a list of event dates, use --count-per" * (not found)
-            raise ValueError(
-                f"Choose the series with --column; the columns are {list(self.cells)}{hint}."
-            )
-        return found[0]
-
-    def read(self, columns: Sequence[str], rows: Any = None) -> pd.DataFrame:
-        """The parsed columns, of some lines or all, in time order and with calendar gaps filled."""
-        cells = self.cells if rows is None else self.cells.loc[rows]
-        times = None if self._times is None else self._times[cells.index]
-        if self.count_per:
-            if times is None or columns:
-                raise ValueError(
-                    "--count-per counts the rows by their dates: give --time, and no other column."
-                )
-            return count_events(times, self.count_per).to_frame()
-        table = pd.DataFrame(
-            {
-                c: parse_values(cells[c], self.decimal, self._decimal_hint, self.delimiter)
-                for c in columns
-            }
-        )
-        if times is None:
-            if rows is None and cells.index[-1] - cells.index[0] >= len(cells):
-                warn("Blank rows were skipped. Write NA where a value is missing.", DataWarning)
-            return table.reset_index(drop=True)
-        table.index = pd.Index(times).rename(None)
-        if table.index.has_duplicates:
-            if self.duplicates is None:
-                line = times.index[times.duplicated()][0]
-                raise ValueError(
-                    f"Line {line} repeats the time {label_text(times[line])}. Use --by for "
-                    "several series, --duplicates sum or mean to combine rows, or --count-per to "
-                    "count them."
-                )
-            groups = table.groupby(level=0, sort=False)
-            table = groups.sum(min_count=1) if self.duplicates == "sum" else groups.mean()
-        return fill_gaps(table.sort_index()) if is_ordered(table.index) else table
-
-
-def _looks_dated(cells: pd.Series) -> bool:
-    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
-        return True
-    texts = [str(cell) for cell in cells.head(50) if not is_missing(cell)]
-    pattern = (
-        r"\d{4}[-/ ]?[QWM]?\d.*|\d+[-/.] ?\d+[-/.] ?\d+.*|\d+/\d{4}|Q\d.?\d{4}"
-        r"|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d\d"
-    )
-    dated = [not is_number(text) and re.fullmatch(pattern, text, re.IGNORECASE) for text in texts]
-    return sum(map(bool, dated)) > 0.8 * len(texts)
-
-
-def _counts_up(cells: pd.Series) -> bool:
-    """Whether it holds whole numbers a constant step apart, as years or row numbers are."""
-    steps = pd.to_numeric(cells, errors="coerce").diff().iloc[1:]
-    return len(steps) > 2 and steps.nunique(dropna=False) == 1 and abs(steps.iloc[0]) == 1
-
-
-def _is_row_number(cells: pd.Series) -> bool:
-    return _counts_up(cells) and str(cells.iloc[0]) in ("0", "1")
+from cpzoo.tables.cells import Found, find_table
+from cpzoo.tables.gaps import check_events, with_gaps_filled
+from cpzoo.tables.grid import Grid, find_column, listed, plain, quoted
+from cpzoo.tables.missing import declared_codes, without_codes
+from cpzoo.tables.rearranging import rearranged
+from cpzoo.tables.sources import read_source
+from cpzoo.tables.time_columns import find_time, given_time, is_row_number
+from cpzoo.tables.time_parts import Roles, read_times
+from cpzoo.tables.times import finest_period
+from cpzoo.tables.totals import without_totals
+from cpzoo.tables.values import decimal_mark, is_number, parse_values
 
 
 class Reading(TypedDict, total=False):
@@ -164,27 +36,218 @@ class Reading(TypedDict, total=False):
     sheet: str | None
     duplicates: str | None
     count_per: str | None
+    header_line: int | None
+    missing: str | float | Sequence[str | float] | None
+    gaps: str | None
+
+
+@dataclass
+class Table:
+    """Cells as they were written, indexed by line, and the options that settle what they leave
+    open. Making one finds its time, and drops the rows that are no observations."""
+
+    cells: pd.DataFrame
+    options: Reading
+    delimiter: str = ""
+    found: Found | None = None
+    #: Columns that the user gave another use, so that they are not the time.
+    taken: Sequence[str] = ()
+    #: The columns that make up the time, by their roles.
+    roles: Roles = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        time, counting = self.options.get("time"), bool(self.options.get("count_per"))
+        may_extend = not (self.options.get("duplicates") or counting)
+        if not self.roles and time is not None:
+            whole = any(plain(name) == plain(time) for name in self.cells) or "," not in time
+            names = [self.find(name, "--time") for name in ([time] if whole else time.split(","))]
+            self.roles = given_time(self.cells, list(dict.fromkeys(names)), may_extend)
+        elif not self.roles:
+            taken = [
+                name for name in self.cells.columns[:100] if plain(name) in map(plain, self.taken)
+            ]
+            self.roles = find_time(self.cells, taken, counting, may_extend)
+        self.cells = without_totals(self.cells, self.time_columns)
+        if "time" in self.roles:
+            self.cells = self.cells[finest_period(self.cells[self.roles["time"]])]
+        self._parsed: dict[str, pd.Series | None] = {}
+
+    @property
+    def time_columns(self) -> list[str]:
+        return list(self.roles.values())
+
+    def find(self, name: str, flag: str) -> str:
+        return find_column(list(self.cells), name, flag)
+
+    @cached_property
+    def _times(self) -> pd.Series | None:
+        if not self.roles:
+            return None
+        return read_times(self.cells, self.roles, self.options.get("dayfirst"), self.delimiter)
+
+    @cached_property
+    def _decimal_hint(self) -> str | None:
+        return decimal_mark(
+            self.cells.iloc[:2000, :60].drop(columns=self.time_columns, errors="ignore")
+        )
+
+    def only_column(self, taken: Sequence[str]) -> str:
+        """The series, where no other column could be it."""
+        others = [
+            (j, name)
+            for j, name in enumerate(self.cells)
+            if name not in (*taken, *self.time_columns)
+        ]
+        names = [name for _, name in others]
+        if len(set(names)) < len(names):
+            raise ValueError(f"Two columns have the same name, among {listed(names)}; rename one.")
+        columns = {name: self.cells.iloc[:, j] for j, name in others[:200]}
+        varied = [
+            name
+            for name, cells in columns.items()
+            if not (len(columns) > 1 and is_row_number(cells))
+        ]
+        numeric = [
+            name
+            for name in varied
+            if any(map(is_number, columns[name].iloc[:: len(self.cells) // 500 + 1]))
+        ]
+        if len(found := numeric or varied) != 1:
+            hint = "; for a list of event dates, use --count-per" * (not found)
+            raise ValueError(
+                f"Choose the series with --column; the columns are {listed(self.cells)}{hint}."
+            )
+        return found[0]
+
+    def _parse(self, cells: pd.Series) -> pd.Series:
+        given = self.options.get("missing")
+        codes = [] if given is None else [given] if isinstance(given, str | int | float) else given
+        words = [str(code).strip() for code in codes]
+        if words and cells.dtype == object:
+            cells = cells.mask(cells.isin(words), "")
+        values, doubts = parse_values(
+            cells, self.options.get("decimal"), self._decimal_hint, self.delimiter
+        )
+        for doubt in doubts:
+            warn(doubt, DataWarning)
+        for word in words:
+            with suppress(ValueError):
+                values = values.mask(values == float(word)) if values.dtype.kind in "if" else values
+        guess = "none" not in map(str.lower, words)
+        declared = declared_codes(self.found.around) if self.found and guess else set()
+        return without_codes(values, declared, guess)
+
+    def _values(self, name: str, rows: np.ndarray | None) -> pd.Series:
+        """A column is parsed once for all its series, unless one of them spoils that."""
+        if name not in self._parsed:
+            try:
+                self._parsed[name] = self._parse(self.cells[name])
+            except ValueError:
+                if rows is None:
+                    raise
+                self._parsed[name] = None
+        whole = self._parsed[name]
+        if whole is None:
+            return self._parse(self.cells[name].iloc[slice(None) if rows is None else rows])
+        return whole if rows is None else whole.iloc[rows]
+
+    def read(self, columns: Sequence[str], rows: np.ndarray | None = None) -> pd.DataFrame:
+        """The parsed columns, of some rows or all, in time order and with calendar gaps filled."""
+        times = self._times if rows is None or self._times is None else self._times.iloc[rows]
+        if per := self.options.get("count_per"):
+            if (
+                times is None
+                or columns
+                or times.dtype.kind in "iuf"
+                or not is_ordered(pd.Index(times))
+            ):
+                raise ValueError(
+                    "--count-per counts the rows by their dates: give --time, and no other column."
+                )
+            if self.options.get("gaps") is None:
+                check_events(times, per)
+            return count_events(times, per).to_frame()
+        table = pd.DataFrame({c: self._values(c, rows).reset_index(drop=True) for c in columns})
+        if times is None:
+            if rows is None and self.found and self.found.has_blank_rows:
+                warn("Blank rows were skipped. Write NA where a value is missing.", DataWarning)
+            return table
+        table = table.reindex(range(len(times))).set_axis(pd.Index(times).rename(None))
+        if table.index.has_duplicates:
+            table = self._combined(table, times)
+        if isinstance(table.index, pd.CategoricalIndex):
+            return (table := table.sort_index()).set_axis(table.index.astype(str))
+        if not is_ordered(table.index):
+            return table
+        return with_gaps_filled(table.sort_index(), times, self.options.get("gaps"))
+
+    def _combined(self, table: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
+        if (how := self.options.get("duplicates")) is None:
+            at = int(np.argmax(table.index.duplicated()))
+            raise ValueError(
+                f"Line {times.index[at]} repeats the time {label_text(times.iloc[at])[:60]}. Use "
+                "--by "
+                "for several series, --duplicates sum or mean to combine rows, or --count-per to "
+                "count them."
+            )
+        if text := [name for name, values in table.items() if values.dtype.kind not in "biuf"]:
+            raise ValueError(f"Column {quoted(text[0])} holds text, which has no {how}.")
+        groups = table.groupby(level=0, sort=False, observed=True)
+        return groups.sum(min_count=1) if how == "sum" else groups.mean()
+
+    def follows_row_order(self) -> bool:
+        """Whether nothing but the order of the rows says what came first."""
+        return self._times is None or not (
+            is_ordered(pd.Index(self._times)) or isinstance(self._times.dtype, pd.CategoricalDtype)
+        )
 
 
 def open_table(
-    source: Any, *, encoding: str | None = None, sheet: str | None = None, **options: Any
+    source: str | os.PathLike,
+    options: Reading,
+    wanted: Sequence[str] = (),
+    by: str | None = None,
+    stack: bool = True,
 ) -> Table:
-    return Table(*read_cells(source, encoding, sheet), **options)
+    """``wanted`` are the columns that will be read, and ``by`` the one that names the series."""
+    grid = read_source(source, options.get("encoding"), options.get("sheet"))
+    if not isinstance(grid, Grid):
+        if grid.empty:
+            raise ValueError("The file has a header but no data.")
+        return Table(grid, options, taken=[*wanted, *filter(None, [by])])
+    found = find_table(grid, options.get("header_line"))
+    cells, roles = (
+        (found.cells, {}) if options.get("time") else rearranged(found.cells, wanted, by, stack)
+    )
+    return Table(cells, options, grid.delimiter, found, [*wanted, *filter(None, [by])], roles)
 
 
 def read_table(
     source: str | os.PathLike,
     columns: Sequence[str] | None = None,
+    *,
+    stack: bool = False,
     **options: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file as the ``cpzoo`` command does, indexed by time.
+    """Read a file as the ``cpzoo`` command does, indexed by time.
 
     The options are the command's: ``time``, ``dayfirst``, ``decimal``, ``encoding``, ``sheet``,
-    ``duplicates`` and ``count_per``.
+    ``duplicates``, ``count_per``, ``header_line``, ``missing`` and ``gaps``. If time runs
+    across the file's columns, each of its rows becomes a column. With ``stack=True``, a grid
+    with a row for each year and a column for each month or quarter becomes one series, as the
+    command makes it.
     """
-    table = open_table(source, **options)
-    if columns is None:
-        columns = (
-            [] if table.count_per else [c for c in table.cells if c not in table._time_columns]
-        )
-    return table.read([table.find(name, "columns") for name in columns])
+    if unknown := set(options) - set(Reading.__annotations__):
+        raise TypeError(f"read_table has no argument {min(unknown)!r}.")
+    for name, allowed in {"decimal": ".,", "gaps": ("fill", "skip")}.items():
+        if options.get(name) not in (None, *allowed):
+            raise ValueError(f"{name} must be one of {list(allowed)}; got {options.get(name)!r}.")
+    table = open_table(source, options, columns or (), stack=stack)
+    if columns is not None:
+        return table.read([table.find(name, "columns") for name in columns])
+    names = (
+        [] if options.get("count_per") else [c for c in table.cells if c not in table.time_columns]
+    )
+    if len(set(names)) < len(names):
+        raise ValueError(f"Two columns have the same name, among {listed(names)}; rename one.")
+    return table.read(names)

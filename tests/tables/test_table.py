@@ -84,7 +84,7 @@ def test_guesses_are_announced(tmp_path):
         ("year;y\n2001;1.234\n2002;2.345", "--decimal", {"decimal": ","}, ("2001", 1234)),
         ("year,y\n2001,1\n2001,2\n2002,5", "--duplicates", {"duplicates": "sum"}, ("2001", 3)),
         (
-            "a,b\n2024-01-01,2024-02-01\n2024-01-02,2024-02-01",
+            "a,b\n2024-01-01,2024-02-01\n2024-01-02,2024-02-03",
             "--time",
             {"time": "a", "count_per": "month"},
             ("2024-01", 2),

@@ -398,7 +398,9 @@ def climb(
 
 
 @kernel
-def _climb_whole(rng: Rng, bins: Bins, offsets: Floats, table: Floats, bar: float, draw: bool) -> Floats:
+def _climb_whole(
+    rng: Rng, bins: Bins, offsets: Floats, table: Floats, bar: float, draw: bool
+) -> Floats:
     parts, start, whole = np.zeros(4), bins.start, (0, len(bins.edges) - 1)
     messages = start, np.zeros(start.shape), np.empty(start.shape)
     climb(rng, bins, offsets, table, whole, messages, bar, draw, parts)

@@ -65,7 +65,7 @@ def _inflation(totals: Floats, borders: Ints, width: int) -> float:
     n, gains = len(totals) - 1, np.empty(255)
     for i in range(len(gains)):
         m = (i + 1) * n // (len(gains) + 1)
-        at = np.searchsorted(borders, m)
+        at = int(np.searchsorted(borders, m))
         start, stop = max(m - width, borders[max(at - 1, 0)]), min(m + width, borders[at])
         gains[i] = _studentized(totals, start, m, stop) if start < m < stop else 0.0
     return max(np.sort(gains)[len(gains) // 2] / _USUAL, 1.0)

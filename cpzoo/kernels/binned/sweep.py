@@ -140,7 +140,9 @@ def update_changes(rng: Rng, bins: Bins, offsets: Floats, table: Floats, pruning
         own[0, EDGE], own[0, WHAT] = result[done, EDGE], result[done, WHAT]
         following = int(table[later, EDGE]) if later < len(table) else borders[-1]
         window, outside = (borders[w], borders[w + 1]), (done + len(table) - later, following)
-        own, left = _update_window(rng, bins, offsets, own, window, outside, left, rights[w], pruning)
+        own, left = _update_window(
+            rng, bins, offsets, own, window, outside, left, rights[w], pruning
+        )
         store(result[done : done + len(own)], own)
         done += len(own) - 1
     result = result[: done + 1].copy()
@@ -172,7 +174,9 @@ def _redraw_position(
     for sign in (1, -1):
         total = 0.0
         for edge in range(now - (sign < 0), following if sign > 0 else previous, sign):
-            if not (moves.are_apart(bins, previous, edge) and moves.are_apart(bins, edge, following)):
+            if not (
+                moves.are_apart(bins, previous, edge) and moves.are_apart(bins, edge, following)
+            ):
                 break
             if edge != now:
                 span = edges[min(edge, edge - sign), ROW], edges[max(edge, edge - sign), ROW]

@@ -27,7 +27,7 @@ ToValues = Callable[[np.random.Generator, Trace], Values]
 def can_bin(problem: Problem) -> bool:
     """Whether the approximation covers this model, and the series is long enough for it."""
     memory_is_covered = problem.likelihood <= STUDENT_T or len(problem.pacf_prior) <= 1
-    return memory_is_covered and np.count_nonzero(problem.size) >= FEWEST
+    return memory_is_covered and int(np.count_nonzero(problem.size)) >= FEWEST
 
 
 def run_sweeps(

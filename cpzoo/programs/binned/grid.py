@@ -20,7 +20,9 @@ def fine_edges(where: np.ndarray, n: int, ranks: np.ndarray, doubts: np.ndarray)
     ranks = np.concatenate([[0], ranks, [observed]])
     doubts = np.concatenate([[0], doubts[first], [0]])[:, None]
     step = np.maximum(np.floor(doubts / 3), 1)
-    distances = np.hstack([step * _ALWAYS, np.where(step * _IN_DOUBT < 24 * doubts, step, 0) * _IN_DOUBT])
+    distances = np.hstack(
+        [step * _ALWAYS, np.where(step * _IN_DOUBT < 24 * doubts, step, 0) * _IN_DOUBT]
+    )
     halfway = np.pad(np.diff(ranks) / 2, 1)[:, None]
     reach = np.maximum(8 * observed / _COARSE, 9)
     fine = np.concatenate(

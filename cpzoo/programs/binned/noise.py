@@ -40,7 +40,9 @@ def maximize(
         up, down = (np.array([function(point + sign * u) for u in unit]) for sign in (1, -1))
         hessian, gradient = np.diag(up + down - 2 * now), (up - down) / (2 * h)
         for j, k in combinations(range(size), 2):
-            hessian[j, k] = hessian[k, j] = function(point + unit[j] + unit[k]) - up[j] - up[k] + now
+            hessian[j, k] = hessian[k, j] = (
+                function(point + unit[j] + unit[k]) - up[j] - up[k] + now
+            )
         values, vectors = np.linalg.eigh(np.nan_to_num(-hessian / h**2))
         covariance = vectors / np.maximum(np.abs(values), 0.1) @ vectors.T
         step = covariance @ np.nan_to_num(gradient)
@@ -124,10 +126,11 @@ class Noise:
         # The leading bits of a float sort it into bins that are a few per cent wide.
         bins = (squares + 1e-9).view(np.int64) >> 48
         tally = np.bincount(bins)
-        means = np.bincount(bins, squares)[tally > 0] / (tally := tally[tally > 0].astype(float))
+        sizes = tally[tally > 0].astype(float)
+        means = np.bincount(bins, squares)[tally > 0] / sizes
 
         def log_density(point: np.ndarray) -> float:
-            total = density.log_student(means * np.exp(-2 * point[1]), tally, np.exp(point[0]))
+            total = density.log_student(means * np.exp(-2 * point[1]), sizes, np.exp(point[0]))
             prior = self._log_prior(np.append(point[0], self.mode[1:]))
             return total - len(squares) * point[1] + prior
 

@@ -61,7 +61,9 @@ class Reference:
         return np.append(np.searchsorted(self.where, self.positions), len(self.where))
 
     def links(self) -> np.ndarray:
-        return binning.predict(self.columns, self.borders, self.table[:, STATE + INTERCEPT :].copy())
+        return binning.predict(
+            self.columns, self.borders, self.table[:, STATE + INTERCEPT :].copy()
+        )
 
     def sigmas(self) -> np.ndarray:
         return np.repeat(np.exp(self.table[:, STATE + LOG_SIGMA]), np.diff(self.borders))
@@ -116,7 +118,11 @@ class Reference:
         if self.measured:
             y, kind = (self.y, kind) if cleaned is None else (cleaned, density.NORMAL)
             share = 1.0 if robust or kind != STUDENT_T else (nu + 1) / (nu + 3)
-            y, links, columns = self.innovations(y), self.innovations(links), self.filtered_columns()
+            y, links, columns = (
+                self.innovations(y),
+                self.innovations(links),
+                self.filtered_columns(),
+            )
             return Series(kind, nu, share, y, self.sigmas(), links, columns)
         y, size, weight = self.y, self.size, self.tempering(links)
         if kind == NEGATIVE_BINOMIAL:
@@ -215,7 +221,10 @@ class Reference:
         """Of the values themselves, with every constant."""
         if not self.measured:
             return self.noise.log_likelihood_of_counts(self.links())
-        squares, nu = (self.innovations(self.y - self.links()) / self.sigmas()) ** 2, self.noise.shape
+        squares, nu = (
+            (self.innovations(self.y - self.links()) / self.sigmas()) ** 2,
+            self.noise.shape,
+        )
         total = -np.diff(self.borders) @ self.table[:, STATE + LOG_SIGMA]
         if self.order:
             total += memory.log_jacobian(self.noise.pacf) + np.log(self._after_gaps()).sum()

@@ -19,8 +19,8 @@ from cpzoo.kernels.binned.evidence import (
     WHAT,
     Bins,
 )
-from cpzoo.kernels.binned.sweep import sweep, update_changes
 from cpzoo.kernels.binned.rows import Series
+from cpzoo.kernels.binned.sweep import sweep, update_changes
 from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.segmented.density import STUDENT_T, Problem
 from cpzoo.programs.binned.grid import fine_edges
@@ -50,7 +50,9 @@ class ReferenceSearch:
         """With no change, and with the noise that differences between neighbours suggest."""
         fit, state = self.fit, self.fit.table[0, STATE:]
         if not fit.measured:
-            state[INTERCEPT] = np.mean(rough_links(fit.problem)) - fit.links().mean() + state[INTERCEPT]
+            state[INTERCEPT] = (
+                np.mean(rough_links(fit.problem)) - fit.links().mean() + state[INTERCEPT]
+            )
             return self._settle()
         floor = np.sqrt(fit.problem.sigma_prior[1] / len(fit.y))
         state[LOG_SIGMA] = np.log(max(_short_term_scale(fit.y), floor))
@@ -250,7 +252,10 @@ class ReferenceSearch:
                 column = np.mean(fit.columns[entry - INTERCEPT, some] ** 2, axis=1)[1:]
                 information += unit * column * jumps[:, entry] ** 2
             else:
-                pace, shorter = np.ptp(fit.clock[[0, -1]]) / len(fit.y), np.minimum(lengths[1:], lengths[:-1])
+                pace, shorter = (
+                    np.ptp(fit.clock[[0, -1]]) / len(fit.y),
+                    np.minimum(lengths[1:], lengths[:-1]),
+                )
                 information += np.sqrt(unit * shorter / 2) * np.abs(jumps[:, entry]) * pace
         return np.minimum(1 / (information + 1e-300), np.minimum(lengths[1:], lengths[:-1]) / 8)
 

@@ -1,0 +1,132 @@
+"""From the command's file and flags to the arguments of `cpzoo.detect`, and a record of what
+was read."""
+
+from collections.abc import Hashable
+from types import SimpleNamespace as Options
+from typing import NamedTuple, NotRequired, TypedDict, cast
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.labels import label_text
+from cpzoo.data.series import refuse
+from cpzoo.datasets import catalogue
+from cpzoo.tables.grid import quoted
+from cpzoo.tables.table import Reading, Table, open_table
+
+
+class Arguments(TypedDict):
+    #: An error stands in for a series that could not be read.
+    y: pd.Series | ValueError
+    covariates: NotRequired[pd.DataFrame | None]
+    exposure: NotRequired[pd.Series | None]
+    trials: NotRequired[pd.Series]
+
+
+class Read(NamedTuple):
+    """What was read. ``time`` is None if no column gave one."""
+
+    column: str
+    time: str | None
+    values: int
+    missing: int
+    first: str
+    last: str
+    row_order: bool
+    series: int = 1
+
+    def __str__(self) -> str:
+        what = f"{self.values:,} values of {quoted(self.column)}"
+        what += f" in {self.series:,} series" * (self.series > 1)
+        what += f", {self.missing or 'none'} missing"
+        if self.time is None:
+            return (
+                f"Read {what}, in row order, as no column was found to hold the time (see --time)."
+            )
+        span = f"from {self.first[:40]} to {self.last[:40]} by {self.time}"
+        return f"Read {what}, {span}{', in row order' * self.row_order}."
+
+
+def split(names: str | None) -> list[str]:
+    return [name.strip() for name in (names or "").split(",") if name.strip()]
+
+
+class Reader:
+    def __init__(self, options: Options) -> None:
+        reading = cast(Reading, {k: getattr(options, k) for k in Reading.__annotations__})
+        reading["missing"] = [code for codes in options.missing for code in split(codes)]
+        column = options.column
+        if options.dataset:
+            entry = catalogue.lookup(options.dataset)
+            column = column or (None if options.count_per else entry.column)
+            reading["time"] = options.time or entry.time
+            table = Table(catalogue.load(options.dataset).reset_index(), reading)
+        else:
+            wanted = [column, *split(options.covariates), options.exposure, options.trials]
+            table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
+        self._table, self._categories = table, split(options.categories)
+        self._covariates = [table.find(name, "--covariates") for name in split(options.covariates)]
+        self._exposure = options.exposure and table.find(options.exposure, "--exposure")
+        self._trials = options.trials and table.find(options.trials, "--trials")
+        self._by = options.by and table.find(options.by, "--by")
+        self._others = [*self._covariates, *filter(None, [self._exposure, self._trials])]
+        self._column = None
+        if column:
+            self._column = table.find(column, "--column")
+        elif not options.count_per:
+            self._column = table.only_column([*self._others, self._by])
+
+    def arguments(self, rows: np.ndarray | None = None) -> Arguments:
+        frame = self._table.read([*filter(None, [self._column]), *self._others], rows)
+        y = frame.iloc[:, 0]
+        if self._categories:
+            text = y.map(lambda v: f"{v:g}" if isinstance(v, float) else v, na_action="ignore")
+            unknown = text.notna() & ~text.isin(self._categories)
+            refuse(y, unknown, "The series", "it is not among --categories")
+            y = text.astype(pd.CategoricalDtype(self._categories, ordered=True))
+        elif y.dtype == object and y.nunique() > 2:
+            raise ValueError(
+                f"Column {quoted(y.name)} holds text, such as {quoted(y.dropna().iloc[0])}. "
+                "Give its order with --categories."
+            )
+        found = Arguments(y=y, covariates=None, exposure=frame.get(self._exposure))
+        if self._covariates:
+            # Where the count is missing, as in a calendar's gap, a covariate's value is of no
+            # account.
+            known = frame[self._covariates]
+            unneeded = known.isna() & y.isna().to_numpy()[:, None]
+            found["covariates"] = known.mask(unneeded, known.ffill().bfill())
+        if self._trials:
+            found["trials"] = frame[self._trials]
+        return found
+
+    def by_group(self) -> dict[Hashable, Arguments]:
+        series, (codes, names) = (
+            {},
+            pd.factorize(self._table.cells[self._by], use_na_sentinel=False),
+        )
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for name, rows in zip(names, groups, strict=True):
+            try:
+                series[name] = self.arguments(rows)
+            except ValueError as error:
+                series[name] = Arguments(y=error)
+        if all(isinstance(each["y"], ValueError) for each in series.values()):
+            raise next(iter(series.values()))["y"]
+        return series
+
+    def read(self, arguments: list[Arguments]) -> Read:
+        series = [each["y"] for each in arguments if isinstance(each["y"], pd.Series)]
+        table, in_row_order = self._table, self._table.follows_row_order()
+        starts, ends = ([y.index[k] for y in series] for k in (0, -1))
+        first, last = (starts[0], ends[0]) if in_row_order else (min(starts), max(ends))
+        return Read(
+            str(series[0].name),
+            " and ".join(map(quoted, table.time_columns)) or None,
+            sum(map(len, series)),
+            sum(int(y.isna().sum()) for y in series),
+            label_text(first),
+            label_text(last),
+            in_row_order,
+            len(series),
+        )

@@ -1,0 +1,60 @@
+"""Numbers that stand for a missing value."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.errors import DataWarning, warn
+from cpzoo.tables.grid import quoted
+
+_CODE = re.compile(
+    r"-?(9\.9{2,}|9{2,}(\.9+)?)|-(8{3,}|7{3,}|6999|32768)|-?(32767|1e\+[23]0|9\.9692\d*e\+36)"
+)
+_DECLARATION = re.compile(r"missing|no ?data|fill.?value|not available|fehlwert", re.IGNORECASE)
+
+
+def declared_codes(text: str) -> set[float]:
+    """Those in the lines around a table that speak of missing values."""
+    lines = " ".join(line for line in text.split("\n") if _DECLARATION.search(line))
+    numbers = map(float, re.findall(r"(?<![\w.])-?\d{1,9}(?:\.\d+)?(?![\w-])", lines))
+    return {number for number in numbers if number < 0 or _CODE.fullmatch(f"{number:.10g}")}
+
+
+def _stands_apart(code: float, others: np.ndarray) -> bool:
+    """A run of nines may be a real value, unless it is far from all the others."""
+    low, high = others.min(), others.max()
+    if code < 0:
+        return bool(code < low and (low >= 0 or low - code > (high - low) / 2))
+    return bool(code >= 99.9 and code - high > max(high - low, high / 2))
+
+
+def without_codes(values: pd.Series, declared: set[float], guess: bool) -> pd.Series:
+    """With NaN for the codes that the file declares and, if asked, for any that are evident."""
+    if values.dtype.kind not in "if" or not (declared or guess):
+        return values
+    seen = np.unique(values.dropna().to_numpy(float))
+    codes = [code for code in declared if code in seen]
+    ends = [x for x in {*seen[:2], *seen[-2:]} - set(codes) if _CODE.fullmatch(f"{x:.10g}")]
+    if guess and len(others := np.setdiff1d(seen, codes + ends)):
+        codes += [code for code in ends if _stands_apart(code, others)]
+    if codes:
+        found, names = values.isin(codes), " and ".join(f"{code:.10g}" for code in sorted(codes))
+        warn(
+            f"In column {quoted(values.name)}, {names} was taken for a missing value, "
+            f"{found.sum():,} times from line {values.index[found][0]} on. If it is a real value, "
+            "pass --missing none.",
+            DataWarning,
+        )
+        values, seen = values.mask(found), np.setdiff1d(seen, codes)
+    if guess and len(seen) > 5:
+        for code, rest in ((seen[0], seen[1:]), (seen[-1], seen[:-1])):
+            if (code in (-1, -9) and rest[0] >= 0 and np.median(rest) > 10) or (
+                code == 99 and rest[-1] < 30
+            ):
+                warn(
+                    f"In column {quoted(values.name)}, {code:g} may be a code for a missing value. "
+                    f"It was kept; to drop it, pass --missing {code:g}.",
+                    DataWarning,
+                )
+    return values

@@ -1,0 +1,98 @@
+"""Tables in which time runs across the columns, in whole or in part, turned to run down."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.tables.grid import find_column, plain, quoted
+from cpzoo.tables.layouts import YEAR, time_cells
+from cpzoo.tables.totals import without_totals
+from cpzoo.tables.values import month_number
+
+TIME, VALUE = "time", "value"
+
+
+def _stacked(
+    cells: pd.DataFrame, across: dict[int, str], name: str, kept: set[str]
+) -> pd.DataFrame:
+    """A row for each cell of those columns, whose headings go into the column of that name."""
+    places = [j for j, other in enumerate(cells) if j not in across and plain(other) in kept]
+    others = cells.iloc[np.arange(len(cells)).repeat(len(across)), places]
+    others = others.rename(columns=lambda other: f"{other} " if other in (name, VALUE) else other)
+    headings = np.tile(np.array(list(across.values()), object), len(cells))
+    values = cells.iloc[:, list(across)].to_numpy().ravel()
+    return others.assign(**{name: headings, VALUE: values}).astype(object)
+
+
+def _parts_of_a_year(names: list[str]) -> tuple[str, dict[int, str]]:
+    """ "month" or "quarter", and the columns for them; or nothing."""
+
+    def numbered(pattern: str) -> dict[int, str]:
+        matches = (re.fullmatch(pattern, name, re.IGNORECASE | re.ASCII) for name in names)
+        return {j: match[1] for j, match in enumerate(matches) if match}
+
+    months = {j: str(k) for j, name in enumerate(names) if (k := month_number(name))}
+    for part, found, size in (
+        ("month", months, 12),
+        ("month", numbered(r"M?0?(\d\d?)"), 12),
+        ("quarter", numbered(r"(?:q|qtr|quarter) ?([1-4])"), 4),
+    ):
+        if sorted(map(int, found.values())) == list(range(1, size + 1)):
+            return part, found
+    return "", {}
+
+
+def _year_column(cells: pd.DataFrame) -> str | None:
+    for name, column in cells.iloc[:100, :5].items():
+        if np.mean([bool(YEAR.fullmatch(str(cell))) for cell in column]) > 0.7:
+            return str(name) if list(cells).count(name) == 1 else None
+    return None
+
+
+def _turned(
+    cells: pd.DataFrame, across: dict[int, str], wanted: set[str], needs_one: bool
+) -> pd.DataFrame:
+    """A column for each row, named by the column that has a wanted name or tells them apart."""
+    keys = [cells.iloc[:, j].astype(str) for j in range(cells.shape[1]) if j not in across][:20]
+    keys.sort(key=lambda key: (not wanted & set(map(plain, key)), not key.is_unique))
+    names = keys[0].tolist() if keys else [f"line {line}" for line in cells.index]
+    if needs_one:
+        every = f"--by {quoted(keys[0].name)} for all, or " if keys else ""
+        raise ValueError(
+            f"Time runs across the columns, and each of the {len(cells):,} rows is a series. Pass "
+            f"{every}--column {quoted(names[0])} for one."
+        )
+    times, values = np.array(list(across.values()), object), cells.iloc[:, list(across)].to_numpy()
+    chosen = [i for i, name in enumerate(names) if plain(name) in wanted] or [0]
+    lines, columns = [cells.index[chosen[0]]] * len(times), pd.Index([TIME, *names], dtype=object)
+    return pd.DataFrame(np.vstack([times, values]).T, lines, columns, dtype=object)
+
+
+def rearranged(
+    cells: pd.DataFrame, wanted: Sequence[str], by: str | None, stack: bool
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With time down the rows; and the roles of the time's columns, if that settles them.
+
+    With ``stack`` the aim is one series, or one for each value of ``by``. A table is left as it is
+    if one of its own columns is wanted.
+    """
+    names, asked, groups = list(cells), set(map(plain, wanted)), {plain(by)} if by else set()
+    if asked & set(map(plain, names)) - {VALUE}:
+        return cells, {}
+    part, within = _parts_of_a_year(names) if stack and len(names) < 60 else ("", {})
+    if part and (year := _year_column(cells)):
+        cells = _stacked(without_totals(cells, [year]), within, part, groups | {plain(year)})
+        # The last year's months to come are not missing.
+        last = len(cells) - next(
+            (k for k, cell in enumerate(cells[VALUE].iloc[::-1]) if cell != ""), 0
+        )
+        return cells.iloc[:last], {"year": year, part: part}
+    if not (across := time_cells(names)):
+        return cells, {}
+    if by is None and (len(cells) > 1 or asked - {VALUE}):
+        return _turned(cells, across, asked, stack and not asked), {"time": TIME}
+    if by is not None:
+        find_column([name for j, name in enumerate(names) if j not in across], by, "--by")
+    return _stacked(cells, across, TIME, groups), {"time": TIME}

@@ -1,0 +1,116 @@
+"""JSON and JSON Lines. The table is the largest part of the document that has the shape of one."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from cpzoo.data.types import Json
+from cpzoo.tables.grid import Cell, Grid, Row, check_size
+from cpzoo.tables.values import is_value
+
+_DEEPEST = 8
+
+
+def read_json(text: str) -> Grid | None:
+    """None if the text is not JSON at all. A record's number stands in for its line."""
+    if not re.match(
+        r'\s*(\{\s*["}]|\[\s*([-\[{"\]]|(\d[\d.eE+-]*|null|true|false|NaN)\s*[,\]]))', text
+    ):
+        return None
+    decoder, documents, at = json.JSONDecoder(), [], 0
+    blank = re.compile(r"\s*")
+    try:
+        while (at := blank.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+            document, at = decoder.raw_decode(text, at)
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:120]
+        raise ValueError(f"The file looks like JSON, but is not valid: {cause}.") from None
+    tables = _tables(documents if len(documents) > 1 else documents[0], "value", _DEEPEST)
+    rows = max(tables, key=len, default=[])
+    if len(rows) < 2:
+        raise ValueError("The JSON holds no table: a list of records, or lists of equal length.")
+    return Grid(rows, list(range(1, len(rows) + 1)), ",")
+
+
+def _is_scalar(node: Json) -> bool:
+    return not isinstance(node, dict | list)
+
+
+def _cell(node: Json) -> Cell:
+    if isinstance(node, float | bool):
+        return node
+    return "" if node is None else str(node).strip()[:1000]
+
+
+def _flat(record: dict[str, Json], prefix: str, depth: int) -> Iterator[tuple[str, Json]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            yield from _flat(value, f"{prefix}{key}.", depth - 1)
+        elif _is_scalar(value):
+            yield prefix + key, value
+        elif isinstance(value, list) and len(value) <= 10:
+            yield from (
+                _flat(
+                    dict(zip(map(str, range(10)), value, strict=False)),
+                    f"{prefix}{key}.",
+                    depth // 2,
+                )
+                if depth
+                else ()
+            )
+
+
+def _from_records(records: list[dict[str, Json]]) -> list[Row]:
+    flat = [dict(_flat(record, "", 3)) for record in records]
+    names = list(dict.fromkeys(name for record in flat for name in record))
+    check_size(len(flat), len(flat) * len(names))
+    return [[*names], *([_cell(record.get(name)) for name in names] for record in flat)]
+
+
+def _tables(node: Json, name: str, depth: int) -> Iterator[list[Row]]:
+    """Each way to read this node, or one within it, as rows under a header."""
+    if isinstance(node, list) and node:
+        if all(isinstance(each, dict) for each in node):
+            yield _from_records(node)
+        elif all(map(_is_scalar, node)):
+            yield [[name], *([_cell(each)] for each in node)]
+        elif all(isinstance(each, list) and all(map(_is_scalar, each)) for each in node):
+            rows = [list(map(_cell, each)) for each in node]
+            yield rows if not any(map(is_value, rows[0])) else [[""] * len(rows[0]), *rows]
+    elif isinstance(node, dict) and node:
+        yield from _from_mapping(node, name)
+    children = (
+        node.items()
+        if isinstance(node, dict)
+        else [(name, c) for c in node]
+        if isinstance(node, list)
+        else ()
+    )
+    if depth and len(children) <= 100:
+        for key, child in children:
+            yield from () if _is_scalar(child) else _tables(child, key, depth - 1)
+
+
+def _from_mapping(node: dict, name: str) -> Iterator[list[Row]]:
+    lists = {k: v for k, v in node.items() if isinstance(v, list) and all(map(_is_scalar, v))}
+    if lists and isinstance(data := node.get("data"), list) and "columns" in lists:
+        labels = lists.get("index")  # as pandas writes it
+        if all(isinstance(row, list) for row in data):
+            rows = [list(map(_cell, row)) for row in [lists["columns"], *data]]
+            yield (
+                [[_cell(k), *row] for k, row in zip(["index", *labels], rows, strict=False)]
+                if labels
+                else rows
+            )
+    elif lists:
+        longest = max(map(len, lists.values()))
+        columns = [[key, *values] for key, values in lists.items() if len(values) == longest]
+        yield [list(map(_cell, row)) for row in zip(*columns, strict=True)]
+    if all(map(is_value, list(node)[:20])):  # the keys are the times
+        records = [v if isinstance(v, dict) else {name: v} for v in node.values()]
+        yield _from_records([{"time": key} | each for key, each in zip(node, records, strict=True)])
+    elif all(isinstance(v, dict) and all(map(is_value, list(v)[:20])) for v in node.values()):
+        keys = dict.fromkeys(key for column in node.values() for key in column)
+        check_size(len(keys), len(keys) * len(node))
+        yield _from_records([{"index": k} | {c: v.get(k) for c, v in node.items()} for k in keys])
