@@ -1,14 +1,18 @@
 import io
 import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from distributed import LocalCluster
 
 import cpzoo as cz
+from cpzoo._compat import PYMC_6
 from cpzoo.cli import main
 
 
@@ -116,3 +120,62 @@ def test_the_flags_of_detect_and_advice_that_works_in_the_shell(tmp_path):
     assert any("--changepoints 0,4" in warning for warning in capped["warnings"])
     freed = answer("--changepoints", "0,4", "--min-effect", 0.1, "--draws", 100)
     assert [change["m"] for change in freed["changepoints"]] == [12, 36, 48]
+
+
+FILES = Path(__file__).parent / "tables" / "files"
+
+
+def test_the_output_says_what_was_read():
+    answer = json.loads(run(FILES / "ymd_newest_first.csv", "--json", "--seed", 1).stdout)
+    assert [change["first_after"] for change in answer["changepoints"]] == ["2024-02-15"]
+    assert "Read 60 values of 'users', none missing, from 2024-01-01" in answer["notes"][0]
+    assert (answer["read"]["values"], answer["read"]["row_order"]) == (60, False)
+
+
+def test_output_paths_are_checked_before_the_analysis(tmp_path, monkeypatch):
+    monkeypatch.setattr(cz, "detect", lambda **_: pytest.fail("It started the analysis."))
+    (tmp_path / "file").touch()
+    for flags, cause in [
+        (["--report", tmp_path / "file" / "x.html"], "x.html"),
+        (["--save", tmp_path / ("x" * 300)], "too long"),
+        (
+            ["--save", tmp_path / "x.png", "--plot", tmp_path / "x.png"],
+            "overwrite the file of --plot",
+        ),
+        (["--report", FILES / "plain.csv"], "overwrite the input"),
+    ]:
+        assert cause in run(FILES / "plain.csv", *flags).stderr
+
+
+def test_dollar_signs_are_drawn_as_text(tmp_path):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert (
+            run(FILES / "markup.csv", "--time", "label", "--plot", tmp_path / "y.svg").exit_code
+            == 0
+        )
+    drawn = (tmp_path / "y.svg").read_text("utf-8")
+    assert ">[red]cost $x^$ [/bold]<" in drawn
+    assert ">[/b]ra $y_$<" in drawn
+
+
+@pytest.mark.parametrize("is_read", [True, False])
+def test_the_files_are_written_whatever_happens_to_standard_output(tmp_path, is_read):
+    command = [sys.executable, "-m", "cpzoo", "detect", FILES / "uni.csv", "--time", "label"]
+    command += ["--model", "poisson", "--save", tmp_path / "u.nc"]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        assert b"\\u9031" in process.stdout.read() if is_read else not process.stdout.close()
+        assert (process.wait(), b"Error" in process.stderr.read()) == (0, False)
+    assert cz.summarize(cz.load(tmp_path / "u.nc")).y.index[0] == "週a"
+
+
+@pytest.mark.skipif(not PYMC_6, reason="PyMC 5 imports these itself")
+def test_a_detection_imports_nothing_that_it_does_not_need():
+    code = "import sys, cpzoo as cz; cz.detect; "
+    code += "print({'scipy.signal', 'scipy.stats', 'arviz', 'matplotlib'} & set(sys.modules))"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert loaded.stdout.strip() == "set()"

@@ -24,7 +24,7 @@ from cpzoo.results.storage import MONITOR, read_file, write_file
 
 FORMAT = 1
 #: The starts within the window are kept apart, up to the second number, and at least the first.
-_LATEST, _OLDER, _BATCH = (64, 256), 32, 20_000
+_LATEST, _OLDER, _BATCH = (64, 256), 64, 20_000
 #: A value that the prior finds this much less likely than its own regime does, in nats, is one
 #: that no new regime could explain.
 _OUTGROWN = 30.0

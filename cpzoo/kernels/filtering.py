@@ -28,39 +28,50 @@ NEWEST, NOW, LAST_ALARM, CLOSED, EXPECTED = range(5)
 #: What is written down after each value. No start before OLDEST has any probability. SURPRISE is
 #: how much better the latest value was predicted than the prior would have, in nats.
 FORWARD, OLDEST, RECENT, SINCE, ALARM, SURPRISE = range(6)
+_MERGE_EVERY = 32
 
 
 class Settings(NamedTuple):
     log_odds: float  # of a change at each time
     min_segment: int
     latest: int  # so many starts are never merged
-    older: int  # and the others are merged down to about so many
+    older: int  # and the others are merged down to between one and three times so many
     window: int = 0
     threshold: float = 2.0
 
 
 def empty_filter(statistics: int, settings: Settings) -> tuple[Floats, Floats]:
     """The table of starts and the scalars, before any value."""
-    capacity = settings.latest + 3 * settings.older // 2 + 8
+    capacity = settings.latest + 3 * settings.older + _MERGE_EVERY + 16
     return np.zeros((TOTALS + statistics, capacity)), np.array([capacity, 0, 0, 0, 0], float)
 
 
 @kernel
-def _merge(starts: Floats, scores: Floats, settings: Settings, now: float) -> int:
-    """Thin a full table, and return the column of its newest start. The first regime's stays."""
+def _merge(starts: Floats, scores: Floats, newest: int, settings: Settings, now: float) -> int:
+    """Thin the table, and return the column of its newest start.
+
+    A group spans a fixed share of its age, and holds no more than a share 1 / older of the weight,
+    so there are at most about three times ``older`` of them. The first regime's start stays apart.
+    """
     times, log_weights, capacity = starts[TIME], starts[LOG_WEIGHT], starts.shape[1]
-    latest, top = settings.latest, max_of_sums(log_weights[1:], scores[1:])
-    oldest = capacity - 1
-    while oldest > latest and log_weights[oldest] + scores[oldest] < top - 100:  # ends: at latest
+    shares, oldest = np.zeros(capacity), capacity - 1
+    everything = log_dot(log_weights[newest:], scores[newest:])
+    exp_of_sums(log_weights[newest:], scores[newest:], everything, shares[newest:])
+    youngest = newest + settings.latest
+    while oldest > youngest and shares[oldest] < 1e-45:  # ends: at the youngest
         oldest -= 1
-    span = math.log((now - times[oldest]) / latest + 1e-9)
+    span = math.log((now - times[oldest]) / settings.latest + 1e-9)
     ratio, kept, i = math.exp(max(span, 0.0) / settings.older), capacity, oldest
-    while i > 0:  # ends: each group takes a start at least
-        last, best = i, i
-        if times[i] > 0:
-            while i > latest + 1 and (now - times[i - 1]) * ratio >= now - times[last]:
-                i -= 1
-                best = i if log_weights[i] + scores[i] > log_weights[best] + scores[best] else best
+    while i >= newest:  # ends: each group takes a start at least
+        last, best, held = i, i, shares[i]
+        while (
+            times[last] > 0 and i > youngest and (now - times[i - 1]) * ratio >= now - times[last]
+        ):
+            held += shares[i - 1]
+            if held * settings.older > 1:
+                break
+            i -= 1
+            best = i if log_weights[i] + scores[i] > log_weights[best] + scores[best] else best
         total = changes = 0.0
         for j in range(i, last + 1):
             share = math.exp(log_weights[j] + scores[j] - log_weights[best] - scores[best])
@@ -87,9 +98,9 @@ def advance(
     scores, weights = np.zeros(capacity), np.zeros(capacity)
     for t in range(values.shape[1]):
         now = scalars[NOW]
-        if newest == 1:
-            fill_scores(score, 0, 1, scores[1:])
-            newest = _merge(starts, scores, settings, now)
+        if now % _MERGE_EVERY == 0 and capacity - newest > settings.latest + settings.older:
+            fill_scores(score, newest - 1, newest, scores[newest:])
+            newest = _merge(starts, scores, newest, settings, now)
         if scalars[CLOSED] > -np.inf:
             newest -= 1
             times[newest], starts[CHANGES, newest] = now, scalars[EXPECTED] + (now > 0)

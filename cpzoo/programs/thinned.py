@@ -35,7 +35,7 @@ class _Pass:
     def __init__(self, program: ConjugateProgram, log_odds: float, tell: Tell) -> None:
         self.score, self.log_odds, self._tell = program.score(), log_odds, tell
         self.n, shortest = program.placement.n, program.placement.min_segment
-        self._settings = settings = filtering.Settings(log_odds, shortest, 16, 64)
+        self._settings = settings = filtering.Settings(log_odds, shortest, 16, 48)
         totals = self.score.totals()
         starts, scalars = filtering.empty_filter(len(totals), settings)
         live = self.score.with_totals(starts[filtering.TOTALS :])

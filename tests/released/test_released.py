@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 import cpzoo as cz
@@ -94,11 +95,14 @@ def test_a_summary_of_paths_keeps_its_own_fields():
 
 
 @each_release
-def test_a_run_over_many_series_resumes_from_a_released_file(release, tmp_path):
+def test_a_released_output_file_opens_whole_and_its_rows_are_renewed(release, tmp_path):
     output = Path(shutil.copy(release / "many.csv", tmp_path))
     # Only a row that is read back, not worked out again, can hold this model's name.
     output.write_bytes(output.read_bytes().replace(b",poisson,", b",from the file,"))
-    table = cz.detect_many(record.many_series(), output=output, workers=1, random_seed=1)
-    assert table["model"].tolist()[:2] == ["from the file"] * 2
-    assert table.loc["steps", "m"] == [20]
-    assert "too short" in table.loc["bad", "error"]
+    before = pd.read_csv(output, index_col="series")
+    table = cz.detect_many({"steps": record.many_series()["steps"]}, output=output, workers=1)
+    assert table.loc["steps", ["model", "m"]].tolist() == ["segmented", [20]]
+    kept = before[before["error"].isna()].drop("steps")
+    assert len(kept)
+    after = pd.read_csv(output, index_col="series").loc[kept.index, kept.columns]
+    pd.testing.assert_frame_equal(after, kept, check_dtype=False)

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from scipy.special import logsumexp
 
 import cpzoo as cz
-from cpzoo._compat import PYMC_6, groups_of
+from cpzoo._compat import PYMC_6, groups_of, make_result
 from cpzoo.kernels.pointwise import poisson_lognormal
 from tests.reference.latent_grid import integrate as grid
 from tests.reference.latent_grid import paper_priors
@@ -228,3 +228,15 @@ def test_a_failed_save_keeps_the_old_file_and_bad_files_are_named(tmp_path):
     xr.Dataset(attrs={"cpzoo_format": 2}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(ValueError, match="Upgrade"):
         cz.load(path)
+
+
+def test_compare_reuses_our_log_likelihood_and_not_pymcs(coal):
+    model = cz.models.poisson(coal)
+    fit, other = (cz.fit(model, random_seed=1) for _ in range(2))
+    doubled = fit.log_likelihood["y"].to_numpy() * 2
+    groups = groups_of(fit)
+    ours = groups["log_likelihood"].assign(y=groups["log_likelihood"]["y"].copy(data=doubled))
+    for terms, factor in ((ours, 2), (ours.drop_attrs(), 1)):
+        table = cz.compare({"a": make_result(groups | {"log_likelihood": terms}), "b": other})
+        elpd = table.filter(regex="^elpd(_loo)?$").iloc[:, 0]
+        assert elpd["a"] / elpd["b"] == pytest.approx(factor, rel=0.05)

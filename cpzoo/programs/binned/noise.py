@@ -106,14 +106,22 @@ class Noise:
         one, two = (np.mean(np.minimum(each / limit, 1) ** 2) for each in (one, two))
         self.mode[2] = np.arctanh(np.clip(two / max(one, 1e-300) - 1, -0.9, 0.98))
 
-    def fit_memory(self, errors: np.ndarray, weights: np.ndarray) -> None:
-        """By weighted least squares, a lag at a time, on the errors predicted forward and back."""
+    def fit_memory(
+        self, errors: np.ndarray, weights: np.ndarray, adjacent: np.ndarray, fitted: int
+    ) -> None:
+        """By weighted least squares, a lag at a time, on the errors predicted forward and back.
+
+        ``adjacent`` is 1 for a value that directly follows another, and nearly 0 after a gap. Each
+        of the ``fitted`` steps and bends has taken up some of the memory, which is given back.
+        """
         forward = backward = errors
         for lag, (mean, precision) in enumerate(self._problem.pacf_prior):
             later, earlier = forward[1:], backward[:-1]
-            weighted = weights[lag + 1 :] * earlier
+            weights = weights[1:] * adjacent[1 : len(adjacent) - lag]
+            weighted = weights * earlier
             information = weighted @ earlier + precision + 1e-300
             pacf = (weighted @ later + precision * mean) / information
+            pacf += (1 + pacf) * fitted / len(errors)
             pacf = np.clip(pacf, *np.array([-1, 1]) * min(1 - 2 / len(errors), _LARGEST_PACF))
             self.mode[2 + lag] = np.arctanh(pacf)
             self._covariance[2 + lag, 2 + lag] = min(1 / information / (1 - pacf**2) ** 2, 1.0)

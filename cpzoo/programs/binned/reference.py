@@ -6,7 +6,7 @@ import numpy as np
 
 from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.binned import rows as binning
-from cpzoo.kernels.binned.evidence import EDGE, INTERCEPT, LOG_SIGMA, STATE, Bins
+from cpzoo.kernels.binned.evidence import EDGE, INTERCEPT, LOG_SIGMA, STATE, WHAT, Bins
 from cpzoo.kernels.binned.rows import COLUMNS, Series
 from cpzoo.kernels.binned.sweep import APPEAL
 from cpzoo.kernels.record import by_reference
@@ -210,8 +210,10 @@ class Reference:
             weights, nu = precision, noise.shape
             if heavy:
                 weights = (nu + 1) / (nu / precision + self.innovations(errors) ** 2)
-            weights[self._gaps[0]] *= 1e-3
-            noise.fit_memory(errors, weights)
+            adjacent = np.ones(len(errors))
+            adjacent[self._gaps[0]] = 1e-3
+            in_the_mean = self.table[:, WHAT] % (1 << len(self.problem.kinds)) > 0
+            noise.fit_memory(errors, weights, adjacent, 1 + in_the_mean.sum())
         if heavy:
             squares = self.innovations(errors) ** 2 * self.sigmas() ** -2
             self.table[:, STATE + LOG_SIGMA] += noise.fit_tails(squares)

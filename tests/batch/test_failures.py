@@ -1,0 +1,122 @@
+"""Odd options, stale rows and failing executors. A stand-in for `detect` keeps these quick."""
+
+import os
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import cpzoo as cz
+from cpzoo.batch import cluster, workers
+from cpzoo.data import machine
+from cpzoo.data.series import one_column
+
+Y = np.arange(8.0)
+
+
+def quick(y, log=None, deadly=None, seconds=0, **_):
+    y = one_column(y, "y")
+    if log:
+        with open(log, "a") as stream:
+            print(y.name, file=stream)
+    if deadly and y.name == deadly:
+        os._exit(1)
+    time.sleep(seconds)
+    changes = pd.DataFrame({"m": [], "first_after": []})
+    return cz.Summary(0.0, pd.Series([1.0]), y, changes, changes, changes, y, 0.95)
+
+
+def named(*names):
+    return {name: pd.Series(Y, name=name) for name in names}
+
+
+def test_odd_options_and_one_odd_series_do_not_stop_the_run():
+    series = {"good": Y, "cube": np.zeros((2, 2, 2)), "nothing": None, "no y": {}}
+    options = {"min_effect": np.float64(0.1), "size": np.array(3), "random_seed": np.int64(1)}
+    table = cz.detect_many(series, analyse=partial(quick, seconds=0), workers=np.int8(1), **options)
+    assert table["error"].notna().tolist() == [False, True, True, True]
+    assert "3 dimensions" in table.loc["cube", "error"]
+
+
+def test_a_row_is_worked_out_again_if_anything_it_depends_on_changed(tmp_path, monkeypatch):
+    def calls(order="abc", seconds=0):
+        (log := tmp_path / "log").write_text("")
+        y = pd.Series(pd.Categorical(list("abcabc"), list(order), ordered=True), name="y")
+        with ThreadPoolExecutor(1) as pool:
+            cz.detect_many(
+                {"y": y},
+                pool,
+                output=tmp_path / "out.csv",
+                analyse=partial(quick, log=str(log), seconds=seconds),
+            )
+        return len(log.read_text().split())
+
+    assert [calls(), calls(), calls("cab"), calls("cab"), calls("cab", 0.001)] == [1, 0, 1, 0, 1]
+    monkeypatch.setattr(cz, "__version__", "99")
+    assert calls("cab", 0.001) == 1
+
+
+def test_a_broken_executor_is_replaced_with_a_warning():
+    with ProcessPoolExecutor(1) as pool, pytest.warns(cz.CpzooWarning, match="has broken"):
+        table = cz.detect_many(named("a", "b"), pool, analyse=quick, deadly="a", workers=1)
+    assert table["error"].notna().tolist() == [True, False]
+
+
+def test_the_default_number_of_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(100)), raising=False)
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    (tmp_path / "cpu.max").write_text("max 100000\n")
+    assert workers.pool_size(None) == 100
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        assert workers.pool_size(None) == 61
+    (tmp_path / "cpu.max").write_text("250000 100000\n")
+    assert workers.pool_size(None) == 3
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
+        options = {
+            "n_workers": 1,
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+        }
+        with LocalCluster(**options, silence_logs=60) as local, Client(local) as client:
+            yield client
+
+
+@pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
+def test_on_dask_a_deadly_series_is_tried_three_times_and_a_restart_loses_nothing(client, tmp_path):
+    log = tmp_path / "log"
+    table = cz.detect_many(
+        named("a", "b", "c"), client.get_executor(), analyse=quick, log=str(log), deadly="b"
+    )
+    assert table["error"].notna().tolist() == [False, True, False]
+    assert log.read_text().split().count("b") == 3
+    (timer := threading.Timer(1, client.restart)).start()
+    table = cz.detect_many(named("a", "b", "c"), client.get_executor(), analyse=quick, seconds=0.7)
+    timer.join()
+    assert table["p_change"].notna().all()
+
+
+def test_a_dask_cluster_that_loses_its_workers_ends_the_run_with_what_was_done(client, monkeypatch):
+    monkeypatch.setattr(cluster, "NOTICE", 0.0)
+    monkeypatch.setattr(cluster, "PATIENCE", 1.0)
+    client.submit(quick, Y).result()
+    threading.Timer(1.5, client.cluster.scale, [0]).start()
+    with pytest.warns(cz.CpzooWarning, match="Dask cluster"):
+        table = cz.detect_many(named(*"abcdefgh"), client.get_executor(), analyse=quick, seconds=1)
+    assert table["p_change"].notna().any()
+    assert "lost all its workers" in table["error"].dropna().iloc[-1]

@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import cpzoo as cz
+from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.long_series import BinnedPilot
+from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.question import Limits, Question
+
+RNG, N = np.random.default_rng(1), 30_000
+T, STEPS = np.arange(N), [7000, 19_000]
+LEVEL = 1.5 * (T >= 7000) - 1.0 * (T >= 19_000)
+
+
+def noise(phi=0.0):
+    return lfilter([1], [1, -phi], RNG.normal(size=N))
+
+
+#: The series, its changes, how far off they may be found, and what the best model must have.
+KINDS = {
+    "nothing": (noise(), [], 0, "no trend"),
+    "steps and gaps": (
+        np.where(RNG.random(N) < 0.2, np.nan, LEVEL + noise()),
+        STEPS,
+        25,
+        "no trend",
+    ),
+    "a long memory": (noise(0.98), [], 0, "memory"),
+    "jumps in a random walk": (noise(1.0) + 12 * LEVEL, STEPS, 0, "memory"),
+    "a cycle that is no whole number": (
+        2 * np.sin(T * 2 * np.pi / 37.3) + LEVEL + noise(),
+        STEPS,
+        25,
+        "cycle of 37.",
+    ),
+    "a short episode": (noise() + 6.0 * (abs(T - 15_000) < 4), [14_997, 15_004], 0, "no trend"),
+    "a change of spread": (noise() * (1 + 2 * (T >= 7000)), [7000], 25, "no trend"),
+    "a bend": (np.abs(T - 19_000) / 2000 + noise(), [19_000], 300, "straight trend"),
+    "overdispersed counts": (
+        RNG.negative_binomial(2, 2 / (2 + 5 * np.exp(LEVEL))),
+        STEPS,
+        25,
+        "negative binomial",
+    ),
+    "wandering counts": (RNG.poisson(np.exp(1 + 0.2 * noise(0.9))), [], 0, "memory"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_found_and_nothing_else(kind):
+    y, changes, within, model = KINDS[kind]
+    summary = cz.detect(y, random_seed=1)
+    assert summary.changepoints["m"].tolist() == pytest.approx(changes, abs=within)
+    assert summary.approximate
+    assert model in summary.notes[0]
+
+
+@pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+def test_hundreds_of_evenly_spaced_changes_are_no_cycle_and_print_on_one_screen():
+    y = pd.Series(4.0 * (T // 100 % 2) + noise(), pd.date_range("2024", periods=N, freq="min"))
+    summary = cz.detect(y, random_seed=1)
+    assert summary.changepoints["m"].tolist() == pytest.approx(range(100, N, 100), abs=3)
+    assert len(str(summary).splitlines()) < 30
+    assert cz.summarize(summary.idata).changepoints["first_after"].iloc[0] == y.index[100]
+
+
+@pytest.mark.parametrize(
+    "candidate", [Candidate("values", 0, 1, ()), Candidate("negative_binomial", 1, 0, ())], ids=str
+)
+def test_the_evidence_on_bins_is_the_exact_pilots(candidate):
+    y = pd.Series(
+        np.random.default_rng(1).negative_binomial(30, 0.5, 800) + 25 * (np.arange(800) >= 500)
+    )
+    question, limits = Question(y, None, None, None, None), Limits.of(800, None, 2)
+    exact, binned = (
+        kind(candidate, question, limits, np.random.default_rng(1)) for kind in (Pilot, BinnedPilot)
+    )
+    binned.rough_log_evidence()
+    binned.refine()
+    for pilot in (exact, binned):
+        pilot.advance(60, warm_up=True)
+        pilot.advance(300)
+    assert binned.log_evidence()[0] == pytest.approx(exact.log_evidence()[0], abs=1.5)
