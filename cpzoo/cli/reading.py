@@ -40,9 +40,7 @@ class Read(NamedTuple):
         what += f" in {self.series:,} series" * (self.series > 1)
         what += f", {self.missing or 'none'} missing"
         if self.time is None:
-            return (
-                f"Read {what}, in row order, as no column was found to hold the time (see --time)."
-            )
+            return f"Read {what}, in row order, as no column was taken for the time (see --time)."
         span = f"from {self.first[:40]} to {self.last[:40]} by {self.time}"
         return f"Read {what}, {span}{', in row order' * self.row_order}."
 
@@ -65,6 +63,7 @@ class Reader:
             wanted = [column, *split(options.covariates), options.exposure, options.trials]
             table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
         self._table, self._categories = table, split(options.categories)
+        table.units = not self._categories
         self._covariates = [table.find(name, "--covariates") for name in split(options.covariates)]
         self._exposure = options.exposure and table.find(options.exposure, "--exposure")
         self._trials = options.trials and table.find(options.trials, "--trials")

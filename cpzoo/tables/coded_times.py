@@ -121,6 +121,12 @@ def _compact(cells: pd.Series, numbers: np.ndarray) -> pd.Series | None:
     return from_parts(cells, parts) if _assembled(parts)[1].mean() <= 0.1 * is_named else None
 
 
+def _is_round(seconds: float) -> bool:
+    """Whether one would choose it as the time between two readings."""
+    unit = next((unit for unit in (86_400, 3600, 60, 1) if seconds > 0.99 * unit), seconds)
+    return bool(abs(seconds / unit - round(seconds / unit)) < 0.02 or seconds > 27 * 86_400)
+
+
 def _counted(name: object, numbers: pd.Series) -> pd.Series:
     """Dates, if these are counts since 1970 or a spreadsheet's days; otherwise the numbers."""
     is_named, low, high = has_time_word(name), numbers.min(), numbers.max()
@@ -128,7 +134,8 @@ def _counted(name: object, numbers: pd.Series) -> pd.Series:
     is_steady = len(steps) > 2 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.12) > 0.7
     earliest, latest = (1e8, 4.2e9) if is_named else (9e8, 2.2e9) if is_steady else (0, 0)
     for unit, per_second in _PER_SECOND.items():
-        if earliest < low / per_second <= high / per_second < latest:
+        is_in_range = earliest < low / per_second <= high / per_second < latest
+        if is_in_range and (is_named or _is_round(np.median(steps) / per_second)):
             dates = pd.to_datetime(numbers, unit=unit)
             return dates if numbers.dtype.kind == "i" else dates.dt.round("us")
     are_months = is_steady and 28 <= steps.min() < steps.max() <= 31

@@ -45,6 +45,14 @@ def read_delimited(text: str) -> Grid:
     return grid
 
 
+def with_decimal_commas(grid: Grid) -> Grid:
+    """One column of numbers such as 10,68 passes for two, unless the user says otherwise."""
+    lines = [",".join(map(str, row)) for row in grid.rows[:_SAMPLE] if row]
+    if grid.delimiter != "," or not all(re.fullmatch(r"-?[\d.]+(,\d+)?", x) for x in lines):
+        return grid
+    return Grid([[",".join(map(str, row))] if row else [] for row in grid.rows], grid.lines, "\t")
+
+
 def _with_loose_quotes(grid: Grid, text: str, first: int) -> Grid:
     """Go on from a line that is not strict CSV, if each line can be read alone, as when spaces
     follow a closing quotation mark."""

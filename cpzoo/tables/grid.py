@@ -51,6 +51,7 @@ def plain(name: object) -> str:
 def find_column(names: list[str], name: str, flag: str) -> str:
     """A column by name, whatever its case and spacing."""
     found = [c for c in names if c == name] or [c for c in names if plain(c) == plain(name)]
+    found = found or [c for c in names if c == f"column {name}"]
     if len(found) != 1:
         problem = "several columns match" if found else f"the columns are {listed(names)}"
         hint = " If those are not its names, see --header-line." * (not found)

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 from cpzoo.errors import DataWarning, warn
 from cpzoo.tables.grid import Row
-from cpzoo.tables.layouts import time_cells
+from cpzoo.tables.layouts import YEAR, time_cells
 from cpzoo.tables.shape import Shape, filled, has_values, is_hashed, is_plain, is_rule
-from cpzoo.tables.values import is_date
+from cpzoo.tables.values import is_date, month_number
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[snd]|[%°µ].{0,6}|\S{1,8}/\S{1,8}|units?|ticker|deg\w*|[kcm]?m[23²³]?"
     r"|[kmg]?wh?|[hk]?pa|mbar|pp[mb]|kg|cfs|ms|usd|eur|gbp|days|hours|yr|mo|dy|hr|mn|percent"
-    r"|[ymd/.:h -]{6,}|-+",
+    r"|[ymd/.:h -]{6,}|-+|in .{1,12}|\d{4} ?= ?100",
     re.IGNORECASE,
 )
+_TITLES = ("title", "label", "libellé", "titel", "título")
 #: So many rows that look like data are data, whatever follows them.
 _SURELY_DATA = 6
 
@@ -28,12 +29,21 @@ class Header(NamedTuple):
     shape: Shape
 
 
+def _is_a_span(row: Row, below: list[Row]) -> bool:
+    """Whether it gives only the first and last year of the wide table that follows."""
+    cells = [str(cell) for cell in row if cell != ""]
+    is_two_years = len(cells) == 2 and all(map(YEAR.fullmatch, cells))
+    return is_two_years and any(filled(r) > 4 and str(r[0]) == cells[0] for r in below)
+
+
 def _first_data(rows: list[Row], shape: Shape) -> int:
     """Metadata may look like data, but then names follow it."""
     first, run, after_blank = None, 0, False
     for i, row in enumerate(rows):
         if run >= _SURELY_DATA:
             break
+        if first is None and _is_a_span(row, rows[i + 1 : i + 2]):
+            continue
         if filled(row) and shape.fits(row):
             first, run = i if first is None else first, run + 1
         elif first is not None and filled(row) > 1 and shape.matches(row) == (0, len(shape.sorts)):
@@ -99,7 +109,7 @@ def _names_above(rows: list[Row], lines: list[int], above: list[int], shape: Sha
     found = [i for i in above if not is_hashed(rows[i])]
     if not (found and len(rows[found[-1]]) >= min(shape.width, 2)):  # they may be in a comment
         found = [i for i in above if len(rows[i]) == shape.width > 1] or found
-    titles = [rows[i] for i in found if str(rows[i][0]).lower() == "title" and filled(rows[i]) > 1]
+    titles = [rows[i] for i in found if str(rows[i][0]).lower() in _TITLES and filled(rows[i]) > 1]
     if titles and any(is_date(cell) for i in found[-3:] for cell in rows[i][1:]):
         return ["time", *map(str, titles[0][1:])]  # a list of facts stands in for a header
     skipped: list[int] = []
@@ -114,6 +124,24 @@ def _names_above(rows: list[Row], lines: list[int], above: list[int], shape: Sha
     for i in skipped:
         _say_skipped(lines[i])
     return _names_from(rows[found[-1]], [rows[i] for i in skipped])
+
+
+def _with_years(row: Row, above: Row) -> Row:
+    """Months or quarters that stand under their year, which a merged cell gives only once."""
+    years = {j: year[1] for j, cell in enumerate(above) if (year := YEAR.fullmatch(str(cell)))}
+    parts = [j for j, c in enumerate(row) if month_number(str(c)) or re.fullmatch(r"Q\d", str(c))]
+    if len(parts) < 4 or parts[0] not in years or len(years) < filled(above) - parts[0]:
+        return row
+    dated, year = list(row), ""
+    for j in parts:
+        dated[j] = f"{row[j]} {(year := years.get(j, year))}"
+    return dated
+
+
+def _starts_a_year(row: Row, above: Row) -> bool:
+    """Whether it is the row for January or the first quarter, under one for no month at all."""
+    is_first = bool(row) and (month_number(str(row[0])) == 1 or row[0] == "Q1")
+    return is_first and not (month_number(str(above[0])) or str(above[0]) == "Q4")
 
 
 def _row_of_times(rows: list[Row]) -> int | None:
@@ -140,11 +168,21 @@ def given_header(rows: list[Row], lines: list[int]) -> Header:
 
 def find_header(rows: list[Row], lines: list[int]) -> Header:
     """From the first rows of a block."""
+    for i in range(1, min(len(rows) - 1, 30)):
+        years = [cell for cell in rows[i - 1][1:] if YEAR.fullmatch(str(cell))]
+        if len(years) == len(rows[i - 1]) - 1 > 1 and _starts_a_year(rows[i], rows[i - 1]):
+            return Header(list(map(str, rows[i - 1])), i, Shape(rows[i:]))
+        if (dated := _with_years(rows[i], rows[i - 1])) != rows[i]:
+            return Header(list(map(str, dated)), i + 1, Shape(rows[i + 1 :]))
     if (at := _row_of_times(rows)) is not None:
         return Header(list(map(str, rows[at])), at + 1, Shape(rows[at + 1 :]))
     shape = Shape(rows)
     first = min(_first_data(rows, shape), len(rows))
-    above = [i for i in range(first) if not is_rule(rows[i])]
+    above = [
+        i
+        for i in range(first)
+        if not (is_rule(rows[i]) or _is_a_span(rows[i], [rows[min(first, len(rows) - 1)]]))
+    ]
     while len(above) > 1 and above[-2] == above[-1] - 1:  # ends: each turn takes a row
         if not _is_spoiled_data(rows[above[-1]], rows[above[-2]], shape):
             break

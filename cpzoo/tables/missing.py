@@ -26,6 +26,8 @@ def _stands_apart(code: float, others: np.ndarray) -> bool:
     low, high = others.min(), others.max()
     if code < 0:
         return bool(code < low and (low >= 0 or low - code > (high - low) / 2))
+    if len(others) <= 5 and code < 25 * high and high > 10:  # as in a list of prices
+        return False
     return bool(code >= 99.9 and code - high > max(high - low, high / 2))
 
 
@@ -47,11 +49,10 @@ def without_codes(values: pd.Series, declared: set[float], guess: bool) -> pd.Se
             DataWarning,
         )
         values, seen = values.mask(found), np.setdiff1d(seen, codes)
-    if guess and len(seen) > 5:
+    if guess and len(seen) > 2:
         for code, rest in ((seen[0], seen[1:]), (seen[-1], seen[:-1])):
-            if (code in (-1, -9) and rest[0] >= 0 and np.median(rest) > 10) or (
-                code == 99 and rest[-1] < 30
-            ):
+            is_low = code in (-1, -9) and len(rest) > 4 and rest[0] >= 0 and np.median(rest) > 10
+            if is_low or (code in (99, 999, 9999) and rest[-1] < 0.3 * code):
                 warn(
                     f"In column {quoted(values.name)}, {code:g} may be a code for a missing value. "
                     f"It was kept; to drop it, pass --missing {code:g}.",

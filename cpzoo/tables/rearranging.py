@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cpzoo.tables.grid import find_column, plain, quoted
+from cpzoo.tables.grid import find_column, listed, plain, quoted
 from cpzoo.tables.layouts import YEAR, time_cells
+from cpzoo.tables.time_parts import part_number
 from cpzoo.tables.totals import without_totals
 from cpzoo.tables.values import month_number
 
@@ -51,6 +52,31 @@ def _year_column(cells: pd.DataFrame) -> str | None:
     return None
 
 
+def _years_across(cells: pd.DataFrame) -> pd.DataFrame | None:
+    """A row for each year, from a grid that has a column for each and its months down the side."""
+    years = [YEAR.fullmatch(name) for name in cells.columns[1:]]
+    if len(cells) > 20 or sum(map(bool, years)) < max(len(years) - 2, 2):
+        return None
+    labels = list(map(str, cells.iloc[:, 0]))
+    if not any(map(str.isalpha, "".join(labels[:4]))) or not _parts_of_a_year(labels)[0]:
+        return None
+    rows = [[year[1], *cells.iloc[:, j]] for j, year in enumerate(years, 1) if year]
+    return pd.DataFrame(rows, [cells.index[0]] * len(rows), ["year", *labels], dtype=object)
+
+
+def with_years_filled(cells: pd.DataFrame) -> pd.DataFrame:
+    """A year that is written once, beside the first of its months or quarters, stands for all."""
+    if cells.shape[1] < 3 or len(cells) > 20_000 or not YEAR.fullmatch(str(cells.iloc[0, 0])):
+        return cells
+    years, parts = cells.iloc[:, 0], cells.iloc[:, 1]
+    is_part = parts.map(lambda c: part_number(c, "month") <= 12 or part_number(c, "quarter") <= 4)
+    if (blank := (years == "") & is_part.astype(bool)).mean() < 0.4:
+        return cells
+    filled = cells.copy()
+    filled.iloc[:, 0] = years.mask(blank, years.mask(years == "").ffill())
+    return filled
+
+
 def _turned(
     cells: pd.DataFrame, across: dict[int, str], wanted: set[str], needs_one: bool
 ) -> pd.DataFrame:
@@ -66,6 +92,12 @@ def _turned(
         )
     times, values = np.array(list(across.values()), object), cells.iloc[:, list(across)].to_numpy()
     chosen = [i for i, name in enumerate(names) if plain(name) in wanted] or [0]
+    if len({plain(names[i]) for i in chosen}) < len(chosen):
+        lines = listed(cells.index[chosen])
+        raise ValueError(
+            f"Lines {lines} have the name {quoted(names[chosen[0]])}; use --by, or name a row by "
+            "another of its cells."
+        )
     lines, columns = [cells.index[chosen[0]]] * len(times), pd.Index([TIME, *names], dtype=object)
     return pd.DataFrame(np.vstack([times, values]).T, lines, columns, dtype=object)
 
@@ -82,6 +114,8 @@ def rearranged(
     if asked & set(map(plain, names)) - {VALUE}:
         return cells, {}
     part, within = _parts_of_a_year(names) if stack and len(names) < 60 else ("", {})
+    if stack and names == [f"column {j}" for j in range(1, 14)] and cells.iloc[:, 0].is_unique:
+        part, within = "month", {j: str(j) for j in range(1, 13)}
     if part and (year := _year_column(cells)):
         cells = _stacked(without_totals(cells, [year]), within, part, groups | {plain(year)})
         # The last year's months to come are not missing.
@@ -89,6 +123,8 @@ def rearranged(
             (k for k, cell in enumerate(cells[VALUE].iloc[::-1]) if cell != ""), 0
         )
         return cells.iloc[:last], {"year": year, part: part}
+    if stack and not (by or asked - {VALUE}) and (by_year := _years_across(cells)) is not None:
+        return rearranged(by_year, (), None, stack)
     if not (across := time_cells(names)):
         return cells, {}
     if by is None and (len(cells) > 1 or asked - {VALUE}):

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 
 from cpzoo.data.types import Json
-from cpzoo.tables.grid import Cell, Grid, Row, check_size
+from cpzoo.errors import DataWarning, warn
+from cpzoo.tables.grid import Cell, Grid, Row, check_size, listed
 from cpzoo.tables.values import is_value
 
 _DEEPEST = 8
@@ -26,11 +27,41 @@ def read_json(text: str) -> Grid | None:
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:120]
         raise ValueError(f"The file looks like JSON, but is not valid: {cause}.") from None
-    tables = _tables(documents if len(documents) > 1 else documents[0], "value", _DEEPEST)
-    rows = max(tables, key=len, default=[])
-    if len(rows) < 2:
+    tables = list(_tables(documents if len(documents) > 1 else documents[0], "value", _DEEPEST))
+    if len(rows := max(tables, key=len, default=[])) < 2:
         raise ValueError("The JSON holds no table: a list of records, or lists of equal length.")
+    rows = _joined(rows, [table for table in tables if len(table) > max(len(rows) / 4, 6)])
     return Grid(rows, list(range(1, len(rows) + 1)), ",")
+
+
+def _joined(largest: list[Row], tables: list[list[Row]]) -> list[Row]:
+    """Lists of times and values are joined on their times, and lists of one length side by side.
+    Any other sizeable table is mentioned."""
+    pairs = [table for table in tables if len(table[0]) == 2 and table[0][0] == ""]
+    if len(pairs) > 1 and largest in pairs:
+        names, values = [t[0][1] for t in pairs], [{r[0]: r[-1] for r in t[1:]} for t in pairs]
+        if all(len(each) == len(t) - 1 for each, t in zip(values, pairs, strict=True)):
+            times = dict.fromkeys(time for each in values for time in each)
+            check_size(len(times), len(times) * len(pairs))
+            names = [f"{n} {k}" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
+            return [["", *names], *([t, *(each.get(t, "") for each in values)] for t in times)]
+    rows, left_out = largest, []
+    for table in tables:
+        new = [j for j, name in enumerate(table[0]) if name and name not in rows[0]]
+        is_lists = all(len(row) == 1 for row in table)
+        if is_lists and len(table) == len(rows) and new:
+            rows = [[*row, *more] for row, more in zip(rows, table, strict=True)]
+        elif (not is_lists and table[0] == largest[0] and table != largest) or (
+            new and not is_lists and len(table) != len(rows)
+        ):
+            left_out.append(table)
+    if left_out:
+        warn(
+            f"The JSON holds other tables too, such as one of {len(left_out[0]) - 1:,} rows with "
+            f"the columns {listed(left_out[0][0])}. Only the largest was read.",
+            DataWarning,
+        )
+    return rows
 
 
 def _is_scalar(node: Json) -> bool:
@@ -77,19 +108,21 @@ def _tables(node: Json, name: str, depth: int) -> Iterator[list[Row]]:
             yield [[name], *([_cell(each)] for each in node)]
         elif all(isinstance(each, list) and all(map(_is_scalar, each)) for each in node):
             rows = [list(map(_cell, each)) for each in node]
-            yield rows if not any(map(is_value, rows[0])) else [[""] * len(rows[0]), *rows]
+            header: Row = ["", name] if len(rows[0]) == 2 else [""] * len(rows[0])
+            yield [header, *rows] if any(map(is_value, rows[0])) else rows
     elif isinstance(node, dict) and node:
         yield from _from_mapping(node, name)
-    children = (
-        node.items()
-        if isinstance(node, dict)
-        else [(name, c) for c in node]
-        if isinstance(node, list)
-        else ()
-    )
-    if depth and len(children) <= 100:
-        for key, child in children:
-            yield from () if _is_scalar(child) else _tables(child, key, depth - 1)
+    if not (depth and isinstance(node, dict | list) and len(node) <= 100):
+        return
+    for key, child in node.items() if isinstance(node, dict) else ((name, c) for c in node):
+        if key in ("values", "data", "datapoints") and isinstance(node, dict):
+            labels = (value for _, value in _flat(node, "", 1) if isinstance(value, str))
+            key = next(labels, key)[:80]  # a series among several has its name beside it
+        if not (
+            _is_scalar(child)
+            or (isinstance(node, list) and isinstance(child, list) and all(map(_is_scalar, child)))
+        ):
+            yield from _tables(child, key, depth - 1)
 
 
 def _from_mapping(node: dict, name: str) -> Iterator[list[Row]]:

@@ -14,15 +14,17 @@ from cpzoo.data.calendar import count_events
 from cpzoo.data.labels import is_ordered, label_text
 from cpzoo.errors import DataWarning, warn
 from cpzoo.tables.cells import Found, find_table
+from cpzoo.tables.delimited import with_decimal_commas
 from cpzoo.tables.gaps import check_events, with_gaps_filled
 from cpzoo.tables.grid import Grid, find_column, listed, plain, quoted
 from cpzoo.tables.missing import declared_codes, without_codes
-from cpzoo.tables.rearranging import rearranged
+from cpzoo.tables.rearranging import rearranged, with_years_filled
 from cpzoo.tables.sources import read_source
 from cpzoo.tables.time_columns import find_time, given_time, is_row_number
 from cpzoo.tables.time_parts import Roles, read_times
 from cpzoo.tables.times import finest_period
 from cpzoo.tables.totals import without_totals
+from cpzoo.tables.units import parse_measures
 from cpzoo.tables.values import decimal_mark, is_number, parse_values
 
 
@@ -54,11 +56,15 @@ class Table:
     taken: Sequence[str] = ()
     #: The columns that make up the time, by their roles.
     roles: Roles = field(default_factory=dict)
+    #: Whether a cell such as "845 ms" is a number, and not text.
+    units: bool = False
 
     def __post_init__(self) -> None:
         time, counting = self.options.get("time"), bool(self.options.get("count_per"))
         may_extend = not (self.options.get("duplicates") or counting)
-        if not self.roles and time is not None:
+        if time == "none" and "none" not in map(plain, self.cells):
+            self.roles = {}
+        elif not self.roles and time is not None:
             whole = any(plain(name) == plain(time) for name in self.cells) or "," not in time
             names = [self.find(name, "--time") for name in ([time] if whole else time.split(","))]
             self.roles = given_time(self.cells, list(dict.fromkeys(names)), may_extend)
@@ -113,9 +119,14 @@ class Table:
             if any(map(is_number, columns[name].iloc[:: len(self.cells) // 500 + 1]))
         ]
         if len(found := numeric or varied) != 1:
+            # In a long list, those that could be the series come first.
+            changing = [name for name in found if columns[name].iloc[:2000].nunique() > 1]
+            shown = dict.fromkeys(
+                [*changing * (len(changing) < 5 < self.cells.shape[1] / 2), *self.cells]
+            )
             hint = "; for a list of event dates, use --count-per" * (not found)
             raise ValueError(
-                f"Choose the series with --column; the columns are {listed(self.cells)}{hint}."
+                f"Choose the series with --column; the columns are {listed(shown)}{hint}."
             )
         return found[0]
 
@@ -125,7 +136,7 @@ class Table:
         words = [str(code).strip() for code in codes]
         if words and cells.dtype == object:
             cells = cells.mask(cells.isin(words), "")
-        values, doubts = parse_values(
+        values, doubts = (parse_measures if self.units else parse_values)(
             cells, self.options.get("decimal"), self._decimal_hint, self.delimiter
         )
         for doubt in doubts:
@@ -186,9 +197,8 @@ class Table:
             at = int(np.argmax(table.index.duplicated()))
             raise ValueError(
                 f"Line {times.index[at]} repeats the time {label_text(times.iloc[at])[:60]}. Use "
-                "--by "
-                "for several series, --duplicates sum or mean to combine rows, or --count-per to "
-                "count them."
+                "--by for several series, --duplicates sum or mean to combine rows, --count-per to "
+                "count them, or --time none for row order."
             )
         if text := [name for name, values in table.items() if values.dtype.kind not in "biuf"]:
             raise ValueError(f"Column {quoted(text[0])} holds text, which has no {how}.")
@@ -211,14 +221,15 @@ def open_table(
 ) -> Table:
     """``wanted`` are the columns that will be read, and ``by`` the one that names the series."""
     grid = read_source(source, options.get("encoding"), options.get("sheet"))
+    if isinstance(grid, Grid) and options.get("decimal") == ",":
+        grid = with_decimal_commas(grid)
     if not isinstance(grid, Grid):
         if grid.empty:
             raise ValueError("The file has a header but no data.")
         return Table(grid, options, taken=[*wanted, *filter(None, [by])])
     found = find_table(grid, options.get("header_line"))
-    cells, roles = (
-        (found.cells, {}) if options.get("time") else rearranged(found.cells, wanted, by, stack)
-    )
+    cells = with_years_filled(found.cells)
+    cells, roles = (cells, {}) if options.get("time") else rearranged(cells, wanted, by, stack)
     return Table(cells, options, grid.delimiter, found, [*wanted, *filter(None, [by])], roles)
 
 
@@ -227,6 +238,7 @@ def read_table(
     columns: Sequence[str] | None = None,
     *,
     stack: bool = False,
+    units: bool = False,
     **options: Unpack[Reading],
 ) -> pd.DataFrame:
     """Read a file as the ``cpzoo`` command does, indexed by time.
@@ -235,7 +247,8 @@ def read_table(
     ``duplicates``, ``count_per``, ``header_line``, ``missing`` and ``gaps``. If time runs
     across the file's columns, each of its rows becomes a column. With ``stack=True``, a grid
     with a row for each year and a column for each month or quarter becomes one series, as the
-    command makes it.
+    command makes it. With ``units=True``, cells such as ``845 ms`` become numbers, as they do
+    there too.
     """
     if unknown := set(options) - set(Reading.__annotations__):
         raise TypeError(f"read_table has no argument {min(unknown)!r}.")
@@ -243,6 +256,7 @@ def read_table(
         if options.get(name) not in (None, *allowed):
             raise ValueError(f"{name} must be one of {list(allowed)}; got {options.get(name)!r}.")
     table = open_table(source, options, columns or (), stack=stack)
+    table.units = units
     if columns is not None:
         return table.read([table.find(name, "columns") for name in columns])
     names = (

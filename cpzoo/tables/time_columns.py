@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 
+import numpy as np
 import pandas as pd
 
 from cpzoo.tables import time_parts
@@ -67,6 +68,20 @@ def _counts_up(cells: pd.Series) -> bool:
     return bool((steps == 1).all() or (steps == -1).all())
 
 
+def _is_measured(cells: pd.Series) -> bool:
+    """Whether it holds numbers in no order and on no grid, as the times of some runs would be."""
+    values = pd.to_numeric(cells.iloc[:2000].astype(str), errors="coerce").dropna().to_numpy(float)
+    if (
+        len(values) < 6
+        or not np.isfinite(values).all()
+        or abs(np.sign(np.diff(values)).mean()) > 0.6
+    ):
+        return False
+    steps, is_whole = np.diff(np.unique(values)), (values % 1 == 0).all()
+    is_even = len(steps) > 0 and np.mean(np.isclose(steps, steps.min(), 0.05)) > 0.8
+    return not (is_even or (is_whole and values.min() > 1000))
+
+
 def is_row_number(cells: pd.Series) -> bool:
     return str(cells.iloc[0]) in ("0", "1") and _counts_up(cells)
 
@@ -95,7 +110,7 @@ def given_time(cells: pd.DataFrame, names: list[str], may_extend: bool) -> Roles
 
 
 def _candidates(
-    cells: pd.DataFrame, dated: list[str], parts: Roles, is_lone: bool
+    cells: pd.DataFrame, dated: list[str], parts: Roles, is_lone: bool, has_a_series: bool
 ) -> Iterator[list[str]]:
     """Groups of columns that could be the time, from the surest. A lone column is the series
     itself, unless it could hardly be."""
@@ -104,6 +119,12 @@ def _candidates(
     named = [name for name in named if not is_lone or _counts_up(cells[name])]
     if not any(cells[name].is_unique for name in set(named) - set(dated)):
         yield [name for name in dated if has_time_word(name)]
+    first = cells.iloc[:, 0]
+    is_a_key = _counts_up(first) or (are_labels(first) and first.is_unique)
+    # Beside a key such as a build's number, a column called time may be what was measured.
+    is_open = is_a_key and "column" not in str(first.name) and list(map(plain, named)) == ["time"]
+    if is_open and named[0] not in dated and _is_measured(cells[named[0]]):
+        named = [str(first.name), *named * (cells.shape[1] > 2 or has_a_series)]
     yield named
     if is_lone:
         return
@@ -114,8 +135,7 @@ def _candidates(
         for name in years
         if share_of(time_parts.part_number(c, "year") > 1000 for c in sample_of(cells[name])) > 0.8
     ]
-    first = cells.iloc[:, 0]
-    yield [str(first.name)] * (_counts_up(first) or (are_labels(first) and first.is_unique))
+    yield [str(first.name)] * is_a_key
 
 
 def find_time(
@@ -148,7 +168,7 @@ def find_time(
         if sample_of(cells[name]).nunique() > 1
     ):
         return whole
-    found = next(filter(None, _candidates(cells, dated, parts, is_lone)), [])
+    found = next(filter(None, _candidates(cells, dated, parts, is_lone, bool(taken))), [])
     if len(found) > 1:
         raise ValueError(f"Choose the time column with --time; it could be any of {listed(found)}.")
     if found and found[0] in dated and may_extend:

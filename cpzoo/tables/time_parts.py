@@ -62,7 +62,8 @@ def named_parts(cells: pd.DataFrame) -> Roles:
             words = re.sub(r"\W+", "_", re.sub(r"\(.*\)", "", str(name)).strip("# ")).lower()
             is_free = name not in found.values() and (part != "day" or "month" in found)
             if is_free and re.fullmatch(pattern, words):
-                in_range = (low <= part_number(cell, part) <= high for cell in sample_of(column))
+                some = [cell for cell in sample_of(column) if "total" not in str(cell).lower()]
+                in_range = (low <= part_number(cell, part) <= high for cell in some)
                 if share_of(in_range) > 0.8:
                     found.setdefault(part, str(name))
     return found
@@ -71,8 +72,10 @@ def named_parts(cells: pd.DataFrame) -> Roles:
 def counted_parts(cells: pd.DataFrame) -> Roles:
     """Without names: years, then months that count up within each, and perhaps days."""
     numbers = [
-        np.array([part_number(c, "year") for c in column])
-        for _, column in cells.iloc[:_SAMPLE, :3].items()
+        np.array([part_number(c, part) for c in column])
+        for part, (_, column) in zip(
+            ["year", "month", "day"], cells.iloc[:_SAMPLE].items(), strict=False
+        )
     ]
     if len(numbers) < 3 or len(cells) < 14 or not ((numbers[0] > 1500) & (numbers[0] < 2200)).all():
         return {}

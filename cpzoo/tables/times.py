@@ -20,7 +20,7 @@ from cpzoo.tables.coded_times import (
     words_of,
 )
 from cpzoo.tables.grid import quoted
-from cpzoo.tables.values import is_date, is_missing, is_number, parse_values, share_of, where
+from cpzoo.tables.values import UNTIL, is_date, is_missing, is_number, parse_values, share_of, where
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d.])(.*)", re.ASCII)
 _OFFSET = re.compile(
@@ -31,11 +31,12 @@ _YEAR_POINT_MONTH = re.compile(r"(1[5-9]|2[01])\d\d\.(0[1-9]|1[0-2])")
 _LABEL_WORDS = {"version", "ver", "release", "tag", "commit", "sha", "hash", "revision", "rev"}
 #: Spellings that pandas does not know, and what they are rewritten to.
 _REWRITES = {
-    r"(\d{4})[-_/ ]?[Qq]0?([1-4])": r"\1Q\2",
+    r"(\d{4})[-_/ ]?[QqT]0?([1-4])": r"\1Q\2",
     r"[Qq]([1-4])[-_/ ]?(\d{4})": r"\2Q\1",
     r"(\d{4})[-_ ]?[Mm/.](\d{1,2})": r"\1-\2",
     r"(\d{1,2})[-/.](\d{4})": r"\2-\1",
     r"(\d{4})\D(\d{1,2})\D(\d{1,2})日": r"\1-\2-\3",
+    rf"(.{{8,}}?){UNTIL}.{{8,}}": r"\1",
 }
 #: Periods that a statistics office may list in one column, from the coarsest.
 _PERIODS = {
@@ -108,9 +109,12 @@ def _day_and_month(texts: pd.Series, dayfirst: bool | None) -> pd.Series:
 
 
 def full_year(year: pd.Series) -> pd.Series:
-    """A two-digit year is the latest that is not in the future."""
-    now = pd.Timestamp.now().year
-    return year.where(year >= 100, now - (now - year) % 100)
+    """A two-digit year is the latest that is not in the future, unless the years run on from
+    the present without a break, as a forecast's do."""
+    now, present = pd.Timestamp.now().year, set(year.unique())
+    ahead = next((k for k in range(30) if (now + k) % 100 not in present), 0)
+    latest = now + max(ahead - 1, 0)
+    return year.where(year >= 100, latest - (latest - year) % 100)
 
 
 def _minutes(offset: str) -> float:
@@ -218,6 +222,12 @@ def parse_times(cells: pd.Series, dayfirst: bool | None, delimiter: str) -> pd.S
         _require_times(cells, cells.map(is_missing).astype(bool))
     if are_labels(cells):
         return cells.astype(str)
+    if {".09", ".11"} & {str(cell)[4:] for cell in sample}:  # as a number, October is 2019.1
+        written = (
+            cells.astype(str).astype(object).str.replace(r"^(\d{4}\.1)$", r"\g<1>0", regex=True)
+        )
+        if written.str.fullmatch(_YEAR_POINT_MONTH).all():
+            cells, sample = written, written.to_numpy()
     are_months = len(sample) > 2 and all(_YEAR_POINT_MONTH.fullmatch(str(cell)) for cell in sample)
     if is_numeric and not are_months:
         numbers = parse_values(cells, None, None, delimiter).values

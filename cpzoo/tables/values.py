@@ -35,25 +35,41 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_MONTHS = "january february march april may june july august september october november december"
+#: In English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = [
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mars marzo março maart",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+]
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.]\d+)?)?( ?[AP]M)?"
 _ZONE = r"( ?(Z|[A-Z]{3,4})?([-+]\d\d?(:?\d\d)?)?)"
 _DAY = r"\d\d?(st|nd|rd|th)?"
 _PERIODS = [
-    *(r"\d{4}[-_/ ]?([QWMH]|KW|week) ?\d\d?", r"\d{4}[-/]\d{1,4}", r"\d\d?[-/]\d{4}"),
+    *(r"\d{4}[-_/ ]?([QWMHST]|KW|week) ?\d\d?", r"\d{4}[-/]\d{1,4}", r"\d\d?[-/]\d{4}"),
     *(r"Q\d[-_/ ]?\d{4}", r"FY ?\d[\d/-]+", r"\d{4}[-\d]{4,6}T\d{2,6}Z?", _CLOCK + _ZONE),
 ]
 _DAYS = [
     r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?日?",
     r"\d\d?[-/.] ?\d\d?[-/.] ?(\d\d){1,2}",
-    rf"([a-z]{{3,9}},? )?({_DAY}[-/. ]*)?{_MONTH}[-/., ]*({_DAY},? ?)?(\d\d){{1,2}}",
+    rf"([a-z]{{3,9}},? )?({_DAY}[-/. ]*)?{_MONTH}[-/. ]*(, )?({_DAY},? ?)?(\d\d){{1,2}}",
     rf"\d{{4}}[-/ ]?{_MONTH}([- ]\d\d?)?",
     r"\d{8}(?=[T ])",
 ]
+_MOMENT = rf"({'|'.join(_DAYS)})((T|,? +){_CLOCK}{_ZONE}( \d{{4}})?)?"
+#: What joins the start of an interval to its end.
+UNTIL = r" (?:-|\u2013|to) "
 _DATE = re.compile(
-    rf"'?({'|'.join(_PERIODS)}|({'|'.join(_DAYS)})((T|,? +){_CLOCK}{_ZONE}( \d{{4}})?)?)",
-    re.IGNORECASE | re.ASCII,
+    rf"'?({'|'.join(_PERIODS)}|{_MOMENT}({UNTIL}{_MOMENT})?)", re.IGNORECASE | re.ASCII
 )
 _LONGEST = 80
 
@@ -94,8 +110,8 @@ def is_date(cell: object) -> bool:
 
 def month_number(text: str) -> int | None:
     name = text.lower().rstrip(".")
-    found = [k for k, month in enumerate(_MONTHS.split(), 1) if month.startswith(name)]
-    return found[0] if found and len(name) > 2 else None
+    found = [k for k, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
+    return found[0] if len(found) == 1 and len(name) > 2 and name.isalpha() else None
 
 
 def sort_of(cell: object) -> str:

@@ -50,6 +50,22 @@ def grid(header, separator):
 
 PLAIN, ISO = "date,v\n" + rows("{t:%F},{v}"), DAYS.strftime("%F").tolist()
 NAMES = MONTHS[:12].strftime("%b").tolist()
+GERMAN = [
+    "Januar",
+    "Februar",
+    "März",
+    "April",
+    "Mai",
+    "Juni",
+    "Juli",
+    "August",
+    "September",
+    "Oktober",
+    "November",
+    "Dezember",
+]
+QUARTERS = pd.period_range("2019Q1", periods=24, freq="Q")
+COMING = pd.date_range(str(pd.Timestamp.now().year), periods=24, freq="MS")
 FISCAL = [f"{year}/{(year + 1) % 100:02}" for year in YEARS]
 #: The content, the flags, the times, and any warning.
 LAYOUTS = {
@@ -151,6 +167,76 @@ LAYOUTS = {
         "STATIONS_ID;MESS_DATUM; TMK;eor\n" + rows("  433;{t:%Y%m%d};  {v};eor"),
         "--column TMK",
         DAYS,
+    ),
+    "a span of years, then an unnamed grid": (
+        "2019 2020\n"
+        + "\n".join(" ".join(map(str, [2019 + k, *VALUES[12 * k : 12 * k + 12]])) for k in (0, 1)),
+        "",
+        MONTHS,
+    ),
+    "months down, years across": (
+        "Month,2019,2020\n"
+        + "".join(f"{name},{VALUES[k]},{VALUES[k + 12]}\n" for k, name in enumerate(NAMES))
+        + "Total,1,2",
+        "",
+        MONTHS,
+    ),
+    "years above months": (
+        f",2019{',' * 12}2020{',' * 11}\nItem,{','.join(NAMES * 2)}\nSales,"
+        + across("{v}", MONTHS),
+        "",
+        MONTHS,
+    ),
+    "a year beside its first month": (
+        "Year,Month,v\n"
+        + rows("{t[0]},{t[1]},{v}", [(str(t.year) * (t.month == 1), t.month) for t in MONTHS]),
+        "",
+        MONTHS,
+    ),
+    "German months": (
+        ";;Index\n;;2020=100\n"
+        + rows("{t[0]};{t[1]};{c}", [(t.year, GERMAN[t.month - 1]) for t in MONTHS]),
+        "",
+        MONTHS,
+    ),
+    "French quarters, newest first": (
+        "Période;v\n" + "\n".join(rows("{t.year}-T{t.quarter};{v}", QUARTERS).split()[::-1]),
+        "",
+        QUARTERS,
+    ),
+    "intervals, newest first": (
+        "MTU,v\n"
+        + "\n".join(rows("{t:%d.%m.%Y %H:00} - {t:%d.%m.%Y %H:59},{v}", HOURS).splitlines()[::-1]),
+        "",
+        HOURS,
+    ),
+    "months as decimals": (
+        "Date,v\n" + rows("{t},{v}", [float(f"{t:%Y.%m}") for t in MONTHS]),
+        "",
+        MONTHS,
+    ),
+    "a forecast's short years": ("Month,v\n" + rows("{t:%d-%b-%y},{v}", COMING), "", COMING),
+    "a measured time": ("build,time\n" + rows("{t},{v}", range(7, 31)), "", range(7, 31)),
+    "row order on request": ("year,v\n" + rows("2019,{v}"), "--time none --column v", range(24)),
+    "decimal commas alone": (rows("{c}"), "--decimal ,", range(24)),
+    "a column by its number": (rows("{t:%F},0.5,{v}"), "--column 3", DAYS),
+    "a unit in each cell": ("date,v\n" + rows("{t:%F},{v} MiB"), "", DAYS, "in MiB"),
+    "lists of pairs": (
+        json.dumps({"a": [[t, 1] for t in ISO], "b": list(zip(ISO, VALUES, strict=True))}),
+        "--column b",
+        DAYS,
+    ),
+    "lists far apart": (json.dumps({"date": ISO, "quote": [{"close": VALUES}]}), "", DAYS),
+    "two lists of records": (
+        json.dumps(
+            {
+                "a": [{"date": t, "v": v} for t, v in zip(ISO, VALUES, strict=True)],
+                "b": [{"date": t, "v": 0} for t in ISO[1:]],
+            }
+        ),
+        "",
+        DAYS,
+        "other tables",
     ),
     "compact minutes": ("stamp,v\n" + rows("{t:%Y%m%d%H%M},{v}", HOURS), "", HOURS),
     "compact months": ("ym,v\n" + rows("{t:%Y%m},{v}", MONTHS), "", MONTHS),
@@ -308,6 +394,7 @@ def test_hours_across_a_change_of_the_clocks_stay_local_and_even(tmp_path):
         ([3.1, -9999, 2.5, -4.0, 1, 2], "", 1, "-9999 was taken"),
         ([3.1, 99.99, 2.5, 4.0, 1, 2], "", 1, "99.99 was taken"),
         ([990, 999, 1004, 870, 1, 2], "", 0, ""),
+        ([19, 999, 29, 49, 999, 19], "", 0, "999 may be a code"),
         ([-99, -250, 120, 15, 1, 2], "", 0, ""),
         ([80, -1, 95, 60, 70, 75], "", 0, "--missing -1"),
         ([80, -1, 95, "M?", 70, 75], "--missing -1,M?", 2, ""),
@@ -319,6 +406,31 @@ def test_a_code_is_missing_only_if_it_stands_apart(tmp_path, values, flags, miss
     _, what, warnings = read(path, flags)
     assert what.missing == missing
     assert warning in warnings if warning else not warnings
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1.5 s", "845 ms", "NA", "2 min"], [1.5, 0.845, np.nan, 120]),
+        (["950", "1.2K", "3M", "2B"], [950, 1200, 3e6, 2e9]),
+        (["512 B", "1 KiB", "2 kB"], [512, 1024, 2000]),
+        (["2:05:01", "0:00:30", "10:00:00"], [7501, 30, 36_000]),
+        (["5.5 CR", "2 DR", "1 CR"], [5.5, -2, 1]),
+    ],
+)
+def test_units_are_converted(tmp_path, cells, values):
+    (path := tmp_path / "file").write_text(
+        "year,v\n" + "".join(f"{2000 + k},{c}\n" for k, c in enumerate(cells))
+    )
+    y, _, warnings = read(path)
+    assert y.tolist() == pytest.approx(values, nan_ok=True)
+    assert "so the column was read in" in warnings
+
+
+def test_words_with_units_stay_words_where_they_may_be_categories(tmp_path):
+    (path := tmp_path / "file").write_text("year,dose\n2000,5mg\n2001,20mg\n2002,10mg\n")
+    assert read(path, "--categories 5mg,10mg,20mg")[0].cat.codes.tolist() == [0, 2, 1]
+    assert cz.data.read_table(path)["dose"].tolist() == ["5mg", "20mg", "10mg"]
 
 
 def test_large_values_are_not_taken_for_times(tmp_path):
