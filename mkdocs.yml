@@ -39,17 +39,18 @@ plugins:
 hooks: [docs/notebook_links.py]
 nav:
   - Start: index.md
-  - Using cpzoo:
-      - choosing.md
+  - Getting an answer:
       - detect.md
       - command.md
       - files.md
       - data.md
-      - fitting.md
-      - compare-forecast.md
       - many-series.md
       - long-series.md
       - monitor.md
+  - Working with models:
+      - choosing.md
+      - fitting.md
+      - compare-forecast.md
       - saved-format.md
       - own-model.md
       - samplers.md
@@ -66,17 +67,11 @@ nav:
       - models/ordinal.md
   - Case studies:
       - case_studies/README.md
-      - 1. A first changepoint: case_studies/1_first_changepoint.ipynb
-      - 2. Your own model: case_studies/2_your_own_model.ipynb
-      - 3. Benefit claims: case_studies/3_benefit_claims.ipynb
-      - 4. A power study: case_studies/4_power_study.ipynb
-      - 5. A partly observed pollutant: case_studies/5_partly_observed.ipynb
-      - 6. Bayes factors: case_studies/6_bayes_factors.ipynb
-      - 7. Many paths: case_studies/7_many_paths.ipynb
-      - 8. Breaks in an autoregression: case_studies/8_autoregression.ipynb
-      - 9. Atlantic cyclones: case_studies/9_cyclones.ipynb
   - Reference:
+      - glossary.md
       - reference.md
+  - Behind the scenes:
+      - methods.md
       - papers.md
       - figures.md
       - architecture.md

@@ -12,7 +12,7 @@ def measure(n: int) -> dict:
     cz.exact(cz.models.poisson(y[:50], changepoints=(0, 2))).draw(1)
     model = cz.models.poisson(y, changepoints=(0, 20))
     summary, seconds = timed(lambda: cz.exact(model))
-    drawing = timed(lambda: cz.fit(model, random_seed=1))[1]
+    drawing = timed(lambda: cz.fit(model, approximate=False, random_seed=1))[1]
     return {
         "cz.exact, s": seconds,
         "cz.fit, s": drawing,

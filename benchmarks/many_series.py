@@ -22,5 +22,5 @@ def measure(series: int, workers: int) -> dict:
 
 
 if __name__ == "__main__":
-    runs = {run: in_own_process(measure, *run) for run in [(100, 1), (100, 2), (1000, 2)]}
+    runs = {run: in_own_process(measure, *run) for run in [(40, 1), (40, 2), (400, 2)]}
     show(pd.DataFrame(runs).T.rename_axis(["series", "workers"]))

@@ -41,8 +41,13 @@ def main() -> None:
         action="store_true",
         help="only check that they run: short chains, no downloads, and nothing stored",
     )
+    parser.add_argument("--list", action="store_true", help="print their numbers, and stop")
     options = parser.parse_args()
-    paths = {int(path.name[0]): path for path in sorted(FOLDER.glob("[1-9]_*.ipynb"))}
+    found = ((int(path.name.split("_")[0]), path) for path in FOLDER.glob("[0-9]*_*.ipynb"))
+    paths = dict(sorted(found))
+    if options.list:
+        print(*paths, sep="\n")
+        return
     if unknown := set(options.numbers) - set(paths):
         parser.error(f"there is no case study {unknown.pop()}")
     os.environ["CPZOO_QUICK"] = "1" if options.quick else ""

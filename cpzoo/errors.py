@@ -32,6 +32,7 @@ def warn(message: str, category: type[CpzooWarning]) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and (
         Path(frame.f_code.co_filename).is_relative_to(package)
+        or frame.f_globals.get("__name__", "").startswith("cpzoo.")  # a dataclass's own __init__
         or frame.f_globals is vars(contextlib)  # a decorator of ours
     ):
         frame, level = frame.f_back, level + 1

@@ -31,6 +31,7 @@ def test_overconfident_probabilities_are_caught():
 
 
 @pytest.mark.parametrize("name", cz.models.__all__)
+@pytest.mark.thorough
 def test_every_model_has_a_case_that_ranks_its_changes_and_parameters(name):
     assert name in CASES
     ranks = replicate(name, 0)["ranks"]

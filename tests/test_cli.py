@@ -74,6 +74,7 @@ def test_event_dates_from_standard_input_to_a_saved_file(tmp_path):
     assert cz.summarize(cz.load(tmp_path / "coal.nc")).y.sum() == 191
 
 
+@pytest.mark.thorough
 def test_many_series_on_a_dask_cluster(tmp_path):
     rows = [
         f"{name},{2000 + t},{t % 3 / 10 + jump * (t > 9)}"
@@ -159,6 +160,7 @@ def test_dollar_signs_are_drawn_as_text(tmp_path):
 
 
 @pytest.mark.parametrize("is_read", [True, False])
+@pytest.mark.thorough
 def test_the_files_are_written_whatever_happens_to_standard_output(tmp_path, is_read):
     command = [sys.executable, "-m", "cpzoo", "detect", FILES / "uni.csv", "--time", "label"]
     command += ["--model", "poisson", "--save", tmp_path / "u.nc"]

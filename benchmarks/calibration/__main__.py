@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks.calibration.cases import CASES
 from benchmarks.calibration.figure import draw
+from benchmarks.calibration.own import OWN
 from benchmarks.calibration.ranks import reliability, replicate, uniformity
 from benchmarks.common import show
 
@@ -45,7 +46,7 @@ def judge(table: pd.DataFrame) -> dict:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--models", nargs="+", choices=[*OWN, *CASES], default=[*OWN, *CASES])
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--figure", type=Path, default=Path("calibration.png"))
@@ -53,8 +54,9 @@ if __name__ == "__main__":
 
     tables = {}
     for name in options.models:
-        print(f"Fitting {name} {options.replicates} times", file=sys.stderr)
-        tables[name] = run(name, options.replicates, options.seed)
+        replicates = options.replicates // (2 if name in OWN else 1)  # those are much slower
+        print(f"Fitting {name} {replicates} times", file=sys.stderr)
+        tables[name] = run(name, replicates, options.seed)
     verdicts = pd.DataFrame([judge(table) for table in tables.values()], list(tables))
     show(verdicts)
     draw(tables).savefig(options.figure, dpi=90)

@@ -35,7 +35,7 @@ def _reliability(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def draw(tables: dict[str, pd.DataFrame]) -> Figure:
-    figure = Figure(figsize=(12, 7.5), layout="constrained")
+    figure = Figure(figsize=(12, 1.5 + 1.3 * (len(tables) // 3 + 1)), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=[2.3, 1])
     axes = left.subplots(len(tables) // 3 + 1, 3, sharey=True).ravel()  # the last holds the legend
     for ax, (name, table) in zip(axes, tables.items(), strict=False):

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import eval_sh_legendre
 
 import cpzoo as cz
+from benchmarks.calibration import own
 from benchmarks.calibration.cases import CASES
 from cpzoo.results.posterior import Posterior
 
@@ -87,6 +88,14 @@ def _simulate_and_fit(name: str, rng: np.random.Generator) -> tuple[Any, dict, A
 def replicate(name: str, index: int, seed: int = 0) -> dict[str, Any]:
     """Simulate from PyMC's own graph, and fit by `cz.fit`."""
     rng = np.random.default_rng([seed, index, *name.encode()])
+    if name in own.OWN:
+        true, drawn = own.simulate_and_fit(name, rng, CHAINS, DRAWS)
+        return {
+            "ranks": {k: rank(true[k][0], v[STRIDE - 1 :: STRIDE], rng) for k, v in drawn.items()},
+            "p_change": np.mean(drawn["number of changes"] > 0),
+            "changed": true["number of changes"][0] > 0,
+            "redrawn": 0,
+        }
     y, truth, idata, redrawn = _simulate_and_fit(name, rng)
     posterior = Posterior(idata)
     draws = posterior.sample(slice(STRIDE - 1, None, STRIDE))

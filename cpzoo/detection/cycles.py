@@ -24,7 +24,7 @@ def _waves(times: np.ndarray, period: float, harmonics: int) -> np.ndarray:
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(times), -1)
 
 
-def _usual_periods(clock: Clock, pace: float) -> set[float]:
+def usual_periods(clock: Clock, pace: float) -> set[float]:
     named = () if clock.length is None else ("day", "week", "year")
     return set(_USUAL_PERIODS if pace == 1 else ()) | set(map(clock.steps_in, named))
 
@@ -44,7 +44,7 @@ def _periods(times: np.ndarray, residuals: np.ndarray, clock: Clock) -> dict[flo
 
     peak = pace * 32 * len(grid) / (48 + np.argmax(power[48:]))  # one and a half turns, or more
     found = {float(f"{k * peak:.5g}") for k in range(1, 5)}
-    usual = _usual_periods(clock, pace)
+    usual = usual_periods(clock, pace)
     return {
         period: period in usual
         for period in sorted(found | {round(period) for period in found} | usual)
@@ -71,7 +71,7 @@ def find_cycles(y: pd.Series, clock: Clock, given: np.ndarray) -> tuple[Cycle, .
     # A cycle that the latest values hold a few times, and the averages can see, is theirs to find.
     border = max(np.ptp(times[last]) / 8, min(4 * size, _LONGEST / 2) * np.ptp(times) / len(rows))
     slow = _search(averages[0], averages[1], clock, averages[2])
-    usual = _usual_periods(clock, 1)
+    usual = usual_periods(clock, 1)
     # A few turns could as well be a few steps, or a smooth trend.
     slow = tuple(c for c in slow if c[0] in usual or 5 * c[0] < np.ptp(times))
     for period, harmonics in [c for c in cycles if c[0] <= border] + [

@@ -1,10 +1,12 @@
 """The search over models for a long series, whose pilots run on bins."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.cycles import Cycle, usual_periods
 from cpzoo.detection.evidence import likeliest_draw
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.search import Search, Weighed
@@ -63,11 +65,36 @@ class BinnedSearch(Search):
     """A rough fit comes first, and a candidate that it leaves far behind gets no chain."""
 
     pilot_type = BinnedPilot
+    _ruled_out: frozenset[Cycle] = frozenset()
 
     def run(self) -> None:
         self._rough: dict[Candidate, _Rough] = {}
         self._finished: set[Candidate] = set()
         super().run()
+        if switching := set(filter(self._is_switching, self.best.pilot.candidate.cycles)):
+            self._ruled_out, self.tried, self.considered = self._ruled_out | switching, {}, set()
+            self.run()
+
+    def _is_switching(self, cycle: Cycle) -> bool:
+        """Whether a step up and a step down in each turn fit better than the cycle alone. Memory
+        can blur such steps into a wave, but they are better told as changes."""
+        clock = self.question.clock
+        turns = np.ptp(clock.times) / cycle[0]
+        if len(clock.times) < 48 * turns or cycle[0] in usual_periods(clock, 1):
+            return False
+        plain = {c: rough for c, rough in self._rough.items() if not c.order}
+        waves = [rough.log_weight for c, rough in plain.items() if cycle in c.cycles]
+        return any(
+            abs(rough.changes / turns - 2) < 0.2 and rough.log_weight > max(waves, default=np.inf)
+            for candidate, rough in plain.items()
+            if cycle not in candidate.cycles
+        )
+
+    def fresh(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        return super().fresh(
+            each._replace(cycles=tuple(c for c in each.cycles if c not in self._ruled_out))
+            for each in candidates
+        )
 
     def _fit_roughly(self, pilot: BinnedPilot) -> None:
         with np.errstate(all="ignore"):
@@ -103,6 +130,10 @@ class BinnedSearch(Search):
             pilots, new = self.pilots(new[:2]), new[2:]
             map_in(self.pool, self._fit_roughly, pilots)
             self.considered.update(pilot.candidate for pilot in pilots)
+            # Memory beside many changes may fit badly where the changes alone would fit well.
+            busy = [pilot.candidate for pilot in pilots if pilot.changes > _MANY]
+            plain = self.fresh(each._replace(order=0, degree=0) for each in busy)
+            new = list(dict.fromkeys([*plain, *new]))
             waiting = [each for each in waiting + pilots if self._is_hopeful(each.candidate)]
             waiting.sort(key=lambda pilot: -self._rough[pilot.candidate].log_weight)
             if waiting and not new and waiting[0].changes > _MANY:  # chains cost much: climb first

@@ -9,16 +9,12 @@ import pymc as pm
 
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import changepoints as cps
-from cpzoo.kernels.laplace import laplace_integral
 from cpzoo.kernels.latent import density, paper, sweep
-from cpzoo.kernels.latent.ar_proposals import constrain, log_jacobian
 from cpzoo.kernels.latent.density import State
-from cpzoo.kernels.latent.gaussian import factorize
 from cpzoo.kernels.latent.modes import Modes
 from cpzoo.kernels.latent.pilot import random_start, run_pilots
 from cpzoo.kernels.latent.trace import empty_trace
 from cpzoo.kernels.latent.tuning import settle
-from cpzoo.kernels.poisson_score import log_likelihood
 from cpzoo.programs.base import Chain, Program, Values, acceptance
 from cpzoo.programs.latent_layout import Layout
 
@@ -58,28 +54,6 @@ class LatentProgram(Program):
         unused = cps.count(state.changepoints, len(state.latent)) + 1
         pseudo_prior = density.log_regime_priors(self.problem, state, unused, len(state.ar))
         return density.log_density(self.problem, state) + pseudo_prior
-
-    def log_marginal(self, positions: tuple[int, ...]) -> float:
-        """log p(y | positions) by Laplace's method, where all regimes share alpha and tau."""
-        problem, prior = self.problem, self.problem.placement
-        changepoints = np.array([*positions, *[prior.n] * (max(prior.most, 1) - len(positions))])
-
-        def given(free: np.ndarray) -> float:
-            ar = constrain(np.tile(np.clip(free, -30, 30), (prior.most + 1, 1)))
-            state, tuning = settle(
-                problem, State(changepoints, problem.beta_mean, ar, np.zeros(prior.n))
-            )
-            factor = factorize(problem, tuning.sites, changepoints, ar)
-            volume = (prior.n + len(factor.centre)) * np.log(2 * np.pi) / 2 - factor.log_det
-            return (
-                density.log_density(problem, state)
-                + volume
-                + log_jacobian(problem.ar_varies, ar, 0)
-            )
-
-        constant = log_likelihood(problem.counts, problem.counts)  # which the kernels leave out
-        total = laplace_integral(given, problem.ar_normal[0, :, 0] + [0.5, 0])
-        return total + constant - prior.log_weight[len(positions)]
 
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map

@@ -1,7 +1,6 @@
 """The compiled chain of the negative binomial model."""
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 import pymc as pm
@@ -10,7 +9,6 @@ from cpzoo.distributions.introspect import as_log_normal
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels import negative_binomial as nb
-from cpzoo.kernels.laplace import laplace_integral
 from cpzoo.kernels.record import by_reference
 from cpzoo.programs.base import Chain, Program, Values, acceptance, wide_normal
 from cpzoo.programs.locations import Locations
@@ -68,29 +66,6 @@ class NegativeBinomialProgram(Program):
         unused = range(cps.count(state.changepoints, problem.placement.n) + 1, len(state.beta))
         pseudo_prior = sum(nb.log_regime(problem, state.beta[r], 1.0, r, 0, 0) for r in unused)
         return nb.log_density(problem, state) + pseudo_prior - np.log(state.dispersion)
-
-    def expected_counts(self) -> np.ndarray:
-        """The fitted means if nothing changed, and 0 where the count is missing."""
-        problem = self.problem
-        mode = nb.laplace(
-            problem, float(np.exp(problem.dispersion_prior[0])), 0, 0, problem.placement.n
-        )[0]
-        return problem.exposure * np.exp(mode @ problem.design)
-
-    def log_marginal(self, positions: tuple[int, ...]) -> float:
-        """log p(y | positions): by Laplace's method."""
-        problem, edges = self.problem, [0, *positions, self.problem.placement.n]
-
-        def given(log_dispersion: float) -> float:
-            dispersion = float(np.exp(log_dispersion))
-            total = nb.log_dispersion(problem, dispersion)
-            for span in pairwise(edges):
-                mode, _, log_det, _ = nb.laplace(problem, dispersion, 0, *span)
-                total += nb.log_regime(problem, mode, dispersion, 0, *span) - log_det
-                total += len(mode) * np.log(2 * np.pi) / 2
-            return total
-
-        return laplace_integral(lambda x: given(x[0]), [problem.dispersion_prior[0]])
 
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map

@@ -67,20 +67,6 @@ class OrdinalProgram(Program):
         pseudo_prior = np.sum(np.log(precision / (2 * np.pi)) - precision * distance**2) / 2
         return density.log_density(problem, state) + pseudo_prior
 
-    def log_marginal(self, positions: tuple[int, ...]) -> float:
-        """log p(y | positions), by Laplace's method."""
-        problem, prior = self.problem, self.problem.placement
-        changepoints = np.array([*positions, *[prior.n] * (max(prior.most, 1) - len(positions))])
-        fitted = automatic_generic.approximate(problem, self.settings, changepoints)
-        mode = automatic_generic.mode_of(problem, self.settings, changepoints)
-        total = (
-            density.log_density(problem, mode) - prior.log_weight[len(positions)] - fitted.log_det
-        )
-        return (
-            total
-            + ((len(positions) + 1) * np.log(2 * np.pi) + np.log(problem.gap_precision).sum()) / 2
-        )
-
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:

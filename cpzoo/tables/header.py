@@ -168,7 +168,7 @@ def given_header(rows: list[Row], lines: list[int]) -> Header:
 
 def find_header(rows: list[Row], lines: list[int]) -> Header:
     """From the first rows of a block."""
-    for i in range(1, min(len(rows) - 1, 30)):
+    for i in range(1, min(len(rows) - 1, 30) if max(map(len, rows)) < 3000 else 0):
         years = [cell for cell in rows[i - 1][1:] if YEAR.fullmatch(str(cell))]
         if len(years) == len(rows[i - 1]) - 1 > 1 and _starts_a_year(rows[i], rows[i - 1]):
             return Header(list(map(str, rows[i - 1])), i, Shape(rows[i:]))

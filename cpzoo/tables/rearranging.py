@@ -54,8 +54,10 @@ def _year_column(cells: pd.DataFrame) -> str | None:
 
 def _years_across(cells: pd.DataFrame) -> pd.DataFrame | None:
     """A row for each year, from a grid that has a column for each and its months down the side."""
+    if len(cells) > 20 or cells.shape[1] > 700:
+        return None
     years = [YEAR.fullmatch(name) for name in cells.columns[1:]]
-    if len(cells) > 20 or sum(map(bool, years)) < max(len(years) - 2, 2):
+    if sum(map(bool, years)) < max(len(years) - 2, 2):
         return None
     labels = list(map(str, cells.iloc[:, 0]))
     if not any(map(str.isalpha, "".join(labels[:4]))) or not _parts_of_a_year(labels)[0]:

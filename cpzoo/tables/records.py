@@ -14,6 +14,8 @@ _DEEPEST = 8
 
 def read_json(text: str) -> Grid | None:
     """None if the text is not JSON at all. A record's number stands in for its line."""
+    if wrapped := re.match(r"(?:[ \t]*(?:```|//|#)[^\n]*\n)+(?=\s*[\[{])", text):
+        text = text[wrapped.end() :].rstrip().removesuffix("```")  # comments, or a code fence
     if not re.match(
         r'\s*(\{\s*["}]|\[\s*([-\[{"\]]|(\d[\d.eE+-]*|null|true|false|NaN)\s*[,\]]))', text
     ):

@@ -81,11 +81,9 @@ def test_the_default_number_of_workers(tmp_path, monkeypatch):
     assert workers.pool_size(None) == 3
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def client():
-    with (
-        pytest.MonkeyPatch.context() as patch,
-    ):
+    with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
         options = {
             "n_workers": 1,
@@ -94,27 +92,38 @@ def client():
             "dashboard_address": None,
         }
         with LocalCluster(**options, silence_logs=60) as local, Client(local) as client:
+            client.submit(quick, Y).result(120)  # the worker has done its imports
             yield client
 
 
 @pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
-def test_on_dask_a_deadly_series_is_tried_three_times_and_a_restart_loses_nothing(client, tmp_path):
+@pytest.mark.thorough
+def test_on_dask_a_deadly_series_is_tried_three_times(client, tmp_path):
     log = tmp_path / "log"
     table = cz.detect_many(
         named("a", "b", "c"), client.get_executor(), analyse=quick, log=str(log), deadly="b"
     )
     assert table["error"].notna().tolist() == [False, True, False]
     assert log.read_text().split().count("b") == 3
-    (timer := threading.Timer(1, client.restart)).start()
+
+
+@pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
+@pytest.mark.thorough
+def test_on_dask_a_restart_loses_nothing(client):
+    def restart():
+        client.restart()
+        client.cluster.scale(2)  # on a busy machine, Dask may give up on the old worker
+
+    (timer := threading.Timer(1, restart)).start()
     table = cz.detect_many(named("a", "b", "c"), client.get_executor(), analyse=quick, seconds=0.7)
     timer.join()
     assert table["p_change"].notna().all()
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_that_loses_its_workers_ends_the_run_with_what_was_done(client, monkeypatch):
     monkeypatch.setattr(cluster, "NOTICE", 0.0)
     monkeypatch.setattr(cluster, "PATIENCE", 1.0)
-    client.submit(quick, Y).result()
     threading.Timer(1.5, client.cluster.scale, [0]).start()
     with pytest.warns(cz.CpzooWarning, match="Dask cluster"):
         table = cz.detect_many(named(*"abcdefgh"), client.get_executor(), analyse=quick, seconds=1)

@@ -18,6 +18,7 @@ def frame():
     )
 
 
+@pytest.mark.thorough
 def test_many_series_do_not_depend_on_scheduling(frame):
     local = cz.detect_many(frame, random_seed=1)
     with ThreadPoolExecutor(1) as pool:

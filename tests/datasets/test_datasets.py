@@ -98,6 +98,7 @@ def test_offline_error_says_what_to_do(served):
 
 
 @pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.thorough
 def test_source_files_tidy_into_the_local_copies(name, external, monkeypatch):
     expected = external(name)
     upstream = Path(os.environ["CPZOO_DATA"]) / "upstream"

@@ -73,6 +73,7 @@ def test_it_tells_changes_from_other_structure(name):
         ("binomial", [50], 2),
     ],
 )
+@pytest.mark.thorough
 def test_series_that_other_tools_get_wrong(name, changes, tolerance):
     table = case(name)
     summary = detect(table.iloc[:, 0], trials=table.get("trials"))
@@ -102,6 +103,7 @@ def test_an_episode_has_its_start_and_its_end():
     assert found(noise() + 8 * (abs(T - 72) < 3)) == [70, 75]
 
 
+@pytest.mark.thorough
 def test_the_number_grows_with_the_data_unless_it_is_capped():
     rng = np.random.default_rng(1)
     lengths = rng.integers(4, 14, 40)
@@ -113,6 +115,7 @@ def test_the_number_grows_with_the_data_unless_it_is_capped():
     assert found(steps, max_changes=2, changepoints=(0, 4)) == [32, 64, 96, 128]
 
 
+@pytest.mark.thorough
 def test_the_limits_on_changes_are_honoured():
     y = 100 + noise() / 2 + 20 * AFTER + 4 * (T >= 120)
     assert found(y) == [70, 120]
@@ -146,6 +149,7 @@ def test_a_model_that_does_not_fit_warns():
         detect(y)
 
 
+@pytest.mark.thorough
 def test_ordered_categories_get_the_ordinal_model():
     codes = np.random.default_rng(1).integers(0, 2, 160) + 2 * AFTER
     summary = detect(pd.Series(pd.Categorical.from_codes(codes, list("abcd"), ordered=True)))
@@ -198,7 +202,7 @@ def test_an_unknown_keyword_warns():
     ("arguments", "message"),
     [
         ({"y": [1.5, 2, 3]}, "too short"),
-        ({"y": np.ones(200_001)}, "200,000"),
+        ({"y": np.ones(5_000_001)}, "5,000,000"),
         ({"y": T, "model": "poisson", "covariates": T}, "takes no covariates"),
         ({"y": T, "model": "binomial"}, "needs trials"),
         ({"y": T, "trials": 200, "exposure": 2}, "not both"),

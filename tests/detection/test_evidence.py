@@ -80,6 +80,7 @@ def by_simulation(prior, y, candidate):
     ("noise", "order"),
     [("values", 0), ("values", 1), ("poisson", 1), ("negative_binomial", 0), ("binomial", 0)],
 )
+@pytest.mark.thorough
 def test_a_pilot_finds_the_evidence(noise, order):
     y = np.array(MEASURED if noise == "values" else COUNTS)
     question = Question(pd.Series(y), None, None, 12 if noise == "binomial" else None, None)

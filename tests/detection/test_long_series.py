@@ -9,6 +9,8 @@ from cpzoo.detection.long_series import BinnedPilot
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import Limits, Question
 
+pytestmark = pytest.mark.thorough
+
 RNG, N = np.random.default_rng(1), 30_000
 T, STEPS = np.arange(N), [7000, 19_000]
 LEVEL = 1.5 * (T >= 7000) - 1.0 * (T >= 19_000)
@@ -64,6 +66,14 @@ def test_hundreds_of_evenly_spaced_changes_are_no_cycle_and_print_on_one_screen(
     assert summary.changepoints["m"].tolist() == pytest.approx(range(100, N, 100), abs=3)
     assert len(str(summary).splitlines()) < 30
     assert cz.summarize(summary.idata).changepoints["first_after"].iloc[0] == y.index[100]
+
+
+@pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+def test_counts_that_switch_at_roughly_even_times_are_no_cycle():
+    rng = np.random.default_rng(1)
+    m = (200 * (np.arange(1, 150) + rng.uniform(-0.3, 0.3, 149))).astype(int)
+    y = rng.poisson(np.where(np.searchsorted(m, T, "right") % 2, 19, 13))
+    assert cz.detect(y, random_seed=1).changepoints["m"].tolist() == pytest.approx(m, abs=30)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def test_by_default_it_runs_until_the_error_is_small():
     assert diagnose(Posterior(idata)).number_error <= 0.01
 
 
+@pytest.mark.thorough
 def test_it_warns_when_its_budget_ends_first(model, monkeypatch):
     monkeypatch.setattr(compiled, "_BUDGET", 0)
     with pytest.warns(cz.ConvergenceWarning, match="Monte Carlo error") as caught:
@@ -61,6 +62,7 @@ def test_ctrl_c_keeps_the_draws_so_far(model, monkeypatch):
 
 @quiet
 @pytest.mark.parametrize("altered", [False, True])
+@pytest.mark.thorough
 def test_paths_beyond_the_budget_are_thinned(model, monkeypatch, altered):
     if altered:
         with model:

@@ -58,6 +58,7 @@ def test_within_one_heavily_thinned_draw(monkeypatch, short):
     assert len(calls) == 12 * 5 + 1
 
 
+@pytest.mark.thorough
 def test_during_compilation(tmp_path):
     code = """
         import os, signal

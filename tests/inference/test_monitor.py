@@ -93,7 +93,7 @@ def test_an_autoregression_agrees_on_every_prefix(rng):
 
 
 def test_merging_old_starts_costs_little_and_the_state_does_not_grow(rng, tmp_path):
-    y = rng.poisson(np.repeat([5, 7, 5], [300, 150, 50]))
+    y = rng.poisson(np.repeat([5, 8, 5], [300, 150, 50]))
     totals, watch = (
         np.append(0, y.cumsum()),
         cz.monitor(cz.models.poisson(y[:50], priors={"rate": pm.Gamma.dist(1, 0.2)}), window=60),

@@ -41,6 +41,7 @@ def test_few_changes(name):
 
 
 @pytest.mark.parametrize("changepoints", [(0, 200), (0, 120), 135])
+@pytest.mark.thorough
 def test_many_changes_whether_or_not_the_prior_agrees(changepoints, monkeypatch):
     y = np.random.default_rng(1).poisson(np.repeat(np.resize([4, 12, 7], 130), 15))
     model = cz.models.poisson(y, changepoints=changepoints)

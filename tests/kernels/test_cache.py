@@ -8,6 +8,8 @@ import pytest
 from cpzoo._compat import PYMC_6
 from tests.reference.processes import ROOT, finish, run, start
 
+pytestmark = pytest.mark.thorough
+
 #: `log_prior` takes a named tuple, and calls a helper; `propose_location` calls one in draws.py.
 PROGRAM = """
     import numpy as np

@@ -115,6 +115,7 @@ def test_a_flat_likelihood_returns_the_prior():
         assert_mean(changes == k, number[k] / number.sum(), precision=0.02)
 
 
+@pytest.mark.thorough
 def test_birth_and_death_in_a_users_own_model():
     y = np.nan_to_num(Y, nan=2.7)[3:] - 3.5
     with pm.Model(coords={"regime": range(3)}) as model:

@@ -106,6 +106,7 @@ def test_units_do_not_change_the_answer(name, scale):
 
 @pytest.mark.parametrize("shape", ["smooth", "linear", "flat", "spiky", "alternating"])
 @pytest.mark.parametrize("likelihood", ["student_t", "negative_binomial", "binomial"])
+@pytest.mark.thorough
 def test_the_segmented_regression_with_everything_on(likelihood, shape):
     x, options = (
         SHAPES[shape](np.arange(60), np.random.default_rng(1)),

@@ -52,6 +52,7 @@ def test_poisson_in_pm_sample(short, step):
     assert step is None or idata.sample_stats["accept_sweep"].mean() > 0.999
 
 
+@pytest.mark.thorough
 def test_poisson_with_another_prior_family(short):
     model = cz.models.poisson(
         short, changepoints=(0, 2), priors={"rate": pm.LogNormal.dist(1, 0.4)}
@@ -69,6 +70,7 @@ def test_poisson_with_another_prior_family(short):
     ("changes", "shape", "rates", "evidence"),
     [(1, 2, [3.097, 0.939], -178.113), (2, 3, [3.223, 2.279, 0.890], -179.931)],
 )
+@pytest.mark.thorough
 def test_chibs_model_on_coal(coal, changes, shape, rates, evidence):
     model = chib(coal, changes, shape)
     summary = cz.exact(model)
@@ -82,6 +84,7 @@ def test_chibs_model_on_coal(coal, changes, shape, rates, evidence):
     assert abs(estimate - summary.log_evidence) < Z_LIMIT * error < 0.5
 
 
+@pytest.mark.thorough
 def test_chibs_steps_and_regime_probabilities(short):
     model = chib(short, 2)
     posterior, _ = enumerate_posterior(14, [2], chib_segment(short))
@@ -115,6 +118,7 @@ def test_chibs_prior_is_generative():
         assert np.exp(density) == pytest.approx(probability)
 
 
+@pytest.mark.thorough
 def test_forward_backward_in_a_users_own_model():
     y = np.array([0.1, -0.4, 1.2, 0.9, 1.6, -0.8, 0.2, -1.1])
     with pm.Model() as model:

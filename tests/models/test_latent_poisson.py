@@ -100,6 +100,7 @@ def test_a_prior_is_truncated_to_its_parameters_range():
     assert [value[0] for value in as_bounded_normal(model["alpha"])] == [0.3, 0.25, -1, 1]
 
 
+@pytest.mark.thorough
 def test_pymc_tools_work_on_it(short):
     model = latent_poisson(short)
     idata = cz.fit(model, random_seed=1).isel(draw=slice(100))
@@ -134,6 +135,7 @@ def test_default_priors_suit_any_size_of_count(rates, changes):
     assert all((found["m_lower"] <= changes) & (changes <= found["m_upper"]))
 
 
+@pytest.mark.thorough
 def test_the_switch_mixes_on_a_long_series_of_large_counts():
     truth = {"changepoints": [1000], "beta": [13, 13.012], "alpha": 0.6, "tau": 900}
     y = cz.simulate("latent_poisson", truth, n=3000, random_seed=2)
@@ -142,6 +144,7 @@ def test_the_switch_mixes_on_a_long_series_of_large_counts():
     assert (changed.diff("draw") != 0).mean() > 0.2 * changed.var() > 0
 
 
+@pytest.mark.thorough
 def test_chicago_converges(external):
     summary = cz.detect(external("chicago")["deaths"], model="latent_poisson", random_seed=1)
     assert summary.warnings == []

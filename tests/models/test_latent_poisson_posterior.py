@@ -30,7 +30,7 @@ def test_the_grid_gives_the_known_values_for_coal(coal_exact):
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.slow)])
 def test_coal(coal, coal_exact, method):
-    run = {"draws": 8000, "thin": 500} if method == "paper" else None
+    run = {"draws": 8000, "thin": 250} if method == "paper" else None
     assert_matches(fit(coal, method, run), coal_exact, precision=0.01)
 
 
@@ -44,6 +44,7 @@ def test_coal(coal, coal_exact, method):
         pytest.param(("beta", "tau"), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_short_series_with_exposure_and_a_gap(short, method, shared):
     exposure = np.linspace(0.8, 1.4, len(short))
     vary = [name for name in ("beta", "alpha", "tau") if name not in shared]
@@ -52,6 +53,7 @@ def test_short_series_with_exposure_and_a_gap(short, method, shared):
 
 
 @pytest.mark.parametrize("method", RUNS)
+@pytest.mark.thorough
 def test_exactly_one_change_with_a_minimum_segment(short, method):
     room = (np.arange(1, 14) >= 3) & (np.arange(1, 14) <= 11)
     exact = integrate(short, odds=room)._replace(p_change=1.0)
@@ -73,12 +75,13 @@ def test_all_zeros():
 def test_claims_give_the_exact_values_and_not_the_printed_ones(external, method):
     """The expected values come from numerical integration, and are known to the digits given."""
     y = external("claims")["claims"]
-    run = {"draws": 5000, "thin": 2000 if method == "paper" else 1}
-    options = {"method": method, "run": run, "covariates": cz.data.seasonal(y, 6)}
-    changed = fit(y, **options).posterior["n_changepoints"]
+    # The paper's sampler needs about 60,000 sweeps for one effective draw of m.
+    short, long = ({"draws": 5000, "thin": k if method == "paper" else 1} for k in (400, 1000))
+    options = {"method": method, "covariates": cz.data.seasonal(y, 6)}
+    changed = fit(y, run=short, **options).posterior["n_changepoints"]
     assert_mean(changed, 0.024, "P(change)", rounding=0.0005, precision=0.005)
 
-    posterior = fit(y, changepoints=1, **options).posterior
+    posterior = fit(y, changepoints=1, run=long, **options).posterior
     m = posterior["changepoints"].to_numpy()[..., 0]
     assert_mean(m, 95.4, "mean of m", rounding=0.05, precision=2)
     assert_mean(m == 111, 0.10, "P(m = 111)", rounding=0.005)

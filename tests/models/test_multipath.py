@@ -170,6 +170,7 @@ def test_bad_input_is_named(y, message):
 @quiet
 @pytest.mark.parametrize("method", ["auto", "paper"])
 @pytest.mark.parametrize("common", [False, True])
+@pytest.mark.thorough
 def test_positions_with_no_weight_are_ruled_out(method, common):
     y, exposure, _, theta, _ = small_case(1)[1]
     weights, priors = np.array([0, 0.5, 0, 0.7]), {"theta": pm.Gamma.dist(*theta)}

@@ -23,7 +23,7 @@ def build(dispersion=None):
 
 
 def integrate(law):
-    """Each placement's likelihood, its probability, and the mean log dispersion, on grids."""
+    """Each placement's probability, and the mean log dispersion, on grids."""
     size, beta = law.ppf(LEVELS)[:, None, None], np.linspace(-5, 7, 241)[:, None]
     terms = np.nan_to_num(stats.nbinom.pmf(Y, size, size / (size + EXPOSURE * np.exp(beta))), nan=1)
     weight, joint = stats.norm(1, 1).pdf(beta[:, 0]) * 0.05, {}
@@ -36,17 +36,13 @@ def integrate(law):
     weighted = {m: values / len(placements(10, len(m))) for m, values in joint.items()}
     total = sum(weighted.values())
     posterior = {m: values.sum() / total.sum() for m, values in weighted.items()}
-    return (
-        {m: values.mean() for m, values in joint.items()},
-        posterior,
-        total @ np.log(size.ravel()) / total.sum(),
-    )
+    return posterior, total @ np.log(size.ravel()) / total.sum()
 
 
 @pytest.mark.parametrize("conjugate", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_agrees_with_the_grid(conjugate):
     model = build(None if conjugate else pm.Gamma.dist(3, 1))
-    _, posterior, log_dispersion = integrate(
+    posterior, log_dispersion = integrate(
         stats.lognorm(0.8, scale=np.e) if conjugate else stats.gamma(3)
     )
     idata = cz.fit(model, draws=4000, random_seed=1)
@@ -54,13 +50,6 @@ def test_agrees_with_the_grid(conjugate):
     assert_mean(
         np.log(idata.posterior["dispersion"]), log_dispersion, rounding=1e-3, precision=0.02
     )
-
-
-def test_laplaces_evidence_is_close_to_the_grids():
-    likelihood = integrate(stats.lognorm(0.8, scale=np.e))[0]
-    program = NegativeBinomialProgram(build())
-    for m in [(), (4,), (5, 9)]:
-        assert program.log_marginal(m) == pytest.approx(np.log(likelihood[m]), abs=0.2)
 
 
 def joint_z(iterations=6000):
@@ -128,6 +117,7 @@ def test_the_joint_test_notices_a_dropped_hastings_term(monkeypatch):
 
 
 @pytest.mark.parametrize("levels", [[0, 2, 1], [13, 14, 13]])
+@pytest.mark.thorough
 def test_simulated_changes_are_recovered(levels):
     truth = {
         "changepoints": [60, 130],

@@ -64,6 +64,7 @@ def test_agrees_with_the_grid(model, method):
     assert_matches(cz.fit(model, method, random_seed=1), *integrate(Y))
 
 
+@pytest.mark.thorough
 def test_the_papers_step_on_an_altered_model(model):
     with model:
         pm.Potential("tilt", -2 * model["cutpoints"][1])
@@ -145,6 +146,7 @@ ONE, FOUR = ([-0.52, 1.28], [0.6]), ([1.28, -0.52, 0.52, -1.28, 0], [0.2, 0.4, 0
 @pytest.mark.parametrize("n", [500, 1000])
 @pytest.mark.parametrize("cutpoints", [[0], [0, 0.25, 0.75]])
 @pytest.mark.parametrize(("levels", "shares"), [ONE, FOUR])
+@pytest.mark.thorough
 def test_the_papers_scenarios(n, cutpoints, levels, shares):
     m = (np.array(shares) * n).astype(int)
     y = cz.simulate(
@@ -158,6 +160,7 @@ def test_the_papers_scenarios(n, cutpoints, levels, shares):
     assert all((estimates["lower"] < levels) & (levels < estimates["upper"]))
 
 
+@pytest.mark.thorough
 def test_cyclones(external):
     idata = cz.fit(
         ordinal_probit(external("cyclones_2015")["paper_category"]), draws=4000, random_seed=1

@@ -93,6 +93,7 @@ def gaussian_case(name):
 
 
 @pytest.mark.parametrize("name", GAUSSIAN)
+@pytest.mark.thorough
 def test_each_kind_of_change_against_enumeration(name):
     model, exact, kinds = gaussian_case(name)
     idata = cz.fit(model, draws=5000, random_seed=1)
@@ -100,6 +101,7 @@ def test_each_kind_of_change_against_enumeration(name):
     assert_matches(idata, exact, kinds)
 
 
+@pytest.mark.thorough
 def test_plain_sample_and_a_prior_of_another_family():
     model, exact, kinds = gaussian_case("level")
     assert_matches(sample(model, draws=5000), exact, kinds)
@@ -228,6 +230,7 @@ def geweke_z(likelihood, iterations=6000):
 
 
 @pytest.mark.parametrize("likelihood", JOINT)
+@pytest.mark.thorough
 def test_the_joint_distribution_is_kept(likelihood):
     assert geweke_z(likelihood) < Z_LIMIT
 

@@ -10,7 +10,7 @@ from cpzoo.kernels.binned import latent
 from cpzoo.kernels.segmented.density import POISSON
 from tests.reference.montecarlo import Z_LIMIT, standard_error
 
-pytestmark = pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")]
 RNG, N = np.random.default_rng(1), 1000
 T, X = np.arange(N), RNG.normal(size=N)
 LEVEL = 1.2 * (T >= 300) - 0.3 * (T >= 700)

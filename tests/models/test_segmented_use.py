@@ -131,6 +131,7 @@ def test_a_forecast_goes_on_with_the_line_the_season_and_the_memory():
         {"likelihood": "binomial", "trials": 12, "seasonal": 3},
     ],
 )
+@pytest.mark.thorough
 def test_the_pointwise_likelihood_is_pymcs(options, short):
     model = cz.models.segmented(np.nan_to_num(short), **options)
     idata = cz.fit(model, draws=20, chains=2, random_seed=1)
@@ -161,6 +162,7 @@ def test_a_counts_own_latent_error_is_integrated_out(short):
     )
 
 
+@pytest.mark.thorough
 def test_a_logarithm_is_compared_saved_and_forecast_in_the_datas_units(tmp_path):
     y = np.random.default_rng(1).lognormal(3 + (T >= 50), 0.6)
     y[[3, 119]] = np.nan

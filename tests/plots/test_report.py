@@ -71,6 +71,7 @@ def test_the_page_of_one_series(tmp_path):
     assert (widths, fetched) == ([1300], 0)
 
 
+@pytest.mark.thorough
 def test_two_thousand_series_are_ranked_and_can_be_sorted_and_searched(tmp_path):
     def row(p, share):
         effects = [{"m": 50, "kind": "level", "size": share, "relative": share}]

@@ -45,6 +45,7 @@ def fit(model, draws=200):
 
 
 @pytest.mark.parametrize("name", cz.models.__all__)
+@pytest.mark.thorough
 def test_every_model_scores_forecasts_and_survives_a_file(name, tmp_path):
     model = BUILDERS[name]()
     idata = fit(model)
@@ -90,6 +91,7 @@ def test_a_latent_value_is_integrated_out(count, mean, sd):
     assert ours.item() == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_loo_with_a_latent_path_matches_exact_refits(short):
     """p(y[t] | the rest) is a ratio of two evidences, each from the grid."""
     idata = fit(cz.models.latent_poisson(short, priors=paper_priors()), 5000)

@@ -43,6 +43,7 @@ def test_every_model_finds_a_doubling(name):
     assert effect["relative"] == pytest.approx(y[40:].mean() / y[:40].mean() - 1, abs=0.06)
 
 
+@pytest.mark.thorough
 def test_categories_paths_and_a_process():
     rng = np.random.default_rng(1)
     scores = cz.summarize(

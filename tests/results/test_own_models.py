@@ -16,9 +16,12 @@ from tests.gallery import CASES, COUNTS, LEVELS, N, T
 from tests.reference.montecarlo import assert_mean
 from tests.reference.sampling import sample
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::cpzoo.ConvergenceWarning", "ignore::pymc.exceptions.ImputationWarning"
-)
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.filterwarnings(
+        "ignore::cpzoo.ConvergenceWarning", "ignore::pymc.exceptions.ImputationWarning"
+    ),
+]
 
 
 def result_at(model, draws=400, **values):

@@ -80,6 +80,7 @@ def labels_in(path):
 
 @settings(max_examples=60)
 @given(indexes())
+@pytest.mark.thorough
 def test_labels_survive_a_file(tmp_path_factory, index):
     cz.save(result_with(index), path := tmp_path_factory.getbasetemp() / "labels.nc")
     assert list(map(str, labels_in(path))) == list(map(str, index))

@@ -13,6 +13,8 @@ from tests.reference.montecarlo import assert_mean
 from tests.reference.processes import run
 from tests.reference.sampling import sample
 
+pytestmark = pytest.mark.thorough
+
 
 def test_plain_sample_with_only_the_documented_imports(tmp_path, coal):
     code = """

@@ -41,9 +41,11 @@ MORE = [
 ]
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k in MORE)) for k in CASES]
-)
+MARKS = {name: pytest.mark.slow if name in MORE else pytest.mark.thorough for name in CASES}
+MARKS["student_t"] = ()
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS[name]) for name in CASES])
 def test_right_from_plain_sample_and_from_fit_and_served_by_every_function(name, tmp_path):
     """One test does it all, because compiling the model is most of the work."""
     case = CASES[name]()

@@ -160,6 +160,7 @@ class Joint:
         pytest.param(3, False, False, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_compiled_chains(sampler, most, shared, partial):
     joint = Joint(most, shared, partial)
     assert joint.z(joint.compiled(sampler), 15_000) < Z_LIMIT

@@ -20,6 +20,8 @@ from tests.reference.enumeration import placements
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
 from tests.reference.sampling import sample
 
+pytestmark = pytest.mark.thorough
+
 quiet = pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
 
 

@@ -23,6 +23,8 @@ from tests.reference.latent_grid import assert_matches, integrate, paper_priors
 from tests.reference.montecarlo import assert_mean
 from tests.reference.sampling import sample
 
+pytestmark = pytest.mark.thorough
+
 
 def kinds(chosen):
     return [type(step).__name__ for step in chosen]

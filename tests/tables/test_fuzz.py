@@ -8,6 +8,7 @@ from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -144,12 +145,14 @@ def check(folder, content, flags):
 
 @settings(max_examples=EXAMPLES)
 @given(tables(), st.sampled_from(WRITERS), FLAGS)
+@pytest.mark.thorough
 def test_spoiled_tables(tmp_path_factory, rows, write, flags):
     check(tmp_path_factory, write(rows), flags)
 
 
 @settings(max_examples=EXAMPLES)
 @given(st.data(), st.sampled_from(SAMPLES), FLAGS)
+@pytest.mark.thorough
 def test_damaged_files(tmp_path_factory, data, sample, flags):
     content = sample.read_bytes()
     for _ in range(data.draw(st.integers(1, 3))):

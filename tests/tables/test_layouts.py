@@ -226,6 +226,11 @@ LAYOUTS = {
         "--column b",
         DAYS,
     ),
+    "json in a code fence": (
+        "```json\n// sales\n" + json.dumps({"date": ISO, "v": VALUES}) + "\n```\n",
+        "",
+        DAYS,
+    ),
     "lists far apart": (json.dumps({"date": ISO, "quote": [{"close": VALUES}]}), "", DAYS),
     "two lists of records": (
         json.dumps(
