@@ -33,6 +33,7 @@ PYTHON = re.compile(
     re.DOTALL,
 )
 CONSOLE = re.compile(r"(```console\n\$ cpzoo (?P<flags>[^\n]*)\n).*?```", re.DOTALL)
+PROGRESS = re.compile(r"\s*Progress .*\n(?:.*[─━].*\n)+\s*")
 GALLERY = re.compile(r"(<!-- gallery: (?P<name>\w+) -->\n).*?<!-- end -->", re.DOTALL)
 
 
@@ -89,7 +90,7 @@ def with_python_results(text: str, page: Path, images: Path) -> str:
             return match[1]
         ours = (w for w in caught if w.category.__module__.startswith("cpzoo"))
         lines = [textwrap.fill(f"{w.category.__name__}: {w.message}", 100) for w in ours]
-        lines += [line.rstrip() for line in printed.getvalue().splitlines()]
+        lines += [line.rstrip() for line in PROGRESS.sub("", printed.getvalue()).splitlines()]
         parts = ["```text\n" + "\n".join(lines) + "\n```"] if lines else []
         for figure in figures:
             path = images / f"{page.stem.lower()}{f'-{len(drawn) + 1}' * bool(drawn)}.png"

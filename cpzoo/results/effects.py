@@ -82,6 +82,7 @@ def effect_table(
                 relative = np.nanquantile((1 + after) / (1 + before) - 1, shares)
             elif (
                 np.quantile(before, 0.001) > 0
+                and np.quantile(after, 0.001) >= 0
                 and effect.kind != "slope"
                 and not (signed and effect.kind == "level")
             ):

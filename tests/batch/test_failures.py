@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,7 +84,9 @@ def test_the_default_number_of_workers(tmp_path, monkeypatch):
 
 @pytest.fixture
 def client():
-    with pytest.MonkeyPatch.context() as patch:
+    # Otherwise Dask retires a worker that happens to be restarting 15 s after its first death.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"})
+    with patient, pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
         options = {
             "n_workers": 1,
@@ -110,11 +113,7 @@ def test_on_dask_a_deadly_series_is_tried_three_times(client, tmp_path):
 @pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
 @pytest.mark.thorough
 def test_on_dask_a_restart_loses_nothing(client):
-    def restart():
-        client.restart()
-        client.cluster.scale(2)  # on a busy machine, Dask may give up on the old worker
-
-    (timer := threading.Timer(1, restart)).start()
+    (timer := threading.Timer(1, client.restart)).start()
     table = cz.detect_many(named("a", "b", "c"), client.get_executor(), analyse=quick, seconds=0.7)
     timer.join()
     assert table["p_change"].notna().all()

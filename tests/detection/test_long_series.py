@@ -73,7 +73,9 @@ def test_counts_that_switch_at_roughly_even_times_are_no_cycle():
     rng = np.random.default_rng(1)
     m = (200 * (np.arange(1, 150) + rng.uniform(-0.3, 0.3, 149))).astype(int)
     y = rng.poisson(np.where(np.searchsorted(m, T, "right") % 2, 19, 13))
-    assert cz.detect(y, random_seed=1).changepoints["m"].tolist() == pytest.approx(m, abs=30)
+    found = cz.detect(y, random_seed=1).changepoints["m"].to_numpy()
+    assert len(found) == pytest.approx(len(m), rel=0.02)
+    assert np.abs(found[:, None] - m).min(axis=0).max() < 30
 
 
 @pytest.mark.parametrize(

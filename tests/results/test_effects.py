@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import cpzoo as cz
+from cpzoo.results.effects import Effect, effect_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
 AFTER = np.arange(100) >= 40
@@ -66,6 +67,15 @@ def test_a_share_of_a_level_that_can_be_negative_means_nothing():
     )
     assert np.isnan(summary.effects.set_index("kind").loc["level", "relative"])
     assert str(summary).startswith("The level fell by 8.")
+
+
+def test_a_parameter_that_changes_sign_has_no_relative_change():
+    before, after = np.random.default_rng(1).normal([[1], [-0.2]], 0.1, (2, 500))[..., None]
+    changes = pd.DataFrame({"m": [5], "m_lower": [5], "m_upper": [5]})
+    effect = Effect("log_rate", "parameter log_rate", before, after)
+    table = effect_table([effect], np.full((500, 1), 5), changes, pd.Series(np.ones(10)), 0.95)
+    assert table["size"].item() == pytest.approx(-1.2, abs=0.03)
+    assert table["relative"].isna().all()
 
 
 def test_many_changes_print_as_a_table_and_the_number_panel_stops_early():
