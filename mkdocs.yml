@@ -5,6 +5,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [wide.css]
 exclude_docs: |
   *.py
   __pycache__/
@@ -18,7 +19,8 @@ markdown_extensions:
   - toc: {permalink: true}
 plugins:
   - search
-  - mkdocs-jupyter: {include: ["*.ipynb"], ignore_h1_titles: true, cache: false}
+  # Without `ignore`, it hands the reference page to any pandoc that it finds, and that hangs.
+  - mkdocs-jupyter: {include: ["*.ipynb"], ignore: ["*.md"], ignore_h1_titles: true, cache: false}
   - mkdocstrings:
       handlers:
         python:

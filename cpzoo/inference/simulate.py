@@ -72,7 +72,7 @@ def simulate(
     if "latent_observed" in model.named_vars:
         path = pd.Series(drawn[known.index("latent")], y.index)
         y = pd.DataFrame(
-            {"y": y, "latent": path.drop(list(model.coords.get("missing_time") or ()))}, y.index
+            {"y": y, "latent": path.drop(list(model.coords.get("missing_time", ())))}, y.index
         )
     return (y, dict(zip(known, drawn, strict=True))) if return_parameters else y
 

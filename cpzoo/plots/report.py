@@ -180,7 +180,8 @@ def page_of_many(
     order = sorted(rows, key=rank, reverse=True)
     lead = f"Of {len(rows):,} series, {sure:,} changed with a probability of at least {_SURE}."
     guide = (
-        "Those come first, the largest relative change at the top, and the others follow by their "
+        "Sure changes come first, the largest relative change at the top, and the others follow "
+        "by their "
         "probability. Red lines mark the changes. Click a heading to sort by it."
     )
     body = (

@@ -63,7 +63,7 @@ class Series:
         if self._index is None and model.coords.get(dims[axis]) is not None:
             self._index = pd.Index(model.coords[dims[axis]], tupleize_cols=False)
         others = [
-            model.coords.get(dim) or range(size)
+            range(size) if model.coords.get(dim) is None else model.coords[dim]
             for i, (dim, size) in enumerate(zip(dims, numbers.shape, strict=True))
             if i != axis
         ]
@@ -97,7 +97,11 @@ class Series:
         """The observations' own, a coordinate as long, or those that a switchpoint is set
         against."""
         model, n, locations = self._graph.model, len(self.cells), self.locations
-        fitting = {dim: labels for dim, labels in model.coords.items() if len(labels or ()) == n}
+        fitting = {
+            dim: labels
+            for dim, labels in model.coords.items()
+            if labels is not None and len(labels) == n
+        }
         if self._index is not None:
             return self._index
         if "time" in fitting or len(fitting) == 1:
