@@ -128,7 +128,7 @@ def _names_above(rows: list[Row], lines: list[int], above: list[int], shape: Sha
 
 def _with_years(row: Row, above: Row) -> Row:
     """Months or quarters that stand under their year, which a merged cell gives only once."""
-    years = {j: year[1] for j, cell in enumerate(above) if (year := YEAR.fullmatch(str(cell)))}
+    years = {j: found[1] for j, cell in enumerate(above) if (found := YEAR.fullmatch(str(cell)))}
     parts = [j for j, c in enumerate(row) if month_number(str(c)) or re.fullmatch(r"Q\d", str(c))]
     if len(parts) < 4 or parts[0] not in years or len(years) < filled(above) - parts[0]:
         return row

@@ -95,9 +95,9 @@ def _turned(
     times, values = np.array(list(across.values()), object), cells.iloc[:, list(across)].to_numpy()
     chosen = [i for i, name in enumerate(names) if plain(name) in wanted] or [0]
     if len({plain(names[i]) for i in chosen}) < len(chosen):
-        lines = listed(cells.index[chosen])
         raise ValueError(
-            f"Lines {lines} have the name {quoted(names[chosen[0]])}; use --by, or name a row by "
+            f"Lines {listed(cells.index[chosen])} have the name {quoted(names[chosen[0]])}; use "
+            "--by, or name a row by "
             "another of its cells."
         )
     lines, columns = [cells.index[chosen[0]]] * len(times), pd.Index([TIME, *names], dtype=object)
