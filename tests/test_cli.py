@@ -68,7 +68,7 @@ def test_bad_input_gives_one_line_and_status_2(tmp_path, text, flags, cause):
 
 def test_event_dates_from_standard_input_to_a_saved_file(tmp_path):
     dates = cz.datasets.load("coal_dates").index.strftime("%d %b %Y")
-    flags = ["--count-per", "year", "--json", "--save", tmp_path / "coal.nc"]
+    flags = ["--count-per", "year", "--seed", 1, "--json", "--save", tmp_path / "coal.nc"]
     result = run("-", *flags, input="\n".join(["When", *dates]))
     assert json.loads(result.stdout)["changepoints"][0]["last_before"] == 1891
     assert cz.summarize(cz.load(tmp_path / "coal.nc")).y.sum() == 191

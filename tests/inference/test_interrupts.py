@@ -17,6 +17,14 @@ from tests.reference.processes import run
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends itself SIGINT")
 
 
+@pytest.fixture(autouse=True)
+def listening():
+    """A shell's background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def press_at_call(monkeypatch, module, name, number):
     """Ctrl-C comes as that kernel is called for that time. Returns the list of its calls."""
     kernel, calls = getattr(module, name), []
