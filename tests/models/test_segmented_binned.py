@@ -1,6 +1,7 @@
 """The approximation on bins, against the exact sampler, which is itself checked by quadrature."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from scipy.special import expit
@@ -71,6 +72,19 @@ def test_it_is_close_to_the_exact_posterior(name):
             lambda draws, key=key: draws[key].to_numpy().reshape(4, 400, -1)[..., 0],
             lambda a: ALLOWED[1] * a.std(),
         )
+
+
+def test_sigma_is_as_uncertain_as_in_the_exact_posterior_though_nu_is_held():
+    y = np.random.default_rng(2).standard_t(4, N) + 2 * (T >= 300)
+    model = cz.models.segmented(y, likelihood="student_t", changepoints=1)
+    fits = (cz.fit(model, approximate=a, draws=2500, random_seed=1) for a in (False, True))
+    exact, binned = (
+        pd.DataFrame({name: np.ravel(fit.posterior[name]) for name in ("sigma", "nu")})
+        for fit in fits
+    )
+    # Left at the mode of nu, sigma would have no correlation with it, and a quarter less spread.
+    assert binned["sigma"].std() == pytest.approx(exact["sigma"].std(), rel=0.1)
+    assert binned.corr().iloc[0, 1] == pytest.approx(exact.corr().iloc[0, 1], abs=0.1)
 
 
 def test_the_filters_likelihood_of_latent_counts_is_that_of_a_fine_grid():

@@ -75,7 +75,6 @@ def to_trace(
     changes = np.ones((len(tables), slots, JUMPS + 2 * kinds))
     changes[..., density.POSITION] = m = _positions(search, rng, tables, number)
     changes[..., density.WHAT] = tables[:, 1:, WHAT].clip(1)
-    changes[..., SIGMA] = np.exp(tables[:, 1:, STATE + LOG_SIGMA])
     jumps = np.diff(tables[..., STATE:], axis=1)
     if fit.bend >= 0:
         jumps[..., INTERCEPT] += fit.clock[m - 1] * jumps[..., fit.acts[fit.bend]]
@@ -83,8 +82,10 @@ def to_trace(
     beta = noise.factor * np.array([table[0, STATE + INTERCEPT :] for table in draws])
     beta[:, 0] += noise.shift
     shared = noise.draw(rng, len(tables))
-    log_sigma = tables[:, 0, STATE + LOG_SIGMA] if fit.measured else shared[:, 1]
-    scalars = np.column_stack([number, np.exp(log_sigma), np.exp(shared[:, 0])])
+    sigmas = np.exp(tables[..., STATE + LOG_SIGMA]) * noise.sigma_factors(shared)[:, None]
+    changes[..., SIGMA] = sigmas[:, 1:]
+    first = sigmas[:, 0] if fit.measured else np.exp(shared[:, 1])
+    scalars = np.column_stack([number, first, np.exp(shared[:, 0])])
     nothing = np.zeros((len(tables), 0))
     beta = beta[:, np.argsort(fit.arranged)]
     return Trace(changes, scalars, beta, np.tanh(shared[:, 2:]), nothing, nothing)

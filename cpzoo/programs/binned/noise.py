@@ -74,6 +74,7 @@ class Noise:
         #: The quasi-likelihood of counts with latent errors has the link of their mean. This turns
         #: it into the model's link, as a factor and a shift.
         self.factor, self.shift, self.long_run_variance = 1.0, 0.0, 0.0
+        self._sigma_on_nu = 0.0  # the slope of one's logarithm on the other's, in the posterior
 
     @property
     def shape(self) -> float:
@@ -88,6 +89,11 @@ class Noise:
         root = np.linalg.cholesky(self._covariance[np.ix_(used, used)])
         draws[:, used] += rng.standard_normal((size, used.sum())) @ root.T
         return draws
+
+    def sigma_factors(self, draws: np.ndarray) -> np.ndarray:
+        """Sigma is sampled with nu at its mode, but lighter tails go with a larger sigma. These
+        factors carry it over to each draw's own nu."""
+        return np.exp(self._sigma_on_nu * (draws[:, 0] - self.mode[0]))
 
     def _log_prior(self, point: np.ndarray) -> float:
         (mean, weight), problem = self._problem.shape_prior, self._problem
@@ -144,6 +150,7 @@ class Noise:
 
         (self.mode[0], growth), covariance = maximize(log_density, np.array([self.mode[0], 0]))
         self._covariance[0, 0] = covariance[0, 0]
+        self._sigma_on_nu = covariance[0, 1] / covariance[0, 0]
         return float(growth)
 
     def _conditional(self, point: np.ndarray, link: float) -> tuple[float, float]:
