@@ -1,9 +1,12 @@
 """Time labels: checking them, and writing them for a person."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from cpzoo.errors import DataWarning, warn
 
@@ -11,6 +14,31 @@ from cpzoo.errors import DataWarning, warn
 def is_ordered(index: pd.Index) -> bool:
     """Whether the labels are numbers, dates or periods, as opposed to names."""
     return index.dtype.kind in "iufMm" or isinstance(index, pd.PeriodIndex)
+
+
+def _iso_form(index: pd.Index) -> str | None:
+    """The format of labels that are text such as 2025-01-31, judged by the last."""
+    if not (len(index) and isinstance(index[-1], str) and re.match(r"\d{4}-\d\d", index[-1])):
+        return None
+    form = guess_datetime_format(index[-1])
+    return form if form and form.startswith("%Y-%m") else None
+
+
+def as_times(index: pd.Index) -> pd.Index:
+    """Python's dates, and dates in ISO text, as pandas' own. Any other labels stay as they are."""
+    if index.inferred_type == "date":
+        return pd.DatetimeIndex(index)
+    if form := _iso_form(index):
+        with suppress(ValueError, TypeError):
+            return pd.to_datetime(index, format=form, utc="%z" in form)
+    return index
+
+
+def written_like(index: pd.Index, times: pd.Index) -> pd.Index:
+    """The inverse of `as_times`: the times, in the form of that index's labels."""
+    if not isinstance(times, pd.DatetimeIndex) or isinstance(index, pd.DatetimeIndex):
+        return times
+    return times.strftime(form) if (form := _iso_form(index)) else pd.Index(times.date)
 
 
 def is_positional(index: pd.Index) -> bool:
@@ -56,6 +84,18 @@ def check_labels(index: pd.Index, name: str) -> None:
         position = int(np.argmax(index[1:] < index[:-1])) + 1
         raise ValueError(
             f"{name} goes back in time at {place(index, position)}; sort it with .sort_index()."
+        )
+
+
+def warn_if_unsorted(index: pd.Index) -> None:
+    """Dates that pandas does not hold as dates pass `check_labels` in any order."""
+    if is_ordered(index) or not is_ordered(times := as_times(index)):
+        return
+    if (back := times[1:] < times[:-1]).any():
+        warn(
+            f"y goes back in time at {place(index, int(np.argmax(back)) + 1)}, and is taken in "
+            "the order given. Sort it with .sort_index().",
+            DataWarning,
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpzoo.data.labels import check_labels, is_positional, label_text, place
+from cpzoo.data.labels import check_labels, is_positional, label_text, place, warn_if_unsorted
 
 #: Above this, a float no longer holds every whole number.
 LARGEST_COUNT = 2.0**53
@@ -110,6 +110,7 @@ def check_length(y: Sized) -> None:
 def require_observations(y: pd.Series, fewest: int) -> None:
     """Refuse a series with too few observed values, or too many."""
     check_length(y)
+    warn_if_unsorted(y.index)
     if y.count() < fewest:
         raise ValueError(
             f"y is too short: it has {y.count()} observed values (of {len(y)}), "

@@ -184,8 +184,8 @@ class Average:
             notes.append(f"Its coefficients are on the scale of the {scale}.")
         if minor := round(self._mixed.minor.mean()):
             notes.append(
-                f"Left out as too small or brief to matter: about {minor} of its changes; see "
-                "min_effect."
+                f"Left out as too small or brief to matter: about {minor} of its changes. To see "
+                "the small ones, pass min_effect=0."
             )
         return notes
 

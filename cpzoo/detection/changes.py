@@ -57,7 +57,8 @@ def that_matter(
             )
             matters &= size >= visible
         elif effect.kind == "spread":
-            matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
+            if min_effect != 0 and len(effects) > 1:
+                matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
             matters &= np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
             matters &= (
                 (4 * size >= _BESIDE_LARGEST * span)

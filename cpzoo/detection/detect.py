@@ -20,6 +20,7 @@ from cpzoo.detection.averaging import Average
 from cpzoo.detection.long_series import BinnedPilot, BinnedSearch
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import ODDS, ORDERED, Limits, Question
+from cpzoo.detection.schedule import beyond_any_schedule
 from cpzoo.detection.search import Search
 from cpzoo.distributions.changepoints import uniform_number
 from cpzoo.errors import CpzooWarning, DataWarning, warn
@@ -133,7 +134,9 @@ def detect(
             question = Question(y, covariates, exposure, trials, vary)
             binned = _is_binned(question, approximate)
             allowed = Limits.of(len(y), changepoints, min_segment or 2, binned)
-            summary = run.averaged(y, question, allowed, min_effect, binned)
+            summary = beyond_any_schedule(
+                question, lambda asked: run.averaged(y, asked, allowed, min_effect, binned)
+            )
         else:
             given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
             limits = {

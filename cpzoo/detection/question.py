@@ -1,6 +1,7 @@
 """What `detect` was asked: the series, read and checked, and the limits on its changes."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -91,6 +92,14 @@ class Question:
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
         self.clock: Clock = clock_of(y.index)
         self.resolution = coarse_resolution(self.y)
+
+    def adjusted_for(self, covariates: pd.DataFrame) -> "Question":
+        """The same question, with further covariates."""
+        other = copy(self)
+        vars(other).pop("cycles", None)  # they are sought beside the covariates
+        every = pd.concat([self.covariates, covariates], axis=1)
+        other.covariates = design_matrix(every, self.y).iloc[:, 1:]
+        return other
 
     @cached_property
     def per_unit(self) -> pd.Series:

@@ -9,11 +9,11 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from cpzoo.data.calendar import following, step_of
-from cpzoo.data.labels import is_ordered, is_positional, label_text, warn_if_uneven
+from cpzoo.data.labels import is_positional, label_text
 from cpzoo.data.series import one_column
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.errors import DataWarning, warn
+from cpzoo.inference import arrivals
 from cpzoo.inference.exact import conjugate_program
 from cpzoo.interrupts import heed_interrupt, interruptible
 from cpzoo.kernels import filtering
@@ -25,9 +25,10 @@ from cpzoo.results.storage import MONITOR, read_file, write_file
 FORMAT = 1
 #: The starts within the window are kept apart, up to the second number, and at least the first.
 _LATEST, _OLDER, _BATCH = (64, 256), 64, 20_000
-#: A value that the prior finds this much less likely than its own regime does, in nats, is one
-#: that no new regime could explain.
-_OUTGROWN = 30.0
+#: No new regime could explain a value that the prior finds this much less likely than its own
+#: regime does, in nats; or a level that lies so many of the prior's standard deviations away.
+_SURPRISING, _DISTANT = 30.0, 10.0
+_LASTING = 20
 
 
 def monitor(
@@ -57,6 +58,12 @@ def monitor(
             raise ValueError(f"{name} must be a probability between 0 and 1; got {value!r}.")
     if not (isinstance(window, Integral) and window >= 1):
         raise ValueError(f"window must be a whole number, at least 1; got {window!r}.")
+    if not isinstance(model, pm.Model | None):
+        raise ValueError(
+            "monitor takes a model of the history, such as cz.models.poisson(y), "
+            "cz.models.binomial(y, trials) or cz.models.autoregression(y); "
+            f"got {type(model).__name__}."
+        )
     program = conjugate_program(model, "There is no monitor for this model, as {}.")
     shortest = program.placement.min_segment
     settings = Settings(
@@ -148,31 +155,14 @@ class Monitor:
         y = one_column([values] if pd.api.types.is_scalar(values) else values, "values")
         if y.empty:
             return _table(np.zeros((SURPRISE + 1, 0)), self._labels[:0], self._labels[:0])
-        labels = self._labels_for(y)
+        old, labels = self._labels[-50:], y.index
+        if is_positional(labels):
+            if isinstance(values, pd.Series | pd.DataFrame):
+                arrivals.refuse_a_restart(old, self.n, labels)
+            labels = arrivals.continued(old, self.n, len(y))
+        else:
+            arrivals.check_sequel(old, self.n, labels, self._stream.counts_steps)
         return self._take(*self._stream.advanced(y, given[self._stream.takes]), labels)
-
-    def _labels_for(self, y: pd.Series) -> pd.Index:
-        old, new = self._labels[-50:], y.index
-        if is_positional(new):
-            regular = step_of(old) is not None
-            return following(old, len(y)) if regular else pd.RangeIndex(self.n, self.n + len(y))
-        try:
-            behind = is_ordered(old) and is_ordered(new) and not new[0] > old[-1]
-        except TypeError:
-            if old[-1] != self.n - 1:  # a history without labels may be followed by any
-                raise ValueError(
-                    f"values has labels such as {new[0]!r}, which cannot follow {old[-1]!r}."
-                ) from None
-            return new
-        if behind or new[0] in old:
-            raise ValueError(
-                f"values starts at {label_text(new[0])}, but the monitor has seen up to "
-                f"{label_text(old[-1])}. Pass only the later ones: values[values.index > "
-                "watch.last_label]."
-            )
-        if self._stream.counts_steps and step_of(old) is not None:
-            warn_if_uneven(old[-8:].append(new))
-        return new
 
     def _take(self, stream: Stream, statistics: np.ndarray, labels: pd.Index) -> pd.DataFrame:
         starts, scalars = self._starts.copy(), self._scalars.copy()
@@ -188,10 +178,14 @@ class Monitor:
                 "values are too extreme for this model's arithmetic; check their units."
             )
         since = known[out[SINCE].astype(np.int64) - self.n + len(self._labels)]
-        if self.n and np.median(out[SURPRISE, -20:]) > _OUTGROWN:
+        if self.n and (
+            _medians(out[SURPRISE]).max() > _SURPRISING
+            or np.abs(_medians(stream.distances(statistics))).max() > _DISTANT
+        ):
             warn(
-                "The series has moved far outside the model's prior, so further changes will be "
-                "missed. Make a new monitor from recent values, or give the model a wider prior.",
+                "The series has moved far outside the model's prior, where further changes may be "
+                "missed. If it stays there, make a new monitor from recent values, or give the "
+                "model a wider prior.",
                 DataWarning,
             )
         self._stream, self._starts, self._scalars = stream, starts, scalars
@@ -233,6 +227,12 @@ class Monitor:
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}.") from error
         return Monitor(stream, settings, starts, scalars, state["time"].to_index().rename(None))
+
+
+def _medians(values: np.ndarray) -> np.ndarray:
+    """Of each short run, up to the newest value. Outliers leave them unmoved."""
+    size = min(_LASTING, len(values))
+    return np.median(values[len(values) % size :].reshape(-1, size), axis=1)
 
 
 def _table(out: np.ndarray, labels: pd.Index, since: pd.Index) -> pd.DataFrame:

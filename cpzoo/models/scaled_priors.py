@@ -8,6 +8,12 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 from scipy.special import ndtri
 
+from cpzoo.data.labels import place
+from cpzoo.errors import DataWarning, warn
+
+#: Running sums of squares cannot resolve noise below this share of a series' spread.
+_FINEST = 1e-4
+
 
 def coefficient_scales(design: np.ndarray, spread: float) -> np.ndarray:
     """Prior standard deviations with which each column can move the mean by twice the spread."""
@@ -24,6 +30,21 @@ def short_term_variance(values: np.ndarray) -> float:
     return (np.median(np.abs(steps - np.median(steps))) / ndtri(0.75)) ** 2 / 2
 
 
+def _warn_if_too_fine(y: pd.Series, floor: float) -> None:
+    """One wild value is enough to lift the floor far above the noise of all the others."""
+    values = y.dropna().to_numpy()
+    noise, middle = short_term_variance(values) ** 0.5, np.median(values)
+    if 1e-9 * np.median(np.abs(values)) < noise < floor / 3:
+        farthest = int(np.nanargmax(np.abs(y.to_numpy() - middle)))
+        warn(
+            f"The noise of y, about {noise:.2g}, is too fine for this model beside values such as "
+            f"{y.iloc[farthest]:.6g} at {place(y.index, farthest)}. It is taken to be {floor:.2g} "
+            "or more, so smaller changes may be missed. Set any wrong values to NaN, or take "
+            "logarithms or differences.",
+            DataWarning,
+        )
+
+
 def gaussian_prior(
     y: pd.Series, design: pd.DataFrame, used: np.ndarray, order: int, given: Mapping | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -38,8 +59,10 @@ def gaussian_prior(
     scales = {
         "centre": y.mean(),
         "signal": signal,
-        "noise": 1.0 if constant else max(noise, 1e-4 * signal),
+        "noise": 1.0 if constant else max(noise, _FINEST * signal),
     }
+    if "noise" not in (given or {}):
+        _warn_if_too_fine(y, _FINEST * signal)
     for name, value in (given or {}).items():
         if name not in scales or not np.isfinite(value) or (name != "centre" and value <= 0):
             raise ValueError(

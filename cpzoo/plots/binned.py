@@ -52,7 +52,8 @@ class BinnedPanels(Panels):
         centre, x = curves.mean(axis=0), self._edges(ax)
         half = ndtri((1 + self._summary.level) / 2) * curves.std(axis=0, ddof=1)
         ax.plot(x, centre, "--" if first else "-", color=colour, linewidth=1.2, label=label)
-        ax.fill_between(x, centre - half, centre + half, color=colour, alpha=0.3, linewidth=0)
+        lower = (centre - half).clip(0 if np.nanmin(curves) >= 0 else None)
+        ax.fill_between(x, lower, centre + half, color=colour, alpha=0.3, linewidth=0)
 
     def _mean(self, draws: Draws) -> np.ndarray:
         family = self._posterior.family

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.linalg import solve_toeplitz
 
@@ -28,6 +29,8 @@ def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(locator := AutoDateLocator())
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         return labels.tz_localize(None).to_numpy()
     ax.xaxis.set_major_locator(
         MaxNLocator("auto", integer=labels.dtype.kind != "f", steps=[1, 2, 5, 10])
@@ -110,7 +113,9 @@ class Panels:
             for i, (centre, lower, upper) in enumerate(zip(*bands, strict=True)):
                 colour = f"C{i}" if several else FIT
                 label = None if i else f"fitted mean, {summary.level:.0%} band"
-                ax.plot(x, centre, color=colour, linewidth=1.2, label=label)
+                # Hundreds of turns of a cycle, at full width, would paint over the data.
+                turns = np.count_nonzero(np.diff(np.diff(centre) > 0))
+                ax.plot(x, centre, color=colour, linewidth=1.2 if turns < 200 else 0.2, label=label)
                 ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
         self._mark_changes(ax, x)
         self._label_fit(ax)

@@ -59,6 +59,12 @@ class AutoregressionProgram(ConjugateProgram):
 
     def stream(self) -> RegressionStream:
         names, y = np.array(self.model.coords["coefficient"], str), observed_series(self.model)
+        if y.min() == y.max() and 2 * self._rate == 1:
+            warn(
+                "The history is constant, so it gives the prior no scale, and the noise is taken "
+                'to be about 1. Pass the model scales={"noise": ..., "signal": ...}.',
+                DataWarning,
+            )
         built = built_columns(pd.DataFrame(self._columns[:, : self._size], columns=names))
         latest = y.to_numpy()[len(y) - (len(self._scales) - self._size) :] - self._centre
         prior = float(self._centre), float(self._shape), float(self._rate), self._scales

@@ -29,6 +29,11 @@ class Stream(ABC):
         """Whether it matters that no time is skipped."""
         return False
 
+    def distances(self, statistics: np.ndarray) -> np.ndarray:
+        """Of new values from the prior's centre, in its standard deviations. Only a prior with
+        heavy tails needs to say: under the others, a distant value is also a very unlikely one."""
+        return np.zeros(1)
+
     @abstractmethod
     def score(self) -> Score:
         """With the model's prior, and totals that mean nothing."""
@@ -105,6 +110,12 @@ class RegressionStream(Stream):
     @property
     def counts_steps(self) -> bool:
         return len(self.latest) > 0 or self.built.sum() > 1
+
+    def distances(self, statistics: np.ndarray) -> np.ndarray:
+        size = len(self.names)
+        design, values = statistics[:size], statistics[len(self.scales)]  # times the intercept
+        variance = 1 + self.scales[:size] ** 2 @ design**2
+        return values / np.sqrt(2 * self.rate / self.shape * variance)
 
     def score(self) -> GaussianScore:
         columns = np.zeros((300, len(self.scales) + 1))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpzoo.data.clock import clock_of
 from cpzoo.programs.family import Effect
+from cpzoo.results.gaps import Gaps
 from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import EFFECT_COLUMNS
@@ -37,6 +38,11 @@ def _own(name: str, values: np.ndarray) -> list[Effect]:
     return [Effect(name, f"parameter {name}", before, values[:, 1:])]
 
 
+def _borders(m: np.ndarray, n: int) -> np.ndarray:
+    """The first position that is nearest to each reported change, and the end."""
+    return np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
+
+
 def matching(
     draws: np.ndarray, changes: pd.DataFrame, n: int
 ) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -46,20 +52,36 @@ def matching(
     other reported. Of several, the nearest counts.
     """
     m, found, placements = changes["m"].to_numpy(), [], Placements(draws, n)
-    borders = np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
+    borders = _borders(m, n)
     for i, change in enumerate(changes.itertuples()):
         low, high = max(change.m_lower, borders[i]), min(change.m_upper, borders[i + 1] - 1)
         found.append(placements.nearest_within(change.m, low, high))
     return found
 
 
+def _outermost(draws: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
+    """In each draw, the first and the last slot with a change from low to high."""
+    inside = (draws >= low) & (draws <= high)
+    return inside.argmax(axis=1), inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
+
+
 def effect_table(
     effects: Sequence[Effect], draws: np.ndarray, changes: pd.DataFrame, y: pd.Series, level: float
 ) -> pd.DataFrame:
-    """Sizes are posterior medians, given that the thing changed there."""
+    """Sizes are posterior medians, given that the thing changed there.
+
+    A regime among missing values is little more than a draw from the prior. So a change among them
+    is measured from one side of them to the other.
+    """
     rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
     signed = bool((np.asarray(y) < 0).any())
-    for m, (chosen, slots) in zip(changes["m"], matching(draws, changes, len(y)), strict=True):
+    gaps, borders = Gaps(y), _borders(changes["m"].to_numpy(), len(y))
+    for i, (chosen, slots) in enumerate(matching(draws, changes, len(y))):
+        m, low, high = (changes[name].iloc[i] for name in ("m", "m_lower", "m_upper"))
+        outer = slots, slots
+        if gap := gaps.holding(low, high):
+            ends = np.clip([min(low, gap[0]), max(high, gap[1])], borders[i], borders[i + 1] - 1)
+            outer = _outermost(draws[chosen], *ends)
         changed = [
             each.before[chosen, slots] != each.after[chosen, slots]
             if each.changed is None
@@ -69,7 +91,8 @@ def effect_table(
         likeliest = max((np.mean(each) for each in changed), default=0)
         for effect, mask in zip(effects, changed, strict=False):
             at = chosen[mask], slots[mask]
-            before, after = effect.before[at], effect.after[at]
+            first, last = outer if effect.changed is None else (slots, slots)
+            before, after = effect.before[at[0], first[mask]], effect.after[at[0], last[mask]]
             if (
                 not mask.any()
                 or mask.mean() < min(0.5, likeliest)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import label_text
+from cpzoo.results.gaps import Gaps
 
 
 def probability_text(probability: float) -> str:
@@ -73,7 +74,13 @@ def describe_change(change: pd.Series, effects: pd.DataFrame, level: float) -> s
     return f"The {' and the '.join(parts) or 'series changed'} {word} {start}{interval}."
 
 
-def describe_place(change: pd.Series) -> str:
+def describe_place(change: pd.Series, y: pd.Series) -> str:
+    if gap := Gaps(y).holding(change["m_lower"], change["m_upper"]):
+        return (
+            f"A change falls among or beside the missing values from {label_text(y.index[gap[0]])} "
+            f"to {label_text(y.index[gap[1] - 1])}; the probability of one in its interval is "
+            f"{probability_text(change['probability'])}."
+        )
     where = "there" if change["m_lower"] == change["m_upper"] else "in its interval"
     return (
         f"A change falls most likely between {label_text(change['last_before'])} and "

@@ -115,7 +115,7 @@ class Summary:
             )
         if self.changepoints.empty and self.p_change > 0.5:
             lines.append("No position stands out.")
-        return lines + [describe_place(change) for change in few]
+        return lines + [describe_place(change, self.y) for change in few]
 
     @staticmethod
     def _formatted(table: pd.DataFrame, labels: tuple[str, ...]) -> pd.DataFrame:

@@ -115,6 +115,13 @@ def test_the_number_grows_with_the_data_unless_it_is_capped():
     assert found(steps, max_changes=2, changepoints=(0, 4)) == [32, 64, 96, 128]
 
 
+def test_dates_that_pandas_holds_as_objects_warn_if_they_run_backward():
+    days = pd.date_range("2025-01-01", periods=160)[::-1]
+    for labels in (days.date, days.strftime("%Y-%m-%d")):
+        with pytest.warns(cz.DataWarning, match="goes back in time at 2025-06-08"):
+            cz.models.segmented(pd.Series(noise(), labels))
+
+
 @pytest.mark.thorough
 def test_the_limits_on_changes_are_honoured():
     y = 100 + noise() / 2 + 20 * AFTER + 4 * (T >= 120)

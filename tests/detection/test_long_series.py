@@ -95,3 +95,11 @@ def test_the_evidence_on_bins_is_the_exact_pilots(candidate):
         pilot.advance(60, warm_up=True)
         pilot.advance(300)
     assert binned.log_evidence()[0] == pytest.approx(exact.log_evidence()[0], abs=1.5)
+
+
+@pytest.mark.parametrize("options", [{"vary": "spread"}, {"min_effect": 0}])
+def test_a_small_change_of_spread_is_reported_when_it_is_asked_for(options):
+    y = np.random.default_rng(1).normal(0, 1 + 0.3 * (T >= 19_000))
+    found = cz.detect(y, random_seed=1, progressbar=False, **options)
+    np.testing.assert_allclose(found.changepoints["m"], [19_000], atol=150)
+    assert found.effects["relative"].item() == pytest.approx(0.3, abs=0.04)

@@ -164,6 +164,70 @@ def test_bad_values_are_refused_and_leave_no_trace(coal):
         cz.monitor(cz.models.poisson(coal), 95)
 
 
+DAYS = pd.date_range("2025-01-01", periods=500)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [DAYS, pd.Index(DAYS.date), DAYS.strftime("%Y-%m-%d"), DAYS.strftime("%Y-%m-%dT06:30")],
+    ids=["timestamps", "dates", "text", "text with a time"],
+)
+def test_dates_of_any_type_are_continued_and_never_taken_twice(rng, labels, tmp_path):
+    y = pd.Series(rng.poisson(10, 500), labels)
+    cz.monitor(cz.models.poisson(y[:400])).save(tmp_path / "watch.nc")
+    watch = cz.Monitor.load(tmp_path / "watch.nc")
+    assert watch.update(10).index.tolist() == [labels[400]]
+    for values, cause in [
+        (y[:50], "has seen"),
+        (y[400:402], "has seen"),
+        (y[401:404][::-1], "back in time"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            watch.update(values)
+    assert watch.update(y[y.index > watch.last_label]).index.tolist() == list(labels[401:])
+
+
+def test_a_whole_series_with_default_labels_is_not_taken_again(rng):
+    y = pd.Series(rng.poisson(10, 101))
+    watch = cz.monitor(cz.models.poisson(y[:100]))
+    with pytest.raises(ValueError, match="labelled 0 to 100"):
+        watch.update(y)
+    assert watch.update(y[:3]).index.tolist() == [100, 101, 102]
+    assert len(watch.update(np.tile(y, 2))) == 202
+
+
+def test_a_skipped_time_is_named_once(rng):
+    y = pd.Series(rng.normal(size=110), DAYS[:110])
+    watch = cz.monitor(cz.models.autoregression(y[:100]))
+    with pytest.warns(cz.DataWarning, match="should be 2025-04-11, but is 2025-04-13"):
+        watch.update(y[102:103])
+    assert len(watch.update(y[103:])) == 7
+
+
+@pytest.mark.parametrize("order", [0, 1])
+def test_it_warns_when_measurements_outgrow_the_prior_if_only_for_a_while(rng, order):
+    model = cz.models.autoregression(rng.normal(10, 1, 100), order=order)
+    assert (
+        cz.monitor(model).update(rng.normal(np.repeat([10, 1e4, 18], [30, 1, 60])))["alarm"].any()
+    )
+    with pytest.warns(cz.DataWarning, match="far outside the model's prior"):
+        cz.monitor(model).update(rng.normal(np.repeat([110, 10], 60)))
+
+
+@pytest.mark.parametrize("wild", [1e7, 2**32 - 1, 9.97e36])
+def test_a_history_whose_noise_the_model_cannot_see_warns(rng, wild):
+    with pytest.warns(cz.DataWarning, match=r"too fine .* at position 50"):
+        cz.models.autoregression(np.insert(rng.normal(10, 1, 100), 50, wild))
+
+
+def test_a_constant_history_warns_unless_it_is_given_a_scale():
+    history = np.full(100, 100.0)
+    with pytest.warns(cz.DataWarning, match="history is constant"):
+        cz.monitor(cz.models.autoregression(history))
+    watch = cz.monitor(cz.models.autoregression(history, scales={"noise": 0.01, "signal": 0.1}))
+    assert watch.update([99.9] * 5)["alarm"].any()
+
+
 def test_it_warns_when_the_series_outgrows_the_prior(rng):
     watch = cz.monitor(cz.models.poisson(rng.poisson(10_000, 100)))
     with pytest.warns(cz.DataWarning, match="far outside the model's prior"):

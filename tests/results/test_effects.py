@@ -84,3 +84,13 @@ def test_many_changes_print_as_a_table_and_the_number_panel_stops_early():
     assert str(summary).startswith("There are 5 changes to report.")
     assert str(summary).count("rate rose") == 3
     assert len(cz.plot(summary, "number").axes[0].patches) < 12
+
+
+def test_a_change_among_missing_values_is_measured_from_one_side_of_them_to_the_other():
+    y = np.random.default_rng(1).poisson(np.repeat([3, 5], 300)).astype(float)
+    y[200:400] = np.nan
+    summary = cz.exact(cz.models.poisson(y, changepoints=(0, 5)))
+    (effect,) = summary.effects.itertuples()
+    assert effect.size == pytest.approx(y[400:].mean() - y[:200].mean(), abs=0.15)
+    assert 1 < effect.lower < effect.upper < 3
+    assert "the missing values from 200 to 399" in " ".join(summary.sentences())

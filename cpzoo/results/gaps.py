@@ -1,0 +1,22 @@
+"""Changes that fall among missing values, where the data cannot place them."""
+
+import numpy as np
+import pandas as pd
+
+_SHORTEST = 3
+
+
+class Gaps:
+    """The runs of missing values in a series."""
+
+    def __init__(self, y: pd.Series) -> None:
+        missing = pd.DataFrame(y).isna().all(axis=1).to_numpy()
+        runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        self._starts, self._stops = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST].T
+
+    def holding(self, lower: int, upper: int) -> tuple[int, int] | None:
+        """The start and stop of the run that holds most of the positions from lower to upper."""
+        held = np.minimum(self._stops, upper) - np.maximum(self._starts, lower) + 1
+        if not (2 * held > upper - lower + 1).any():
+            return None
+        return int(self._starts[held.argmax()]), int(self._stops[held.argmax()])
