@@ -53,6 +53,9 @@ def measure(tool: str, n: int, changes: int, counts: bool) -> dict[str, float]:
     find(series(21_000, 2, counts)[0], 5)  # loads the compiled code
     y, m = series(n, changes, counts)
     found, seconds = timed(lambda: np.array(find(y, 2 * changes + 2)))
+    if seconds < 10:  # one pause of the garbage collector would sway so short a time
+        again = [timed(lambda: find(y, 2 * changes + 2))[1] for _ in range(2)]
+        seconds = np.median([seconds, *again])
     within = sum(np.abs(found - each).min(initial=n) <= 50 for each in m)
     return {"seconds": seconds, "reported": len(found), "found within 50": within}
 

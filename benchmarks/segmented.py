@@ -54,7 +54,8 @@ def speed() -> None:
 def scaling(n: int) -> dict:
     cz.fit(steps(100), draws=20, **ONE_CORE)
     model = steps(n)
-    idata, seconds = timed(lambda: cz.fit(model, draws=500, tune=200, chains=2, **ONE_CORE))
+    options = {"draws": 500, "tune": 200, "chains": 2, "approximate": False} | ONE_CORE
+    idata, seconds = timed(lambda: cz.fit(model, **options))
     return {"n": n, "ms a sweep": seconds / 1.4, "changes": np.median(Posterior(idata).number)}
 
 

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from cpzoo.kernels.draws import below
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -26,9 +27,11 @@ class Placement(NamedTuple):
 def log_placements(n: int, changes: int, min_segment: int) -> float:
     """Log of the number of ways to place the changes: spare observations go among the segments."""
     spare = n - (changes + 1) * min_segment
-    if spare < 0:
-        return -math.inf
-    return math.lgamma(spare + changes + 1) - math.lgamma(spare + 1) - math.lgamma(changes + 1)
+    return float(_log_ways(spare, changes)) if spare >= 0 else -math.inf
+
+
+def _log_ways(spare: int | Ints, changes: int | Ints) -> Floats:
+    return gammaln(spare + changes + 1) - gammaln(spare + 1) - gammaln(changes + 1)
 
 
 def placement_prior(n: int, number: Floats, min_segment: int) -> Placement:
@@ -40,11 +43,8 @@ def placement_prior(n: int, number: Floats, min_segment: int) -> Placement:
             f"The series is too short: {most} changepoints with min_segment={min_segment} need "
             f"{(most + 1) * min_segment} observations, and there are {n}."
         )
-    log_weight, total = np.full(len(number), -np.inf), number.sum()
-    log_weight[allowed] = [
-        math.log(weight / total) - log_placements(n, k, min_segment)
-        for k, weight in zip(allowed.tolist(), number[allowed].tolist(), strict=True)
-    ]
+    log_weight, spare = np.full(len(number), -np.inf), n - (allowed + 1) * min_segment
+    log_weight[allowed] = np.log(number[allowed] / number.sum()) - _log_ways(spare, allowed)
     return Placement(int(n), int(min_segment), fewest, most, log_weight)
 
 
