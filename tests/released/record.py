@@ -1,6 +1,6 @@
 """Record what a release promises: its interface, and files that it wrote.
 
-With that release installed, run ``python tests/released/record.py tests/released/<commit>``.
+With that release installed, run ``python tests/released/record.py tests/released/<version>``.
 """
 
 import dataclasses
@@ -93,6 +93,8 @@ def small_models():
         "latent_poisson": models.latent_poisson(months, cz.data.seasonal(months, 4)),
         "partial_latent_poisson": models.partial_latent_poisson(years, process),
         "partial_ar1": models.partial_ar1(process),
+        "binomial": models.binomial(years, 10, changepoints=(0, 2)),
+        "segmented": models.segmented(days, vary=["level", "slope"], changepoints=(0, 2)),
         "autoregression": models.autoregression(months, changepoints=(0, 2)),
         "ordinal_probit": models.ordinal_probit(
             (years // 3).set_axis(list("abcdefghijklmnop")), expected_changes=1, changepoints=(0, 2)
@@ -103,6 +105,21 @@ def small_models():
 def many_series():
     rng = np.random.default_rng(1)
     return {"steps": rng.poisson(np.repeat([20, 5], 20)), "=flat": rng.poisson(8, 40), "bad": [1]}
+
+
+def small_monitors():
+    days = pd.Series(COUNTS, pd.date_range("2021-03-20", periods=len(COUNTS)))
+    return {
+        "poisson": cz.monitor(cz.models.poisson(days)),
+        "binomial": cz.monitor(cz.models.binomial(days, 10)),
+        "autoregression": cz.monitor(cz.models.autoregression(days, changepoints=1)),
+    }
+
+
+def carried_on(path):
+    """What a saved monitor says of further values."""
+    table = cz.Monitor.load(path).update([1, 9, 8, 9, 10])
+    return table.reset_index(names="time").astype({"time": str, "since": str}).to_dict("list")
 
 
 def answers(result):
@@ -123,6 +140,10 @@ def record(folder):
         result = cz.fit(model, draws=20, tune=100, chains=2, random_seed=1)
         cz.save(result, folder / f"{name}.nc")
         read[name] = answers(cz.load(folder / f"{name}.nc"))
+    (folder / "monitors").mkdir(exist_ok=True)
+    for name, watch in small_monitors().items():
+        watch.save(path := folder / "monitors" / f"{name}.nc")
+        read[f"monitor of {name}"] = carried_on(path)
     cz.detect_many(many_series(), output=folder / "many.csv", workers=1, random_seed=1)
     for name, content in {"interface": interface(public_objects()), "answers": read}.items():
         rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())

@@ -1,4 +1,5 @@
-"""What a release promised still holds. Each folder here was written by record.py at that commit."""
+"""What a release promised still holds. Each folder here was written by record.py at that
+release."""
 
 import json
 import shutil
@@ -16,6 +17,7 @@ from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 SAVED = [path for folder in RELEASES for path in sorted(folder.glob("*.nc"))]
+FIRST = Path(__file__).with_name("7d20270")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -69,7 +71,11 @@ def assert_contains(now, then):
         assert now == (pytest.approx(then, nan_ok=True) if isinstance(then, float) else then)
 
 
-@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(path, marks=[pytest.mark.thorough] * (path.parent != FIRST)) for path in SAVED],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
 def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
     result = cz.load(path)
     with h5py.File(path) as file:
@@ -83,12 +89,19 @@ def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
     assert cz.plot(result).axes
 
 
+@pytest.mark.parametrize("release", sorted(set(RELEASES) - {FIRST}), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", ["poisson", "binomial", "autoregression"])
+def test_a_saved_monitor_carries_on_as_it_did(release, name):
+    found = record.carried_on(release / "monitors" / f"{name}.nc")
+    assert_contains(found, promised(release, "answers")[f"monitor of {name}"])
+
+
 def test_the_first_release_saved_each_of_its_nine_models():
-    assert len([path for path in SAVED if path.parent.name == "7d20270"]) == 9
+    assert len([path for path in SAVED if path.parent == FIRST]) == 9
 
 
 def test_a_summary_of_paths_keeps_its_own_fields():
-    summary = cz.summarize(cz.load(RELEASES[0] / "multipath_poisson.nc"))
+    summary = cz.summarize(cz.load(FIRST / "multipath_poisson.nc"))
     assert isinstance(summary, MultipathSummary)
     assert {"p_change", "m", "first_after", "p_at_m", "rate_before"} <= set(summary.paths)
     assert (summary.path_location.shape, summary.timing.shape) == ((15, 2), (15,))
