@@ -1,14 +1,18 @@
 """What running on a Dask cluster needs beyond its executor. Dask is imported only if it is in
 use."""
 
+import asyncio
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from cpzoo.errors import CpzooWarning, warn
+
+if TYPE_CHECKING:
+    import distributed
 
 _T = TypeVar("_T")
 #: Seconds without a worker before a warning, and before giving up on a cluster that had some.
@@ -30,9 +34,16 @@ def _once(mark: str, function: Callable[..., _T], *arguments: object) -> _T:
     return function(*arguments)
 
 
+async def _outcome(job: "distributed.Future[_T]") -> _T:
+    try:
+        return await job
+    finally:
+        job.release()
+
+
 class Cluster:
     def __init__(self, executor: Executor) -> None:
-        self._executor, self._client = executor, executor._client  # type: ignore[attr-defined]
+        self._client, self._options = executor._client, executor._kwargs  # type: ignore[attr-defined]
         self._marks: list[str] = []
         self._had_workers = self._warned = False
         self._empty_since = self._asked = 0.0
@@ -47,8 +58,11 @@ class Cluster:
         return Cluster(executor) if executor is not None and is_dask else None
 
     def submit(self, function: Callable[..., _T], *arguments: object) -> Future[_T]:
+        """This goes past the executor, whose future never ends if a finished job fails or is
+        cancelled while its answer is being fetched."""
         self._marks.append(f"cpzoo-{uuid.uuid4().hex}")
-        return self._executor.submit(_once, self._marks[-1], function, *arguments)
+        job = self._client.submit(_once, self._marks[-1], function, *arguments, **self._options)
+        return asyncio.run_coroutine_threadsafe(_outcome(job), self._client.loop.asyncio_loop)
 
     def is_lost(self) -> bool:
         """Whether its workers are gone, and none has come back. A cluster that has had none yet may

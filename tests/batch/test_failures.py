@@ -110,6 +110,17 @@ def test_on_dask_a_deadly_series_is_tried_three_times(client, tmp_path):
     assert log.read_text().split().count("b") == 3
 
 
+class DiesInTransit:
+    def __reduce__(self):
+        os._exit(1)
+
+
+@pytest.mark.thorough
+def test_on_dask_a_finished_job_whose_answer_dies_with_its_worker_fails(client):
+    future = cluster.Cluster(client.get_executor()).submit(DiesInTransit)
+    assert isinstance(future.exception(timeout=60), cluster.WorkerDied)
+
+
 @pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
 @pytest.mark.thorough
 def test_on_dask_a_restart_loses_nothing(client):
