@@ -15,17 +15,25 @@ FOLDER = Path(__file__).parent
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
-    """The notebook with fresh output, less what depends on the machine that ran it."""
+    """The notebook with fresh output."""
     notebook = nbformat.read(path, as_version=4)
     resources = {"metadata": {"path": FOLDER}}
     NotebookClient(
         notebook, resources=resources, record_timing=False, coalesce_streams=True
     ).execute()
+    return portable(notebook)
+
+
+def portable(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Less what depends on the machine: widgets, notices of compiling, and warnings' files."""
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
-        for output in cell.get("outputs", []):
-            if output.get("name") == "stderr":  # a warning, without its file and its line of code
-                output.text = re.sub(r"(?m)^.*\.py:\d+: (.*\n)(  .*\n)?", r"\1", output.text)
+        for output in list(cell.get("outputs", [])):
+            if output.get("name") == "stderr":
+                text = re.sub(r"cpzoo is compiling.*\n*", "", output.text)
+                output.text = re.sub(r"(?m)^.*\.py:\d+: (.*\n)(  .*\n)?", r"\1", text)
+                if not output.text:
+                    cell.outputs.remove(output)
     return notebook
 
 
