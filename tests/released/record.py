@@ -1,6 +1,7 @@
 """Record what a release promises: its interface, and files that it wrote.
 
 With that release installed, run ``python tests/released/record.py tests/released/<version>``.
+A part that the folder already holds is left as it is.
 """
 
 import dataclasses
@@ -12,9 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 import cpzoo as cz
+from cpzoo._compat import groups_of, make_result
 from cpzoo.cli import main
+from cpzoo.distributions import Changepoints, by_regime
 
 PACKAGES = ("data", "datasets", "distributions", "models", "samplers")
 COUNTS = [4, 6, 3, 7, 5, np.nan, 6, 5, 1, 2, 0, 1, 1, 0, 1, 0]
@@ -102,6 +106,52 @@ def small_models():
     }
 
 
+def own_models():
+    """Models that a user wrote, whose files must be readable without them."""
+    counts = np.nan_to_num(COUNTS, nan=5).astype(int)
+    n, years = len(counts), 2000 + np.arange(len(counts))
+    with pm.Model(coords={"year": years}) as slotted:
+        m = Changepoints("m", n, (0, 2))
+        rate = pm.Gamma("rate", 2, 0.5, shape=3)
+        pm.Poisson("y", by_regime(rate, m, n), observed=counts, dims="year")
+    with pm.Model() as scalar:
+        switchpoint = pm.DiscreteUniform("switchpoint", years[1], years[-1])
+        early, late = pm.Exponential("early", 0.3), pm.Exponential("late", 0.3)
+        pm.Poisson("y", pm.math.switch(years < switchpoint, early, late), observed=counts)
+    with pm.Model(coords={"year": years, "site": ["a", "b"], "slot": [0]}) as grouped:
+        m = Changepoints("m", n, (0, 1), dims=("site", "slot"))
+        rate = pm.Gamma("rate", 2, 0.5, shape=(2, 2))
+        both = np.column_stack([counts, np.resize([3, 4, 2], n)])
+        pm.Poisson("y", by_regime(rate, m, n), observed=both, dims=("year", "site"))
+    return {"own_changepoints": slotted, "own_switchpoint": scalar, "own_groups": grouped}
+
+
+def with_few_draws(summary):
+    """To keep its file small."""
+    groups = groups_of(summary.idata)
+    for name, group in groups.items():
+        if "draw" in group.dims:
+            groups[name] = group.isel(draw=slice(None, None, max(group.sizes["draw"] // 25, 1)))
+    return dataclasses.replace(summary, idata=make_result(groups))
+
+
+def other_results():
+    """What can be saved besides a plain fit of one of the zoo's models."""
+    rng, few = np.random.default_rng(1), {"draws": 20, "tune": 100, "chains": 2, "random_seed": 1}
+    days = pd.date_range("2021-03-20", periods=60)
+    levels = pd.Series(rng.normal(np.repeat([10, 12, 20], 20), 0.3), days)
+    yield "detect", with_few_draws(cz.detect(levels, random_seed=1))
+    yield "detect_min_effect", with_few_draws(cz.detect(levels, min_effect=0.3, random_seed=1))
+    long = {
+        "long_poisson": cz.models.poisson(rng.poisson(np.repeat([3, 2], [12_000, 9_000]))),
+        "long_segmented": cz.models.segmented(rng.normal(np.repeat([0, 2], [600, 400]))),
+    }
+    for name, model in long.items():
+        yield name, cz.fit(model, approximate=True, **few)
+    for name, model in own_models().items():
+        yield name, cz.fit(model, cores=1, **few)
+
+
 def many_series():
     rng = np.random.default_rng(1)
     return {"steps": rng.poisson(np.repeat([20, 5], 20)), "=flat": rng.poisson(8, 40), "bad": [1]}
@@ -133,8 +183,12 @@ def answers(result):
     }
 
 
-def record(folder):
-    folder.mkdir(exist_ok=True)
+def write(path, content):
+    rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    path.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+def record_zoo(folder):
     read = {}
     for name, model in small_models().items():
         result = cz.fit(model, draws=20, tune=100, chains=2, random_seed=1)
@@ -145,9 +199,23 @@ def record(folder):
         watch.save(path := folder / "monitors" / f"{name}.nc")
         read[f"monitor of {name}"] = carried_on(path)
     cz.detect_many(many_series(), output=folder / "many.csv", workers=1, random_seed=1)
-    for name, content in {"interface": interface(public_objects()), "answers": read}.items():
-        rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    write(folder / "interface.json", interface(public_objects()))
+    write(folder / "answers.json", read)
+
+
+def record_others(folder):
+    read = {}
+    for name, result in other_results():
+        cz.save(result, folder / f"{name}.nc")
+        read[name] = answers(cz.load(folder / f"{name}.nc"))
+    write(folder / "answers.json", read)
+
+
+def record(folder):
+    for part, place in [(record_zoo, folder), (record_others, folder / "others")]:
+        if not (place / "answers.json").exists():
+            place.mkdir(exist_ok=True)
+            part(place)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 SAVED = [path for folder in RELEASES for path in sorted(folder.glob("*.nc"))]
+OTHERS = [path for folder in RELEASES for path in sorted(folder.glob("others/*.nc"))]
 FIRST = Path(__file__).with_name("7d20270")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
@@ -27,10 +28,13 @@ def promised(release, what):
 
 def broken_calls(then, now):
     """The ways in which a call that was valid with the first arguments fails with the second."""
-    positional = [[row for row in rows if "POSITIONAL" in row[1]] for rows in (then, now)]
+    positional = [[row[:2] for row in rows if "POSITIONAL" in row[1]] for rows in (then, now)]
     problems = ["reordered"] * (positional[0] != positional[1][: len(positional[0])])
     defaults = {name: default for name, _, default in now}
-    problems += [name for name, _, default in then if defaults.get(name, "gone") != default]
+    # An argument that was required has no default to keep, and may gain one.
+    problems += [
+        name for name, _, old in then if name not in defaults or old not in (None, defaults[name])
+    ]
     known = [name for name, _, _ in then]
     required = [name for name, kind, default in now if default is None and "VAR" not in kind]
     return problems + [name for name in required if name not in known]
@@ -38,12 +42,27 @@ def broken_calls(then, now):
 
 @pytest.mark.parametrize(
     "changed",
-    [lambda b, a=1: 0, lambda a, b=2: 0, lambda a, *, b=1: 0, lambda a: 0, lambda a, b=1, *, c: 0],
+    [
+        lambda b, a=1: 0,
+        lambda a, b=2: 0,
+        lambda a, b: 0,
+        lambda a, *, b=1: 0,
+        lambda a: 0,
+        lambda a, b=1, *, c: 0,
+    ],
 )
 def test_the_check_notices_a_broken_signature(changed):
     then = record.arguments(lambda a, b=1: 0)
     assert broken_calls(then, record.arguments(changed))
     assert not broken_calls(then, record.arguments(lambda a, b=1, c=2: 0))
+
+
+def test_a_required_argument_may_gain_a_default_but_not_lose_it_again():
+    required = record.arguments(lambda a, n, *, k: 0)
+    optional = record.arguments(lambda a, n=None, *, k=1: 0)
+    assert not broken_calls(required, optional)
+    assert broken_calls(optional, required) == ["n", "k"]
+    assert broken_calls(required, record.arguments(lambda a, n=None: 0)) == ["k"]
 
 
 @each_release
@@ -73,8 +92,8 @@ def assert_contains(now, then):
 
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(path, marks=[pytest.mark.thorough] * (path.parent != FIRST)) for path in SAVED],
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
+    [pytest.param(p, marks=[pytest.mark.thorough] * (p.parent != FIRST)) for p in SAVED + OTHERS],
+    ids=lambda path: "-".join(path.relative_to(FIRST.parent).with_suffix("").parts),
 )
 def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
     result = cz.load(path)
@@ -85,8 +104,12 @@ def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
             for variable in group.data_vars:
                 np.testing.assert_array_equal(group[variable], stored[variable][()])
     assert_contains(record.answers(result), promised(path.parent, "answers")[path.stem])
-    assert len(cz.forecast(result, 2, random_seed=1).table()) >= 2
     assert cz.plot(result).axes
+    if path.stem.startswith("own_"):
+        with pytest.raises(ValueError, match="model"):
+            cz.forecast(result, 2)
+    model = record.own_models()[path.stem] if path.stem.startswith("own_") else None
+    assert len(cz.forecast(result, 2, model=model, random_seed=1).table()) >= 2
 
 
 @pytest.mark.parametrize("release", sorted(set(RELEASES) - {FIRST}), ids=lambda folder: folder.name)
@@ -98,6 +121,11 @@ def test_a_saved_monitor_carries_on_as_it_did(release, name):
 
 def test_the_first_release_saved_each_of_its_nine_models():
     assert len([path for path in SAVED if path.parent == FIRST]) == 9
+
+
+def test_detections_long_series_and_own_models_are_among_the_files():
+    kinds = [path.stem.split("_")[0] for path in OTHERS if path.parents[1].name == "0.2.0"]
+    assert kinds == ["detect"] * 2 + ["long"] * 2 + ["own"] * 3
 
 
 def test_a_summary_of_paths_keeps_its_own_fields():
