@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
+import inspect
 import sys
 import traceback
 import warnings
@@ -11,7 +12,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pymc.backends.base import MultiTrace
 from pymc.sampling.mcmc import assign_step_methods
+from pymc.stats.log_density import compute_log_density
 from pymc.util import get_random_generator
 
 from cpzoo.data.types import RandomSeed
@@ -26,6 +29,9 @@ if PYMC_6:
     from xarray import DataTree as Result
 else:
     from arviz import InferenceData as Result
+
+# In PyMC 6 a frozen model is no `pm.Model`.
+_ANY_MODEL = getattr(pm.model.core, "BaseModel", pm.Model)
 
 # PyMC 6 compiles with Numba, which calls back into Python for our random draws. That is intended.
 warnings.filterwarnings("ignore", "Numba will use object mode to run cpzoo_")
@@ -97,3 +103,41 @@ def model_without_steps() -> pm.Model | None:
         if frame.f_code is assign_step_methods.__code__:
             return None if frame.f_locals.get("step") else frame.f_locals.get("model")
     return None
+
+
+_READERS_OF_DRAWS = [
+    inspect.unwrap(function).__code__
+    for function in (pm.sample_posterior_predictive, pm.compute_deterministics, compute_log_density)
+]
+
+
+def draws_in_use() -> tuple[pm.Model, xr.Dataset, dict[str, xr.Dataset]] | None:
+    """The model and the draws that PyMC is now compiling a function for, if it is, and the groups
+    of the result that they came in.
+
+    PyMC tells no variable or rewrite of them, so they are found by their types among the locals of
+    the function that the user called, whose arguments come first.
+    """
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if any(frame.f_code is code for code in _READERS_OF_DRAWS):
+            held = list(frame.f_locals.values())
+            # In PyMC 6 a group that is passed alone still knows its result.
+            held += [each.parent for each in held if isinstance(each, xr.DataTree)]
+            model = next((each for each in held if isinstance(each, _ANY_MODEL)), None)
+            draws = next((each for each in map(_as_draws, held) if each is not None), None)
+            if model is not None and draws is not None:
+                return model, draws, next(filter(None, map(groups_of, held)), {})
+    return None
+
+
+def _as_draws(value: object) -> xr.Dataset | None:
+    """Any of the forms in which PyMC takes draws."""
+    if isinstance(value, xr.DataTree):
+        return value.to_dataset() if value.is_leaf else None
+    points = list(value.points()) if isinstance(value, MultiTrace) else value
+    if isinstance(points, list) and points and isinstance(points[0], dict):
+        arrays = {name: np.array([point[name] for point in points]) for name in points[0]}
+        return xr.Dataset(
+            {k: (["draw", *(f"{k}_{i}" for i in range(1, v.ndim))], v) for k, v in arrays.items()}
+        )
+    return value if isinstance(value, xr.Dataset) else None
