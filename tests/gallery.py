@@ -9,10 +9,11 @@ from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
-from scipy.special import betaln, gammaln, logsumexp, softmax
+from scipy.special import betaln, gammaln, log_softmax, logsumexp, softmax
 
 from cpzoo.datasets import load
 from cpzoo.distributions import Changepoints, SwitchingAR1, by_regime
@@ -29,16 +30,25 @@ class Case:
     numbers: tuple = ((1, 1, 1),)
     min_segment: int = 1
     step: str = "EmbeddedHMM"
+    #: The weights of m = 1 to n - 1.
+    location: np.ndarray | None = None
+
+    def _placements(self, changes):
+        options = placements(self.n, changes, self.min_segment)
+        weights = np.ones(self.n - 1) if self.location is None else self.location
+        products = np.array([np.prod(weights[np.array(m, dtype=int) - 1]) for m in options])
+        return [
+            (m, share) for m, share in zip(options, products / products.sum(), strict=True) if share
+        ]
 
     def posterior(self):
         """For each set: the probability of each number, and of a change at each m from 1."""
         priors = [
             {
-                m: np.log(weight / len(options))
+                m: np.log(weight * share)
                 for k, weight in enumerate(number)
                 if weight
-                for options in [placements(self.n, k, self.min_segment)]
-                for m in options
+                for m, share in self._placements(k)
             }
             for number in self.numbers
         ]
@@ -421,3 +431,75 @@ def bends_with_a_laplace_prior():
         return logsumexp(total - (residuals**2).sum(axis=-1) / 2)
 
     return Case(model, evidence, N, step="LaplaceBirthDeath")
+
+
+@case
+def a_rate_that_can_only_rise():
+    y = np.random.default_rng(3).poisson(np.repeat([4, 5], [18, 12]))
+    with pm.Model() as model:
+        m = Changepoints("m", 30, (0, 1))
+        rate = pm.Gamma("rate", 2, 0.5, shape=2, initval=[3.0, 5.0])
+        pm.Potential("up", pt.switch(rate[1] > rate[0], 0, -np.inf))
+        pm.Poisson("y", by_regime(rate, m, 30), observed=y)
+    rates = np.linspace(0, 40, 4001)[1:]
+
+    def evidence(m):
+        [cut] = m or [30]
+        before, after = (
+            stats.gamma(2 + part.sum(), scale=1 / (0.5 + len(part))) for part in np.split(y, [cut])
+        )
+        return counts_evidence(y, 2, 0.5)(m) + np.log(np.sum(before.pdf(rates) * after.sf(rates)))
+
+    return Case(model, evidence, 30, ((1, 1),))
+
+
+@case
+def a_prior_on_where():
+    with pm.Model() as model:
+        positions = np.arange(1, N)
+        weights = np.where(positions % 4 == 0, 10, 1) * (positions > 2)
+        m = Changepoints("m", N, (0, 2), location=weights, min_segment=2)
+        rate = pm.Gamma("rate", 2, 0.6, shape=3)
+        pm.Poisson("y", by_regime(rate, m, N), observed=COUNTS)
+    return Case(model, counts_evidence(COUNTS, 2, 0.6), N, min_segment=2, location=weights)
+
+
+@case
+def pooled_subjects():
+    y = np.random.default_rng(12).normal(1.2 * (T[:, None] >= [6, 8, 9]), 0.7)
+    with pm.Model(coords={"subject": ["a", "b", "c"], "regime": range(2), "slot": [0]}) as model:
+        centre, spread = pm.Normal("centre", 8, 3), pm.LogNormal("spread", 0.5, 0.5)
+        bell = pt.exp(-0.5 * ((np.arange(1, N) - centre) / spread) ** 2)
+        m = Changepoints("m", N, 1, location=bell, dims=("subject", "slot"))
+        level = pm.Normal("level", 0, 1, dims=("subject", "regime"))
+        pm.Normal("y", by_regime(level, m, N), 0.7, observed=y)
+    (centre, first), (spread, second) = (
+        grid(stats.norm(8, 3), 201),
+        grid(stats.lognorm(0.5, 0, np.exp(0.5)), 21),
+    )
+    bells = log_softmax(-0.5 * ((T[1:, None, None] - centre[:, None]) / spread) ** 2, axis=0)
+    own = cache(lambda subject, m: gaussian(y[:, subject], same_regime(m, N), 0.7))
+
+    def evidence(*sets):
+        prior = logsumexp(first[:, None] + second + sum(bells[m - 1] for [m] in sets))
+        return prior + sum(own(*each) for each in enumerate(sets))
+
+    return Case(model, evidence, N, ((0, 1),) * 3)
+
+
+@case
+def a_dose_threshold():
+    rng = np.random.default_rng(13)
+    dose = pd.Series(rng.choice([0, 0.5, 1, 2, 5, 10, 20, 50], 40), name="dose")
+    responded = rng.random(40) < np.where(dose > 2, 0.75, 0.3)
+    with pm.Model() as model:
+        m = Changepoints("threshold", changepoints=(0, 2), along=dose)
+        risk = pm.Beta("risk", 1, 1, shape=3)
+        pm.Bernoulli("y", by_regime(risk, m, along=dose), observed=responded)
+    rank = np.unique(dose, return_inverse=True)[1]
+
+    def evidence(m):
+        parts = [responded[(a <= rank) & (rank < b)] for a, b in spans(m, 8)]
+        return sum(betaln(1 + part.sum(), 1 + (~part).sum()) for part in parts)
+
+    return Case(model, evidence, 8)

@@ -1,6 +1,5 @@
-"""A distribution over sets of changepoints, and the indexing that goes with it."""
+"""A distribution over sets of changepoints."""
 
-from contextlib import suppress
 from numbers import Integral
 from typing import Any, TypeGuard
 
@@ -8,15 +7,21 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.subtensor import Subtensor
 
+from cpzoo.distributions import location as weighted
 from cpzoo.distributions._batched import BatchedRV
+from cpzoo.distributions.axis import Along, Axis, record_axis
 from cpzoo.distributions.introspect import evaluate, parameters, shape_of
-from cpzoo.distributions.prediction import note_lengths
 from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels.changepoints import draw_placement, placement_prior
+
+#: The keywords that PyMC passes on to ``dist``.
+_PYMC_KEYWORDS = {"shape", "size", "dtype", "name", "rng", "return_next_rng", "initval", "dims"}
+
+
+class UnknownKeywordError(TypeError, ValueError):
+    """Python's callers expect the first of these, and the library's the second."""
 
 
 def _is_whole(value: object) -> TypeGuard[int]:
@@ -61,8 +66,8 @@ class Changepoints(pm.Discrete):
     """Sorted changepoints, with ``n`` in the slots that are not in use.
 
     A changepoint m is the number of observations before the change. The number of changes is
-    drawn first, and then one of its placements, uniformly. There are as many slots as the most
-    changes allowed, and at least one.
+    drawn first, and then one of its placements, by default uniformly. There are as many slots as
+    the most changes allowed, and at least one.
 
     Parameters
     ----------
@@ -74,6 +79,13 @@ class Changepoints(pm.Discrete):
         Instead of ``changepoints``: the weights of 0, 1, 2, ... changes.
     min_segment : int
         Fewest observations in a regime.
+    location : array or expression, optional
+        The weights of m = 1 to n - 1, with a row for each group if need be. A placement's weight
+        is the product over its changes, normalized for each number of changes.
+    along : array, optional
+        Instead of ``n``: each row's time or dose, in any order and with repeats. Its distinct
+        values then stand for the observations: ``n``, m and ``min_segment`` count them, and
+        summaries use them as labels.
     **kwargs : object
         As for any PyMC distribution. ``dims=("group", "slot")`` or ``size=groups`` gives each
         group changes of its own.
@@ -81,16 +93,36 @@ class Changepoints(pm.Discrete):
 
     rv_op = ChangepointsRV()
 
+    def __new__(cls, name: str, *arguments: object, **keywords: Any) -> TensorVariable:
+        rv = super().__new__(cls, name, *arguments, **keywords)
+        if (along := keywords.get("along")) is not None:
+            record_axis(rv, along, pm.modelcontext(None))
+        return rv
+
     @classmethod
     def dist(
         cls,
-        n: TensorLike,
+        n: TensorLike | None = None,
         changepoints: int | tuple[int, int] = (0, 1),
         *,
         number: TensorLike | None = None,
         min_segment: int = 1,
+        location: TensorLike | None = None,
+        along: Along | None = None,
         **kwargs: object,
     ) -> TensorVariable:
+        if unknown := sorted(set(kwargs) - _PYMC_KEYWORDS):
+            raise UnknownKeywordError(
+                f"Changepoints has no argument {unknown[0]!r}. Its own are n, changepoints, "
+                "number, min_segment, location and along."
+            )
+        if (n is None) == (along is None):
+            raise ValueError(
+                "Changepoints needs either n, the length of the series, or along, each row's time "
+                "or dose. With along, give the number of changes by name: changepoints=(0, 2)."
+            )
+        axis = None if along is None else Axis.of(along)
+        n = n if axis is None else len(axis.labels)
         if number is None:
             number = uniform_number(changepoints)
         if not isinstance(number, TensorVariable):
@@ -100,7 +132,13 @@ class Changepoints(pm.Discrete):
             if _is_whole(n):
                 check_room(n, number, min_segment)
         n, shortest = (pt.as_tensor(value).astype("int64") for value in (n, min_segment))
-        return super().dist([n, number, shortest], **kwargs)
+        if location is None:
+            drawn = super().dist([n, number, shortest], **kwargs)
+        else:
+            drawn = WeightedChangepoints.dist(n, pt.as_tensor(number), shortest, location, **kwargs)
+        if axis is not None:
+            (drawn[-1] if isinstance(drawn, tuple) else drawn).tag.axis = axis
+        return drawn
 
     def support_point(
         rv: TensorVariable,
@@ -112,10 +150,7 @@ class Changepoints(pm.Discrete):
         # The most changes allowed, evenly spaced: one is easier to drop than to find.
         most = pt.max(pt.arange(number.shape[-1]) * (number > 0), axis=-1)
         slots = pt.arange(1, pt.maximum(number.shape[-1], 2))
-        point = pt.minimum(slots * n[..., None] // (most[..., None] + 1), n[..., None])
-        return (
-            point if rv_size_is_none(size) else pt.full(pt.concatenate([size, slots.shape]), point)
-        )
+        return _sized(pt.minimum(slots * n[..., None] // (most[..., None] + 1), n[..., None]), size)
 
     def logp(
         value: TensorVariable,
@@ -123,70 +158,105 @@ class Changepoints(pm.Discrete):
         number: TensorVariable,
         min_segment: TensorVariable,
     ) -> TensorVariable:
-        end, shortest = n[..., None], min_segment[..., None]
-        used = value < end
-        changes = used.sum(axis=-1)
-        before = pt.concatenate([pt.zeros_like(value[..., :1]), value[..., :-1]], axis=-1)
-        fits = (value - before >= shortest) & (end - value >= shortest)
-        valid = pt.all(pt.where(used, fits, pt.eq(value, end)), axis=-1)
-        chosen = pt.eq(pt.arange(number.shape[-1]), changes[..., None])
-        weight = (number * chosen).sum(axis=-1) / number.sum(axis=-1)
-        spare = pt.maximum(n - (changes + 1) * min_segment, 0)
-        placements = (
-            pt.gammaln(spare + changes + 1) - pt.gammaln(spare + 1) - pt.gammaln(changes + 1)
-        )
-        return pt.where(valid, pt.log(weight) - placements, -np.inf)
+        valid, changes = _validity(value, n, min_segment)
+        weight = _entry(number, changes) / number.sum(axis=-1)
+        return pt.where(valid, pt.log(weight) - _log_placements(n, changes, min_segment), -np.inf)
 
 
-def check_regimes(values: TensorVariable, changepoints: TensorVariable, n: TensorVariable) -> None:
-    """Refuse per-regime values, or a length, that do not fit the changepoints."""
-    group = changepoints.owner and isinstance(changepoints.owner.op, Subtensor)
-    rv = changepoints.owner.inputs[0] if group else changepoints
-    if not (rv.owner and isinstance(rv.owner.op, ChangepointsRV)) or hasattr(rv.tag, "sized"):
-        return
-    lengths = evaluate([parameters(rv)[0], n])
-    if lengths is None or changepoints.ndim == 0:
-        return
-    if np.any(lengths[0] != lengths[1]) and not (group and lengths[1] in lengths[0]):
-        raise ValueError(
-            f"{rv.name or 'Changepoints'} is for a series of length {lengths[0].flat[0]}, but is "
-            f"used on one of length {lengths[1]}. Give both the same n."
-        )
-    note_lengths(rv, int(lengths[1]), ancestors([n]))
-    [number] = evaluate([parameters(rv)[1]]) or [np.ones(shape_of(parameters(rv)[1]))]
-    most = np.nonzero(number)[-1].max()
-    with suppress(NotImplementedError):  # an improper prior has no draw to take a shape from
-        if 1 < (rows := shape_of(values)[changepoints.ndim - 1]) <= most:
-            raise ValueError(
-                f"Up to {most} changes need {most + 1} regimes, but {values.name or 'the values'} "
-                f"has {rows} rows. Give it a row for each regime."
-            )
+def _sized(point: TensorVariable, size: TensorVariable) -> TensorVariable:
+    if rv_size_is_none(size):
+        return point
+    return pt.full(pt.concatenate([size, point.shape[-1:]]), point)
 
 
-def by_regime(values: TensorLike, changepoints: TensorLike, n: TensorLike) -> TensorVariable:
-    """Spread per-regime values over time: row t of the result is the row of t's regime.
-
-    A scalar, or a single row, is shared by all regimes. If the changepoints have a row for each
-    group, the values are (group, regime, ...) and the result is (time, group, ...).
-    """
-    values, changepoints = pt.atleast_1d(values), pt.atleast_1d(changepoints)
-    if changepoints.ndim > min(values.ndim, 2):
-        raise ValueError("With changepoints (group, slot), values must be (group, regime, ...).")
-    check_regimes(values, changepoints, pt.as_tensor(n))
-    if changepoints.ndim == 2:
-        regime = (pt.arange(n)[:, None, None] >= changepoints).sum(axis=-1)
-        return values[pt.arange(changepoints.shape[0]), regime * (values.shape[1] > 1)]
-    if _is_large(changepoints, pt.as_tensor(n)):
-        regime = (
-            pt.zeros(pt.as_tensor(n) + 1, "int64")[pt.clip(changepoints, 0, n)].inc(1)[:-1].cumsum()
-        )
-    else:
-        regime = (pt.arange(n)[:, None] >= changepoints).sum(axis=-1)
-    return values[regime * (values.shape[0] > 1)]
+def _validity(
+    value: TensorVariable, n: TensorVariable, min_segment: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Whether the slots hold a placement, and its number of changes."""
+    end, shortest = n[..., None], min_segment[..., None]
+    used = value < end
+    before = pt.concatenate([pt.zeros_like(value[..., :1]), value[..., :-1]], axis=-1)
+    fits = (value - before >= shortest) & (end - value >= shortest)
+    return pt.all(pt.where(used, fits, pt.eq(value, end)), axis=-1), used.sum(axis=-1)
 
 
-def _is_large(changepoints: TensorVariable, n: TensorVariable) -> bool:
-    """Whether comparing every time with every slot would take much memory. Where it does not,
-    that is the form which PyTensor batches and compiles best."""
-    lengths, slots = evaluate([n]), changepoints.type.shape[0] or 10
-    return bool(lengths and changepoints.dtype.startswith("int") and lengths[0] * slots > 200_000)
+def _entry(rows: TensorVariable, index: TensorVariable) -> TensorVariable:
+    """Each row's entry at its own index, or 0 beyond its end. Unlike indexing, this broadcasts."""
+    return pt.where(pt.eq(pt.arange(rows.shape[-1]), index[..., None]), rows, 0).sum(axis=-1)
+
+
+def _log_placements(
+    n: TensorVariable, changes: TensorVariable, min_segment: TensorVariable
+) -> TensorVariable:
+    spare = pt.maximum(n - (changes + 1) * min_segment, 0)
+    return pt.gammaln(spare + changes + 1) - pt.gammaln(spare + 1) - pt.gammaln(changes + 1)
+
+
+class WeightedChangepointsRV(ChangepointsRV):
+    name = "cpzoo_weighted_changepoints"
+    signature = "(),(k),(),(m),(k)->(s)"
+
+    def draw_one(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        n, number, min_segment, log_location, _ = parameters
+        changes = rng.choice(len(number), p=number / number.sum())
+        slots = np.full(max(len(number) - 1, 1), n, dtype=np.int64)
+        slots[:changes] = weighted.draw_weighted(rng, log_location, changes, int(min_segment))
+        return slots
+
+
+class WeightedChangepoints(pm.Discrete):
+    """`Changepoints` with ``location``. Its further parameters are the positions' log weights, and
+    the log of the total weight of each number of changes."""
+
+    rv_op = WeightedChangepointsRV()
+
+    @classmethod
+    def dist(
+        cls,
+        n: TensorVariable,
+        number: TensorVariable,
+        min_segment: TensorVariable,
+        location: TensorLike,
+        **kwargs: object,
+    ) -> TensorVariable:
+        log_location = weighted.log_weights(location, n)
+        log_totals = weighted.arrivals(log_location, *_sizes(number, min_segment))[1]
+        weighted.check_weighted_room(log_totals, number)
+        return super().dist([n, number, min_segment, log_location, log_totals], **kwargs)
+
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, *given: TensorVariable
+    ) -> TensorVariable:
+        n, number, _, log_location, log_totals = given
+        slots, shortest = _sizes(*parameters(rv)[1:3])
+        possible = (number > 0) & (log_totals > -np.inf)
+        most = pt.max(pt.arange(number.shape[-1]) * possible, axis=-1)
+        shares = weighted.arrivals(log_location, max(slots, 1), shortest)[0]
+        return _sized(weighted.likely_placement(shares, most, n, shortest), size)
+
+    def logp(value: TensorVariable, *given: TensorVariable) -> TensorVariable:
+        n, number, min_segment, log_location, log_totals = given
+        valid, changes = _validity(value, n, min_segment)
+        total = _entry(log_totals, changes)
+        weight = _entry(log_location[..., None, :], value - 1).sum(axis=-1) - total
+        weight += pt.log(_entry(number, changes) / number.sum(axis=-1))
+        return pt.where(valid & (total > -np.inf) & ~pt.isnan(weight), weight, -np.inf)
+
+
+def _sizes(number: TensorVariable, min_segment: TensorVariable) -> tuple[int, int]:
+    """The most changes and the shortest regime, which fix the steps of the recursion."""
+    shortest = evaluate([min_segment])
+    if shortest is None or shortest[0].size > 1:
+        raise ValueError("With location, min_segment must be a single, known number.")
+    return (number.type.shape[-1] or shape_of(number)[-1]) - 1, int(shortest[0].item())
+
+
+def placement_weights(rv: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
+    """The log prior of a placement, as a term for each number of changes, (..., number), plus one
+    for each change, (..., n - 1). If the second does not vary, its last axis has one entry."""
+    n, number, min_segment, *more = parameters(rv)
+    log_number = pt.log(number / number.sum(axis=-1, keepdims=True))
+    if isinstance(rv.owner.op, WeightedChangepointsRV):
+        return pt.where(more[1] > -np.inf, log_number - more[1], -np.inf), more[0]
+    changes = pt.arange(number.shape[-1])
+    return log_number - _log_placements(n[..., None], changes, min_segment[..., None]), pt.zeros(1)

@@ -44,6 +44,19 @@ def once_per_model(build: Callable[..., _T]) -> Callable[..., _T]:
     return cached
 
 
+@once_per_model
+def _reader(model: pm.Model, graphs: tuple[TensorVariable, ...]) -> Callable | None:
+    if any(map(is_random, ancestors(graphs))):
+        return None
+    return pytensor.function([], list(graphs), mode=INTERPRETED)
+
+
+def present_values(model: pm.Model, graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
+    """As `evaluate`, for graphs that are read again and again."""
+    read = _reader(model, tuple(graphs))
+    return None if read is None else read()
+
+
 def is_random(variable: Any) -> bool:
     """Whether the variable is the draw of a distribution."""
     op = getattr(getattr(variable, "owner", None), "op", None)
@@ -62,9 +75,15 @@ def parents(model: pm.Model, graphs: Sequence[TensorVariable]) -> list[TensorVar
     return [rv for rv in model.basic_RVs if rv in reached]
 
 
+def _is_unknown(variable: TensorVariable) -> bool:
+    return is_random(variable) or not (
+        variable.owner or isinstance(variable, SharedVariable | Constant)
+    )
+
+
 def evaluate(graphs: Sequence[TensorVariable]) -> list[np.ndarray] | None:
-    """The present values of the graphs, or None if any is random."""
-    if any(map(is_random, ancestors(graphs))):
+    """The present values of the graphs, or None if any is random or lacks an input."""
+    if any(map(_is_unknown, ancestors(graphs))):
         return None
     if all(isinstance(graph, SharedVariable | Constant) for graph in graphs):
         return [np.array(g.data if isinstance(g, Constant) else g.get_value()) for g in graphs]
@@ -150,24 +169,19 @@ def free_variables(model: pm.Model, variables: Any) -> list[TensorVariable]:
     return found
 
 
-def only_variable(model: pm.Model, variables: Any, kind: Any, what: str) -> TensorVariable:
-    """The one free variable of a kind, among those given or else in the whole model."""
-    among = model.free_RVs if variables is None else free_variables(model, variables)
-    found = [rv for rv in among if isinstance(rv.owner.op, kind)]
-    if len(found) != 1:
-        raise UnsupportedModelError(
-            f"This step needs exactly one {what} variable, and found {len(found)} among "
-            f"{', '.join(rv.name for rv in among)}. Pass it as the first argument."
-        )
-    return found[0]
-
-
 def shape_of(graph: TensorVariable) -> tuple[int, ...]:
     """The present shape. If it is not static, variables are drawn, with no lasting effect."""
     if None not in graph.type.shape:
         return tuple(graph.type.shape)
     with np.errstate(all="ignore"):
         return np.shape(pytensor.function([], graph, mode=INTERPRETED)())
+
+
+def inputs_of(model: pm.Model, terms: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """The graphs that these random variables and potentials take their density from."""
+    return [
+        g for term in terms for g in ([term] if term in model.potentials else term.owner.inputs)
+    ]
 
 
 def children(model: pm.Model, rv: TensorVariable) -> list[TensorVariable]:

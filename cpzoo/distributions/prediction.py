@@ -22,6 +22,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from cpzoo._compat import REDRAWS_AFTER_SET_DATA, draws_in_use
+from cpzoo.distributions.axis import axis_of
 from cpzoo.distributions.introspect import evaluate, parameters
 
 _STALE = (
@@ -106,7 +107,8 @@ def _objection(
     model: pm.Model, rv: TensorVariable, draws: xr.Dataset, groups: dict[str, xr.Dataset]
 ) -> str | None:
     """Why the draws cannot be used at the length that the series has now."""
-    if not (limits := evaluate(parameters(rv)[:1])):
+    # An axis keeps its labels, whatever rows are set along it later.
+    if axis_of(rv) or not (limits := evaluate(parameters(rv)[:1])):
         return None
     m, n, lengths = _flat(draws[rv.name], rv.ndim), limits[0][..., None], set(limits[0].flat)
     if n.size > 1 and n.shape[-2] != m.shape[-2]:  # groups of their own lengths came or went

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions._batched import BatchedRV
-from cpzoo.distributions.changepoints import by_regime, check_regimes
+from cpzoo.distributions.regimes import by_regime, check_regimes
 from cpzoo.distributions.types import TensorLike
 from cpzoo.kernels import ar1
 

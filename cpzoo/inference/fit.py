@@ -18,7 +18,7 @@ from cpzoo.programs.base import Program
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
 from cpzoo.programs.locations import changepoint_variables
-from cpzoo.results.diagnostics import Diagnosis, diagnose, divergence_warnings
+from cpzoo.results.diagnostics import Diagnosis, diagnose, lasting_warnings
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import cap_warnings
 from cpzoo.samplers.plan import check_request, steps
@@ -87,8 +87,8 @@ def fit(
     )
     if not (zoo or changepoint_variables(model)):
         raise UnsupportedModelError(
-            "cz.fit needs a model with a free Changepoints variable, or a pm.DiscreteUniform "
-            "switchpoint. For any other, call pm.sample."
+            "cz.fit needs a model with a free Changepoints variable, or a discrete switchpoint. "
+            "For any other, call pm.sample."
         )
     if target_accept is not None and not 0 < target_accept < 1:
         raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept}.")
@@ -128,10 +128,10 @@ def fit(
     if diagnosis is None:
         return result
     posterior = Posterior(result)
-    if doubts := diagnosis.warnings + divergence_warnings(posterior):
+    if doubts := diagnosis.warnings + lasting_warnings(posterior):
         warn(" ".join(doubts), ConvergenceWarning)
     for each in posterior.sets():
-        for message in cap_warnings(each.number_probabilities()):
+        for message in cap_warnings(each.number_probabilities(), each.number_prior):
             warn(message, CapWarning)
     return result
 

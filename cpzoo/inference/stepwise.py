@@ -15,9 +15,13 @@ from cpzoo.inference.compiled import FIRST_DRAWS
 from cpzoo.inference.groups import is_path, thinned_group
 from cpzoo.inference.store import PATH_BUDGET, path_stride
 from cpzoo.interrupts import heed_interrupt
-from cpzoo.results.diagnostics import Diagnosis, diagnose_all
+from cpzoo.programs.density import marginal_density
+from cpzoo.results.diagnostics import IMPOSSIBLE, Diagnosis, diagnose_all
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED, Posterior
+
+#: About so many of each chain's draws are checked against the model's density.
+_CHECKED = 100
 
 
 def sample_stepwise(
@@ -72,9 +76,12 @@ def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) 
         if stride > 1 and is_path(model, rv.name) and model.rvs_to_transforms[rv] is None
     }
     kept: dict[tuple[str, int], list] = defaultdict(list)
+    density, possible = marginal_density(model), list[bool]()
 
     def after_each(trace: BaseTrace, draw: Draw) -> None:
         heed_interrupt()
+        if not draw.tuning and (draw.draw_idx - tune) % max(sweeps // _CHECKED, 1) == 0:
+            possible.append(bool(np.isfinite(density(draw.point))))
         if not draw.tuning and (draw.draw_idx - tune) % (stride * thin) == 0:
             for name, key in paths.items():
                 kept[name, draw.chain].append(np.array(draw.point[key]))
@@ -92,6 +99,8 @@ def _sample(model: pm.Model, sweeps: int, thin: int, tune: int, **options: Any) 
     for name in ("posterior", "sample_stats"):
         group = groups[name].isel(draw=slice(None, None, thin))
         groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
+    if not all(possible):
+        groups["posterior"].attrs[IMPOSSIBLE] = 1 - np.mean(possible)
     if paths:
         thinned = groups["posterior"].isel(draw=slice(None, None, stride))
         values = {

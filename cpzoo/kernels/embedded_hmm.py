@@ -13,6 +13,10 @@ means that no value is used twice, and that a value can stay when a change is ad
 The changes are drawn among candidate positions, which are a pool too: the present ones, and every
 other with its own probability. A change is weighed by one over that probability.
 
+A regime that is not in use has a few spare values of its own, which include its present one. A path
+that leaves it unused is weighed by the spares' average of prior / q, and one of them is then drawn
+in proportion. So the regimes follow their prior without a draw from it, whatever it is.
+
 Paths differ by factors far beyond floating point, and logarithms would be too slow. So a weight is
 a pair: a mantissa from 1 to exp(_UNIT), and a whole power of exp(_UNIT).
 """
@@ -23,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpzoo.kernels import vectorized
-from cpzoo.kernels.changepoints import Placement
+from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import categorical
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel, reduction
 from cpzoo.kernels.vectorized import inlined
@@ -39,6 +43,21 @@ class Pool(NamedTuple):
     log_prior: Floats  # (value, regime)
     log_proposal: Floats
     present: Ints  # the place of each present regime's value
+
+
+class Spares(NamedTuple):
+    log_prior: Floats  # (value, regime)
+    log_proposal: Floats  # (regime, value)
+    present: Ints  # the place of each regime's present value, if it is not in use
+
+
+class Positions(NamedTuple):
+    """The changes' prior, and the chance that each position from 0 is a candidate."""
+
+    min_segment: int
+    log_number: Floats  # the term for each number of changes, up to the most
+    log_location: Floats  # the term for a change at each position from 1
+    inclusion: Floats
 
 
 class Runs(NamedTuple):
@@ -133,7 +152,7 @@ def _running_totals(totals: Floats) -> Floats:
 
 
 @kernel
-def _forward(running: Floats, log_weight: Floats, odds: Floats, latest: Ints) -> Floats:
+def _forward(running: Floats, log_weight: Floats, log_odds: Floats, latest: Ints) -> Floats:
     """Entry (mantissa or power, r, e, j): the total weight of all ways for regime r to begin at or
     before edge e with value j, each divided by that value's likelihood up to where it begins."""
     (edges, size), regimes = running.shape, log_weight.shape[1]
@@ -152,11 +171,12 @@ def _forward(running: Floats, log_weight: Floats, odds: Floats, latest: Ints) ->
             mantissas[0, j], powers[0, j] = 1.0, _NO_POWER
         for e in range(1, edges):
             before = max(latest[e], 0)
-            blocked = 0.0 if latest[e] >= 0 else _NO_POWER
+            odds, power = _from_log(log_odds[e])
+            power += 0.0 if latest[e] >= 0 else _NO_POWER
             for j in range(size):  # the previous regime ends here with value j
-                m, p = _carried(table[0, r - 1, before, j] * up[0, e, j], up[1, e, j] + blocked)
+                m, p = _carried(table[0, r - 1, before, j] * up[0, e, j], up[1, e, j] + power)
                 m, p = _carried(m * own[0, j], p + own[1, j] + table[1, r - 1, before, j])
-                work[0, j], work[1, j] = _carried(m * odds[e], p)
+                work[0, j], work[1, j] = _carried(m * odds, p)
             m, p = 1.0, _NO_POWER
             for j in range(size):  # ... or with any value that comes before j
                 total = _sum(m, p, work[0, j], work[1, j])
@@ -177,51 +197,76 @@ def _log_begun(table: Floats, regime: int, edge: int, value: int) -> float:
 
 
 @kernel
+def _usable(log_weight: float) -> float:
+    return log_weight if -1e12 < log_weight < np.inf else -1e12
+
+
+@kernel
 def _log_path(
-    prior: Placement, pool: Pool, running: Floats, edges: Ints, changepoints: Ints, values: Ints
+    positions: Positions, pool: Pool, running: Floats, edges: Ints, changepoints: Ints, values: Ints
 ) -> float:
     """The joint density of a path as the recursion sees it, up to a constant."""
-    total, start = prior.log_weight[len(values) - 1], 0
+    total, start = _usable(positions.log_number[len(values) - 1]), 0
     for regime, value in enumerate(values):
-        last = regime == len(values) - 1
-        stop = len(edges) - 1 if last else np.searchsorted(edges, changepoints[regime])
-        total += running[stop, value] - running[start, value] + pool.log_prior[value, regime]
+        stop = len(edges) - 1
+        if regime < len(values) - 1:
+            stop = np.searchsorted(edges, changepoints[regime])
+            total += _usable(positions.log_location[changepoints[regime] - 1])
+        total += running[stop, value] - running[start, value] + pool.log_proposal[value]
+        total += _usable(pool.log_prior[value, regime] - pool.log_proposal[value])
         start = stop
     return total
 
 
 @kernel
+def _spare_weights(spares: Spares) -> tuple[Floats, Floats]:
+    """The spares' log weights (regime, value), and for each number of changes the log of the
+    product of the unused regimes' average weights."""
+    size, regimes = spares.log_prior.shape
+    weights, unused = np.empty((regimes, size)), np.zeros(regimes)
+    for r in range(regimes - 1, 0, -1):
+        top, total = -np.inf, 0.0
+        for j in range(size):
+            weights[r, j] = _usable(spares.log_prior[j, r] - spares.log_proposal[r, j])
+            top = max(top, weights[r, j])
+        for j in range(size):
+            total += math.exp(weights[r, j] - top)
+        unused[r - 1] = unused[r] + top + math.log(total / size)
+    return weights, unused
+
+
+@kernel
 def draw_path(
-    rng: Rng, prior: Placement, pool: Pool, runs: Runs, inclusion: Floats, changepoints: Ints
-) -> tuple[Ints, Ints, float]:
-    """New changes, each regime's place in the pool, and the log of the old density over the new."""
-    edges, size, regimes = (
-        _candidates(rng, inclusion, changepoints),
-        len(pool.terms),
-        prior.most + 1,
-    )
+    rng: Rng, positions: Positions, pool: Pool, spares: Spares, runs: Runs, changepoints: Ints
+) -> tuple[Ints, Ints, Ints, float]:
+    """New changes, each used regime's place in the pool, each unused one's among its spares, and
+    the log of the old density over the new."""
+    edges = _candidates(rng, positions.inclusion, changepoints)
+    size, regimes = pool.log_prior.shape
     running = _running_totals(totals_between(pool.terms, runs, edges))
-    log_weight, odds = np.empty((size, regimes)), np.ones(len(edges))
+    spare_weights, unused = _spare_weights(spares)
+    log_weight, log_odds = np.empty((size, regimes)), np.zeros(len(edges))
     for j in range(size):
         for r in range(regimes):
-            weight = pool.log_prior[j, r] - pool.log_proposal[j]
-            log_weight[j, r] = weight if -1e12 < weight < np.inf else -1e12
+            log_weight[j, r] = _usable(pool.log_prior[j, r] - pool.log_proposal[j])
+    for e in range(1, len(edges) - 1):
+        log_odds[e] = _usable(positions.log_location[edges[e] - 1])
+        log_odds[e] -= math.log(positions.inclusion[edges[e]])
     latest, before = np.empty(len(edges), np.int64), -1  # where a regime that ends here may begin
     for e in range(len(edges)):
-        odds[e] = 1 / inclusion[edges[e]] if 0 < e < len(edges) - 1 else 1.0
-        while edges[before + 1] <= edges[e] - prior.min_segment:  # ends: before stays below e
+        while edges[before + 1] <= edges[e] - positions.min_segment:  # ends: it stays below e
             before += 1
         latest[e] = before
-    table = _forward(running, log_weight, odds, latest)
+    table = _forward(running, log_weight, log_odds, latest)
 
     edge, ends = len(edges) - 1, np.empty(regimes * size)
     for r in range(regimes):
         subsets = math.lgamma(size + 1) - math.lgamma(r + 2) - math.lgamma(size - r)
         for j in range(size):
             ended = _log_begun(table, r, latest[edge], j) + running[edge, j] + log_weight[j, r]
-            ends[r * size + j] = ended + prior.log_weight[r] - subsets
+            ends[r * size + j] = ended + positions.log_number[r] + unused[r] - subsets
     changes, value = divmod(categorical(rng, ends), size)
-    moved, values = np.full(len(changepoints), prior.n), np.full(changes + 1, value)
+    moved, values = np.full(len(changepoints), edges[-1]), np.full(changes + 1, value)
     for r in range(changes, 0, -1):
         target = _log_begun(table, r, latest[edge], value) - rng.standard_exponential()
         low, edge = 0, latest[edge]
@@ -235,19 +280,70 @@ def draw_path(
             ends[j] = _log_begun(table, r - 1, latest[edge], j)
             ends[j] += running[edge, j] + log_weight[j, r - 1]
         if value == 0 or edge <= 0:  # no path has any weight
-            return changepoints, pool.present, -np.inf
+            return changepoints, pool.present, spares.present, -np.inf
         moved[r - 1] = edges[edge]
         values[r - 1] = value = categorical(rng, ends[:value])
-    old = _log_path(prior, pool, running, edges, changepoints, pool.present)
-    return moved, values, old - _log_path(prior, pool, running, edges, moved, values)
+    log_ratio = _log_path(positions, pool, running, edges, changepoints, pool.present)
+    log_ratio -= _log_path(positions, pool, running, edges, moved, values)
+    picked = spares.present.copy()
+    for r in range(len(pool.present), regimes):
+        log_ratio += spare_weights[r, picked[r]] + spares.log_proposal[r, picked[r]]
+    for r in range(changes + 1, regimes):
+        picked[r] = categorical(rng, spare_weights[r])
+        log_ratio -= spare_weights[r, picked[r]] + spares.log_proposal[r, picked[r]]
+    return moved, values, picked, log_ratio
 
 
 @kernel
-def sum_by_regime(terms: Floats, regimes: Ints, size: int) -> Floats:
-    """(value, regime) from (value, term), given each term's regime or -1."""
+def draw_paths(
+    rng: Rng,
+    positions: Positions,
+    pool: Pool,
+    spares: Spares,
+    runs: Runs,
+    first_runs: Ints,
+    changepoints: Ints,
+) -> tuple[Ints, Ints, Floats]:
+    """`draw_path` for each group. All arrays but the terms and the runs have the group in front;
+    ``first_runs`` says where each group's runs begin.
+
+    Each regime's place is in the pool followed by the spares.
+    """
+    groups, size, regimes = pool.log_prior.shape
+    moved, log_ratios = np.empty_like(changepoints), np.empty(groups)
+    places = np.empty((groups, regimes), np.int64)
+    for g in range(groups):
+        a, b, used = (
+            first_runs[g],
+            first_runs[g + 1],
+            count(changepoints[g], positions.inclusion.shape[1]) + 1,
+        )
+        changes, values, picked, log_ratios[g] = draw_path(
+            rng,
+            Positions(
+                positions.min_segment,
+                positions.log_number[g],
+                positions.log_location[g],
+                positions.inclusion[g],
+            ),
+            Pool(pool.terms, pool.log_prior[g], pool.log_proposal[g], pool.present[g, :used]),
+            Spares(spares.log_prior[g], spares.log_proposal[g], spares.present[g]),
+            Runs(runs.first[a:b], runs.start[a:b], runs.length[a:b], runs.consecutive[a:b]),
+            changepoints[g],
+        )
+        for slot in range(len(changes)):
+            moved[g, slot] = changes[slot]
+        for r in range(regimes):
+            places[g, r] = values[r] if r < len(values) else size + picked[r]
+    return moved, places, log_ratios
+
+
+@kernel
+def sum_by_owner(terms: Floats, owners: Ints, size: int) -> Floats:
+    """(value, owner) from (value, term), given each term's owner or a negative number."""
     totals = np.zeros((len(terms), size))
     for value in range(len(terms)):
-        for term, regime in enumerate(regimes):
-            if regime >= 0:
-                totals[value, regime] += terms[value, term]
+        for term, owner in enumerate(owners):
+            if owner >= 0:
+                totals[value, owner] += terms[value, term]
     return totals

@@ -10,14 +10,17 @@ from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
 
 
 class Mixture(NamedTuple):
-    """The components are on the last axis, so that a density runs over them in vector steps."""
+    """The components are on the last axis, so that a density runs over them in vector steps.
+
+    In a stack of mixtures, every field has one more axis in front.
+    """
 
     cumulative: Floats  # running total of the weights
     centres: Floats  # (coordinate, component)
     roots: Floats  # (coordinate, coordinate, component): R, where R R' is the scale matrix
     inverses: Floats
     peaks: Floats  # weight over det R, relative to the largest
-    log_peak: float  # the logarithm of that largest one, with the constants
+    log_peak: Floats  # one value: the logarithm of that largest one, with the constants
 
 
 @kernel
@@ -26,19 +29,20 @@ def _freedom(dimension: int) -> int:
     return 4 + dimension % 2
 
 
-def t_mixture(weights: Floats, centres: Floats, roots: Floats) -> Mixture:
-    """From arrays that have the components first."""
+def t_mixtures(weights: Floats, centres: Floats, roots: Floats) -> Mixture:
+    """A stack, from the components' weights and from arrays that are (mixture, component, ...)."""
     # A window can pin one direction so much better than another that rounding loses the first.
-    units = np.linalg.norm(roots, axis=2, keepdims=True)
+    units = np.linalg.norm(roots, axis=-1, keepdims=True)
     directions, sizes, _ = np.linalg.svd(roots / units)
-    roots = units * directions * np.maximum(sizes, 1e-9)[:, None]
-    dimension, weights = centres.shape[1], weights / weights.sum()
+    roots = units * directions * np.maximum(sizes, 1e-9)[..., None, :]
+    dimension, weights = centres.shape[-1], weights / weights.sum()
     freedom, log_peaks = _freedom(dimension), np.log(weights) - np.linalg.slogdet(roots)[1]
     constant = math.lgamma((freedom + dimension) / 2) - math.lgamma(freedom / 2)
     constant -= dimension / 2 * math.log(freedom * math.pi)
-    last = (np.moveaxis(part, 0, -1).copy() for part in (centres, roots, np.linalg.inv(roots)))
-    top = log_peaks.max()
-    return Mixture._make([np.cumsum(weights), *last, np.exp(log_peaks - top), top + constant])
+    last = (np.moveaxis(part, 1, -1).copy() for part in (centres, roots, np.linalg.inv(roots)))
+    cumulative = np.tile(np.cumsum(weights), (len(centres), 1))
+    top = log_peaks.max(axis=1, keepdims=True)
+    return Mixture._make([cumulative, *last, np.exp(log_peaks - top), top + constant])
 
 
 @kernel
@@ -60,34 +64,51 @@ def log_density(mixture: Mixture, value: Floats) -> float:
     for _ in range((freedom + dimension) // 2):
         for c in range(components):
             whitened[c] *= decay[c]
-    return math.log(whitened.sum() + 1e-300) + mixture.log_peak
+    return math.log(whitened.sum() + 1e-300) + mixture.log_peak[0]
 
 
 @kernel
-def draw_pool(
-    rng: Rng, mixture: Mixture, present: Floats, size: int
-) -> tuple[Floats, Floats, Ints]:
-    """Fresh draws with the present values among them, in order and at uniformly random places.
+def _draw(rng: Rng, mixture: Mixture, value: Floats) -> None:
+    freedom, component = _freedom(len(value)), from_cumulative(rng, mixture.cumulative)
+    stretch = math.sqrt(freedom / (2 * rng.standard_gamma(freedom / 2)))
+    for i in range(len(value)):
+        value[i] = mixture.centres[i, component]
+    for k in range(len(value)):
+        noise = stretch * rng.standard_normal()
+        for i in range(len(value)):
+            value[i] += mixture.roots[i, k, component] * noise
 
-    Returns the values, their log densities, and those places.
+
+@kernel
+def draw_pools(
+    rng: Rng, stack: Mixture, present: Floats, counts: Ints, size: int
+) -> tuple[Floats, Floats, Ints]:
+    """For each mixture, fresh draws with its first ``counts`` present values among them, in order
+    and at uniformly random places. ``present`` is (mixture, row, coordinate).
+
+    Returns the values (place, mixture, coordinate), their log densities (mixture, place), and the
+    present ones' places (mixture, row).
     """
-    dimension, freedom = present.shape[1], _freedom(present.shape[1])
-    values, densities = np.empty((size, dimension)), np.empty(size)
-    places, placed = np.empty(len(present), np.int64), 0
-    for j in range(size):
-        if rng.random() * (size - j) < len(present) - placed:
-            for i in range(dimension):
-                values[j, i] = present[placed, i]
-            places[placed] = j
-            placed += 1
-        else:
-            component = from_cumulative(rng, mixture.cumulative)
-            stretch = math.sqrt(freedom / (2 * rng.standard_gamma(freedom / 2)))
-            for i in range(dimension):
-                values[j, i] = mixture.centres[i, component]
-            for k in range(dimension):
-                noise = stretch * rng.standard_normal()
+    pools, rows, dimension = present.shape
+    values, densities = np.empty((size, pools, dimension)), np.empty((pools, size))
+    places = np.zeros((pools, rows), np.int64)
+    for p in range(pools):
+        mixture = Mixture(
+            stack.cumulative[p],
+            stack.centres[p],
+            stack.roots[p],
+            stack.inverses[p],
+            stack.peaks[p],
+            stack.log_peak[p],
+        )
+        placed = 0
+        for j in range(size):
+            if rng.random() * (size - j) < counts[p] - placed:
                 for i in range(dimension):
-                    values[j, i] += mixture.roots[i, k, component] * noise
-        densities[j] = log_density(mixture, values[j])
+                    values[j, p, i] = present[p, placed, i]
+                places[p, placed] = j
+                placed += 1
+            else:
+                _draw(rng, mixture, values[j, p])
+            densities[p, j] = log_density(mixture, values[j, p])
     return values, densities, places

@@ -11,7 +11,7 @@ import numpy as np
 
 from cpzoo.kernels.jit import Floats, Ints
 
-#: From values (value, coordinate), and a window (start, stop) for each, to their log densities.
+#: From values (value, coordinate), each with a window (start, stop, ...), to their log densities.
 WindowDensity = Callable[[Floats, Ints], Floats]
 _STEP_LENGTHS = np.array([0, 1, 1 / 3, 1 / 10, 1 / 100, 3])
 _SPACING = 0.5
@@ -60,13 +60,13 @@ def fit_windows(
     """Each window's posterior mode and a root of its covariance, by Newton's method.
 
     Differences are taken half a posterior standard deviation apart, as far as that is yet known,
-    which suits any units and smooths over kinks. ``scale`` is the first guess at it.
+    which suits any units and smooths over kinks. ``scale`` is each one's first guess at it.
     """
     dimension = starts.shape[1]
     axes = np.eye(dimension)
     pairs = [a + b for a, b in combinations(axes, 2)]
     stencil = _SPACING * np.array([0 * axes[0], *axes, *-axes, *pairs])
-    modes, roots = starts.copy(), np.tile(axes * scale, (len(starts), 1, 1))
+    modes, roots = starts.copy(), axes * scale[:, None]
     active = np.arange(len(starts))
     for _ in range(30):
         mode, root, spans = modes[active, None], roots[active], windows[active]

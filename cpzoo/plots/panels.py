@@ -107,7 +107,10 @@ class Panels:
             colour, label = (
                 (f"C{i}", as_written(name) if i < 6 else None) if several else (DATA, "data")
             )
-            ax.plot(x, y, ".", color=colour, markersize=size, label=label)
+            rows = self._posterior.rows
+            own = None if rows is None else rows[rows["column"] == i]
+            points = (x, y) if own is None else (x[own["time"]], own["y"])
+            ax.plot(*points, ".", color=colour, markersize=size, label=label)
         if self._posterior.has_moments:
             bands = (np.reshape(part, (len(x), -1)).T for part in self._band)
             for i, (centre, lower, upper) in enumerate(zip(*bands, strict=True)):
@@ -189,7 +192,8 @@ class Panels:
         x = time_axis(ax, self._summary.y.index)
         ax.vlines(x[1:], 0, location, color=CHANGE, linewidth=np.clip(300 / len(x), 1, 6))
         ax.update_datalim([(ax.convert_xunits(x[0]), 0)])
-        ax.set(title=title, xlabel="first time after the change")
+        along = as_written(self._summary.effects.attrs.get("along") or "time")
+        ax.set(title=title, xlabel=f"first {along} after the change")
         ax.set(ylabel="probability", ylim=(0, max(location.max(), 1e-3) * 1.05))
 
     def number(self, ax: Axes) -> None:

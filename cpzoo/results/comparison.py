@@ -14,7 +14,9 @@ from cpzoo.results.posterior import Posterior
 
 
 def _observations(posterior: Posterior) -> np.ndarray:
-    """(time, column), over all sets of changes."""
+    """(time, column), over all sets of changes. Rows that were sorted return to their order."""
+    if rows := [each.rows["y"] for each in posterior.sets() if each.rows is not None]:
+        return pd.concat(rows).groupby(level=0).first().to_numpy()[:, None]
     columns = {name: c for each in posterior.sets() for name, c in pd.DataFrame(each.y).items()}
     return pd.concat([c.reset_index(drop=True) for c in columns.values()], axis=1).to_numpy()
 
@@ -25,7 +27,11 @@ def _terms(posterior: Posterior) -> np.ndarray:
     group = groups_of(with_log_likelihood(posterior.idata, model=posterior.model))["log_likelihood"]
     parts = [terms.transpose("chain", "draw", ...).to_numpy() for terms in group.values()]
     n = len(posterior.y)
-    if posterior.family is None and all(n in part.shape[2:] for part in parts):
+    if (
+        posterior.family is None
+        and posterior.rows is None
+        and all(n in part.shape[2:] for part in parts)
+    ):
         timed = [np.moveaxis(part, 2 + part.shape[2:].index(n), 2) for part in parts]
         parts = [np.concatenate([part.reshape(*part.shape[:3], -1) for part in timed], axis=-1)]
     return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=-1)
@@ -75,7 +81,8 @@ def comparison_table(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         evidence = posterior.draws.attrs.get("log_evidence", np.nan)
         extra[name] = {"log_evidence": evidence if keep.all() else np.nan}
         if posterior.has_moments:
-            where = shared.reshape(posterior.y.shape) if shared.size == posterior.y.size else True
+            whole = shared.size == posterior.y.size and posterior.rows is None
+            where = shared.reshape(posterior.y.shape) if whole else True
             extra[name] |= {
                 "rmse": rmse(posterior.idata, where),
                 "pmcc": pmcc(posterior.idata, where).total,

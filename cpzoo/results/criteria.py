@@ -27,10 +27,17 @@ def _replicates(
     """The error of each observed value's replicate mean, and that replicate's variance."""
     errors, variances = {}, {}
     for posterior in Posterior(result).sets():
-        (mean, variance), y = posterior.moments(), posterior.y
-        error = y.to_numpy() - mean.mean(axis=0)
+        (mean, variance), y, rows = posterior.moments(), posterior.y, posterior.rows
+        if rows is None:
+            error, spread = (
+                y.to_numpy() - mean.mean(axis=0),
+                variance.mean(axis=0) + mean.var(axis=0),
+            )
+        else:
+            rows = rows.sort_index()
+            error, spread = (rows["y"] - rows["mean"]).to_numpy(), rows["variance"].to_numpy()
         seen, key = ~np.isnan(error) & where, tuple(pd.DataFrame(y))  # two sets may share a series
-        errors[key], variances[key] = error[seen], (variance.mean(axis=0) + mean.var(axis=0))[seen]
+        errors[key], variances[key] = error[seen], spread[seen]
     return np.concatenate(list(errors.values())), np.concatenate(list(variances.values()))
 
 

@@ -18,6 +18,8 @@ from cpzoo.results.posterior import Posterior
 #: Monte Carlo error that `fit` aims for on the probability of each number of changes.
 TARGET_ERROR = 0.01
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+#: The attribute with the share of the checked draws that the model rules out, if there are any.
+IMPOSSIBLE = "cpzoo_impossible"
 _FEWEST_DRAWS, _MOST_SLOTS = 20, 20
 
 
@@ -131,10 +133,17 @@ def diagnose_all(posterior: Posterior) -> Diagnosis:
     return Diagnosis(max(diagnosis.number_error for diagnosis in each), warnings)
 
 
-def divergence_warnings(posterior: Posterior) -> list[str]:
+def lasting_warnings(posterior: Posterior) -> list[str]:
     """More draws do not cure these."""
     share = float(posterior.stats["diverging"].mean()) if "diverging" in posterior.stats else 0.0
-    return [f"NUTS diverged in {share:.1%} of the draws. Raise target_accept."] * (share > 0.001)
+    found = [f"NUTS diverged in {share:.1%} of the draws. Raise target_accept."] * (share > 0.001)
+    if share := posterior.draws.attrs.get(IMPOSSIBLE):
+        found.append(
+            f"The model's density is zero or undefined at {share:.0%} of the draws that were "
+            "checked, so they are not from its posterior. Do not use this result, and please "
+            "report the model."
+        )
+    return found
 
 
 def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from cpzoo.data.series import as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.base import LONG
 from cpzoo.programs.family import Draws
-from cpzoo.results.own.from_graph import series_of
 from cpzoo.results.own.future import Future
 from cpzoo.results.own.graph import ModelGraph
+from cpzoo.results.own.series import series_of
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import check_level
 

@@ -11,6 +11,7 @@ class Gaps:
 
     def __init__(self, y: pd.Series) -> None:
         missing = pd.DataFrame(y).isna().all(axis=1).to_numpy()
+        missing = missing & ~missing.all()  # a summary that cannot see the data has no gaps in them
         runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
         self._starts, self._stops = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST].T
 

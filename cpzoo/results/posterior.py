@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Family
 from cpzoo.programs.model_data import as_given
-from cpzoo.results.own.description import PREFIX, parameters_of
+from cpzoo.results.own.description import PREFIX, parameters_of, rows_of
 from cpzoo.results.own.from_graph import describe_from_graph
 from cpzoo.results.own.from_names import describe_from_names
 from cpzoo.results.report import number_series
@@ -47,7 +49,9 @@ def described(idata: Result, model: pm.Model | None = None, fitted: bool = True)
     known = groups.get(f"{PREFIX}0")
     if known is not None and not _same_draws(groups["posterior"], known):
         known, groups = None, {k: v for k, v in groups.items() if not k.startswith(PREFIX)}
-    if _family(groups) or (known is not None and (model is None or "mean" in known)):
+    if _family(groups) or (
+        known is not None and (model is None or {"mean", "baselines"} & {*known, *known.attrs})
+    ):
         return idata
     found = None if model is None else describe_from_graph(groups, model, fitted)
     if found is None and (around := pm.Model.get_context(error_if_none=False)):
@@ -89,7 +93,28 @@ class Posterior:
     def sets(self) -> list["Posterior"]:
         """A view of each set of changes in the model."""
         size = sum(name.startswith(PREFIX) for name in self._groups)
-        return [Posterior(self.idata, self.model, i) for i in range(size)] if size > 1 else [self]
+        return [self._view(which) for which in range(size)] if size > 1 else [self]
+
+    def _view(self, which: int) -> "Posterior":
+        view = copy(self)
+        for name, member in vars(Posterior).items():
+            if isinstance(member, cached_property):
+                vars(view).pop(name, None)
+        view.which, view.description = which, self._groups[f"{PREFIX}{which}"]
+        return view
+
+    def known(self, name: str) -> Any:
+        """What the description of a user's model holds under that name, if anything."""
+        return (
+            None
+            if self.description is None
+            else json.loads(self.description.attrs.get(name, "null"))
+        )
+
+    @cached_property
+    def rows(self) -> pd.DataFrame | None:
+        """The observations one by one, if `y` sorts or averages them: see `with_rows`."""
+        return rows_of(self.description)
 
     @property
     def label(self) -> str:
@@ -160,6 +185,14 @@ class Posterior:
             return int(self.description.attrs["fewest"])
         prior = self.constants.get("number_prior")
         return 0 if prior is None else int(np.argmax(prior.to_numpy() > 0))
+
+    @property
+    def number_prior(self) -> ArrayLike | None:
+        if self.description is not None:
+            return self.known("prior")
+        return (
+            self.constants["number_prior"].to_numpy() if "number_prior" in self.constants else None
+        )
 
     def number_probabilities(self) -> pd.Series:
         """Of 0, 1, ... changes in a series; of a path's changing, averaged over the paths."""
@@ -243,7 +276,10 @@ class Posterior:
         if self.description is None:
             return self.known_family().moments(self.sample())
         if not self.has_moments:
-            raise ValueError("This needs the fitted means: pass model=, or sample with cz.fit.")
+            raise ValueError(
+                "This needs the fitted means of observed variables: pass model=, or sample with "
+                "cz.fit. A likelihood that is a Potential has none."
+            )
         mean, variance = (self.description[name].to_numpy() for name in ("mean", "variance"))
         return mean.reshape(-1, *self.y.shape), variance.reshape(-1, *self.y.shape)
 

@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 #: The probability of a change from one position to another, both included.
 AnyBetween = Callable[[int, int], float]
+#: The Bayes factor by which the data must favour the cap before it is worth a warning.
+_CLEARLY = 1.5
 
 
 def number_series(probabilities: np.ndarray, fixed: bool) -> pd.Series:
@@ -50,13 +53,19 @@ def choose_changes(
     return chosen
 
 
-def cap_warnings(number: pd.Series) -> list[str]:
-    """Warn if the data seem to want more changes than the model allows."""
+def cap_warnings(number: pd.Series, prior: ArrayLike | None = None) -> list[str]:
+    """Warn if the data seem to want more changes than the model allows: the cap holds much of the
+    posterior, and the data clearly favour it over every other number. ``prior`` weighs the
+    numbers, by default equally."""
     cap, mass = len(number) - 1, number.iloc[-1]
     # A cap of 1 asks only whether anything changed.
     if cap < 2 or number.attrs.get("fixed") or mass < max(0.05, 1 / len(number)):
         return []
-    return [cap_advice(cap, mass)]
+    weights = np.ones(cap + 1) if prior is None else np.asarray(prior)[: cap + 1]
+    support = number.to_numpy() / np.where(weights > 0, weights, np.inf)
+    # A number that is hardly ever drawn has no reliable estimate of its support.
+    rivals = support[:-1][number.to_numpy()[:-1] > 0.002]
+    return [cap_advice(cap, mass)] * bool(support[-1] > _CLEARLY * rivals.max(initial=0))
 
 
 def cap_advice(cap: int, mass: float) -> str:
@@ -132,7 +141,10 @@ def estimate_table(rows: list[tuple]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
-def segment_table(y: pd.Series, positions: list[int], estimates: pd.DataFrame) -> pd.DataFrame:
+def segment_table(
+    y: pd.Series, positions: list[int], estimates: pd.DataFrame, rows: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """``rows`` lists the observations with their time and column, if y holds their means."""
     starts, stops = np.array([0, *positions]), np.array([*positions, len(y)])
     table = pd.DataFrame(
         {
@@ -142,8 +154,15 @@ def segment_table(y: pd.Series, positions: list[int], estimates: pd.DataFrame) -
         }
     ).rename_axis("regime")
     columns = {"data_mean": y} if y.ndim == 1 else {f"data_mean: {name}": y[name] for name in y}
-    for name, values in columns.items():
-        table[name] = values.groupby(np.repeat(table.index, stops - starts)).mean()
+    regime = np.repeat(table.index, stops - starts)
+    for column, (name, values) in enumerate(columns.items()):
+        if rows is None:
+            table[name] = values.groupby(regime).mean()
+        else:
+            own = rows[rows["column"] == column]
+            table[name] = own["y"].groupby(regime[own["time"]].to_numpy()).mean()
+            if column == 0:
+                table["n"] = np.bincount(regime[own["time"]], minlength=len(table))
     for parameter, rows in estimates["mean"].groupby("parameter", sort=False):
         table[parameter] = rows.droplevel("parameter")
     return table

@@ -70,6 +70,8 @@ def describe_change(change: pd.Series, effects: pd.DataFrame, level: float) -> s
         if start.count("-") == 2 and ":" not in start
         else "at"
     )
+    if word == "at" and effects.attrs.get("along"):
+        word += f" {effects.attrs['along']}"
     interval = "" if earliest == latest else f" ({level:.0%} interval {earliest} to {latest})"
     return f"The {' and the '.join(parts) or 'series changed'} {word} {start}{interval}."
 

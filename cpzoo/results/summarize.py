@@ -7,7 +7,7 @@ import pymc as pm
 from cpzoo._compat import Result
 from cpzoo.programs.base import LONG
 from cpzoo.results import report
-from cpzoo.results.diagnostics import diagnose, divergence_warnings
+from cpzoo.results.diagnostics import diagnose, lasting_warnings
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
 from cpzoo.results.multipath import summarize_paths
@@ -74,7 +74,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         location=pd.Series(location, y.index[1:], name="probability"),
         changepoints=changes,
         effects=reported_effects(posterior, changes, level),
-        segments=report.segment_table(y, positions, estimates),
+        segments=report.segment_table(y, positions, estimates, posterior.rows),
         estimates=estimates,
         y=y,
         level=level,
@@ -82,8 +82,8 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         notes=posterior.notes,
         log_evidence=posterior.draws.attrs.get("log_evidence"),
         warnings=diagnose(posterior).warnings
-        + divergence_warnings(posterior)
-        + report.cap_warnings(number),
+        + lasting_warnings(posterior)
+        + report.cap_warnings(number, posterior.number_prior),
         idata=posterior.idata,
         model=posterior.model,
         which=posterior.which,

@@ -1,44 +1,18 @@
 """What the default steps for a user's own model share."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.op import RandomVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.distributions.introspect import children, once_per_model
+from cpzoo.kernels.jit import Flags, Floats
+from cpzoo.programs.density import imputed, marginal_density
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
-from cpzoo.programs.point_function import PointFunction
 from cpzoo.samplers._prior_draws import PriorDraws
-from cpzoo.samplers._step import MetropolisStep, model_density
-
-
-@once_per_model
-def imputed(model: pm.Model) -> list[TensorVariable]:
-    """The missing observations that PyMC has made into free variables, where they integrate out."""
-    return [
-        rv
-        for rv in model.free_RVs
-        if rv.name.endswith("_unobserved")
-        and isinstance(rv.owner.op, RandomVariable)
-        and not rv.owner.op.ndim_supp
-        and not children(model, rv)
-    ]
-
-
-def likelihood_of(model: pm.Model, changepoints: TensorVariable) -> list[TensorVariable]:
-    """The variables and potentials that the changes affect, less any imputed observations."""
-    return [each for each in children(model, changepoints) if each not in imputed(model)]
-
-
-def marginal_logp(model: pm.Model) -> TensorVariable:
-    return model.logp([v for v in model.basic_RVs + model.potentials if v not in imputed(model)])
-
-
-@once_per_model
-def marginal_density(model: pm.Model) -> PointFunction:
-    return PointFunction(model, marginal_logp(model)) if imputed(model) else model_density(model)
+from cpzoo.samplers._step import MetropolisStep
 
 
 class JointStep(MetropolisStep):
@@ -67,6 +41,22 @@ class JointStep(MetropolisStep):
                 if np.isfinite(self.log_density(start)):
                     return start
         return point
+
+    def _decide_groups(
+        self,
+        point: Point,
+        propose: Callable[[Point, Flags], Point],
+        log_hastings: Floats,
+        apart: bool,
+    ) -> tuple[Point, float]:
+        """Accept all groups' moves at once or, if some term ties them, ``apart``. ``propose`` puts
+        the chosen groups' moves into a point. Also returns the share that moved."""
+        groups, possible = np.arange(len(log_hastings)), log_hastings > -np.inf
+        accepted = 0.0
+        for chosen in (groups == g for g in groups) if apart else [possible]:
+            point, moved = self._decide(point, propose(point, chosen), log_hastings[chosen].sum())
+            accepted += moved * chosen.sum()
+        return point, accepted / len(groups)
 
     def _finish(self, point: Point) -> Point:
         self._sweeps += 1

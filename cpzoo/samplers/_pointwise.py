@@ -1,138 +1,99 @@
-"""A model in which each observation depends on its own regime's values, and on no other's."""
+"""A model in which each observation depends on its own regime's values, and on no other's.
 
-from itertools import product
+What is found here by probing only shapes proposals. A wrong finding costs speed, not accuracy.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable
 
-from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
+from cpzoo.distributions.axis import row_ranks
+from cpzoo.distributions.introspect import children, inputs_of, once_per_model, parents
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels import embedded_hmm
-from cpzoo.kernels.changepoints import count
-from cpzoo.programs.locations import Locations
+from cpzoo.kernels.embedded_hmm import Runs, runs_of, sum_by_owner, totals_between
+from cpzoo.kernels.jit import Flags, Floats, Ints
+from cpzoo.programs.batch import Batch
+from cpzoo.programs.density import imputed, likelihood_of
+from cpzoo.programs.locations import Locations, changepoint_variables
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
-from cpzoo.programs.probing import all_in, differ, generic_point, nudged, times_of
-from cpzoo.samplers._joint import likelihood_of, marginal_logp
+from cpzoo.programs.probing import SEVERAL, differ, generic_point, nudged, owners, times_of
+from cpzoo.samplers._regime_values import RegimeValues
+from cpzoo.samplers._terms import Probe, at_many, stacked
 
 #: With more values to a regime than this, independent draws seldom land on a good set.
 _MOST_VALUES = 12
-
-
-class RegimeValues:
-    """The elements of a model's variables that belong to each regime, as a table with a row each.
-
-    The values are unconstrained. Any shape or names will do, also a scalar for each regime.
-    """
-
-    def __init__(self, locations: Locations, elements: list[list[tuple[str, int]]]) -> None:
-        self.locations, self.shape = locations, (len(elements), len(elements[0]))
-        cells = [(key, i, r, c) for r, row in enumerate(elements) for c, (key, i) in enumerate(row)]
-        #: For each variable: flat indices into it, and their rows and columns in the table.
-        self.places = {
-            key: tuple(np.array([cell[1:] for cell in cells if cell[0] == key]).T)
-            for key in dict.fromkeys(cell[0] for cell in cells)
-        }
-
-    def read(self, point: Point) -> np.ndarray:
-        table = np.empty(self.shape)
-        for key, (flat, rows, columns) in self.places.items():
-            table[rows, columns] = point[key].ravel()[flat]
-        return table
-
-    def shares(self, point: Point) -> np.ndarray:
-        """The share of the series that each regime holds."""
-        n = self.locations.prior.n
-        edges = np.concatenate([[0], self.locations.read(point)[: self.shape[0] - 1], [n]])
-        return (edges[1:] - edges[:-1]) / n
-
-    def write(self, point: Point, tables: np.ndarray) -> Point:
-        """Axes before the table's two become leading axes of the variables."""
-        point, leading = dict(point), tables.shape[:-2]
-        for key, (flat, rows, columns) in self.places.items():
-            old = point[key]
-            values = np.empty((*leading, old.size), old.dtype)
-            values[...] = old.ravel()
-            values[..., flat] = tables[..., rows, columns]
-            point[key] = values.reshape(leading + old.shape)
-        return point
+#: Steps of every size show which regime a term of the prior belongs to, whatever its units.
+_STEPS = np.outer([1, -1], 10.0 ** np.array([-2, 0, 2, 8, 20, 60])).ravel()
+_SCORED = "cpzoo_scored_tables"
+Parts = tuple[TensorVariable, ...]
 
 
 @once_per_model
-def _interpreted(model: pm.Model, variables: tuple[TensorVariable, ...]) -> PointFunction:
-    return PointFunction(model, model.logp(list(variables), sum=False), mode=INTERPRETED)
-
-
-def _flat(model: pm.Model, variables: list[TensorVariable], point: Point) -> np.ndarray:
-    return np.concatenate([np.ravel(term) for term in _interpreted(model, tuple(variables))(point)])
-
-
-@once_per_model
-def _batched(
-    model: pm.Model, users: tuple[TensorVariable, ...], variables: tuple[TensorVariable, ...]
-) -> PointFunction:
-    """The terms of the likelihood and of the variables' prior, for many of their values at once."""
-    values = [model.rvs_to_values[rv] for rv in variables]
-    many = {v: pt.tensor(v.name, dtype=v.dtype, shape=(None, *v.type.shape)) for v in values}
-    terms = [model.logp(list(group), sum=False) for group in (users, variables)]
-    try:
-        batched = [vectorize_graph(group, many) for group in terms]
-    except (NotImplementedError, TypeError, ValueError) as error:
-        raise UnsupportedModelError(f"its likelihood cannot be vectorized ({error})") from None
-    size, outputs = many[values[0]].shape[0], []
-    for old, new in zip(terms, batched, strict=True):
-        rows = [
-            b.reshape((size, -1)) if b.ndim > a.ndim else pt.tile(b.ravel(), (size, 1))
-            for a, b in zip(old, new, strict=True)
-        ]
-        outputs.append(rows[0] if len(rows) == 1 else pt.concatenate(rows, axis=1))
-    return PointFunction(model, outputs, inputs=[many.get(v, v) for v in model.value_vars])
+def _batched(model: pm.Model, users: Parts, priors: Parts, variables: Parts) -> PointFunction:
+    """For many values of the variables: the prior's terms, and the first few's likelihood."""
+    many = {value: stacked(value) for value in map(model.rvs_to_values.get, variables)}
+    scored = pt.lscalar(_SCORED)
+    outputs = [
+        at_many(model, users, {value: stack[:scored] for value, stack in many.items()}),
+        at_many(model, priors, many),
+    ]
+    return PointFunction(model, outputs, [scored, *(many.get(v, v) for v in model.value_vars)])
 
 
 class Pointwise:
-    """Finds that structure, or raises `UnsupportedModelError` with the reason."""
+    """Finds that structure, or raises `UnsupportedModelError` with the reason.
 
-    def __init__(self, model: pm.Model, locations: Locations) -> None:
-        self._model, self._users = model, likelihood_of(model, locations.rv)
-        if not self._users:
-            raise UnsupportedModelError(f"nothing depends on {locations.rv.name}")
-        rng = np.random.default_rng(0)
+    ``tied`` says that some further term, such as a constraint, ties the regimes together.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, model: pm.Model, batch: Batch) -> None:
+        self._model, self.batch, self.tied = model, batch, False
+        if not (users := likelihood_of(model, batch.rv)):
+            raise UnsupportedModelError(f"nothing depends on {batch.rv.name}")
+        self._likelihood, rng = Probe(model, users), np.random.default_rng(0)
         point = generic_point(model, rng)
-        with np.errstate(all="ignore"):
-            self.values, reached = self._find_values(locations, point)
-            self.variables = [rv for rv in model.free_RVs if self._key(rv) in self.values.places]
-            self._owners = self._find_prior_owners(point)
-            self._runs = embedded_hmm.runs_of(self._find_times(point, reached))
-            self._confirm(point, rng)
-        self._terms = _batched(model, tuple(self._users), tuple(self.variables))
+        groups = batch.groups_of(self._likelihood, point)
+        if (groups == SEVERAL).any():
+            raise UnsupportedModelError("an observation depends on the changes of several groups")
+        self.values, reached = self._find_values(point, groups)
+        self.variables = [rv for rv in model.free_RVs if self._key(rv) in self.values.places]
+        known = {*users, *self.variables, *imputed(model), batch.rv}
+        further = [part for rv in self.variables for part in children(model, rv)]
+        self._prior = Probe(
+            model, self.variables + [p for p in dict.fromkeys(further) if p not in known]
+        )
+        self._owners = self._find_prior_owners(point)
+        self._arrange(self._find_times(point, reached), groups if batch.size > 1 else 0 * groups)
+        self._reference = batch.sets[0].spaced(batch.prior.fewest)
+        self._confirm(point, rng)
+        self._terms = _batched(model, tuple(users), tuple(self._prior.parts), tuple(self.variables))
 
     def _key(self, rv: TensorVariable) -> str:
         return self._model.rvs_to_values[rv].name
 
-    def _likelihood(self, point: Point) -> np.ndarray:
-        return _flat(self._model, self._users, point)
-
-    def _find_values(self, locations: Locations, point: Point) -> tuple[RegimeValues, np.ndarray]:
+    def _find_values(self, point: Point, groups: Ints) -> tuple[RegimeValues, Flags]:
         """An element is a regime's if it matters just when the whole series is in that regime.
 
         Also returns which terms each regime's elements reach, wherever the changes are.
         """
-        model, regimes = self._model, locations.prior.most + 1
-        points = [locations.write(point, all_in(locations, r)) for r in range(regimes)]
+        model, batch, regimes = self._model, self.batch, self.batch.prior.most + 1
+        points = [batch.write(point, batch.all_in(regime)) for regime in range(regimes)]
         terms = [self._likelihood(each) for each in points]
         moves = np.any([differ(each, terms[0]) for each in terms], axis=0) | (regimes == 1)
-        elements: list[list[tuple[str, int]]] = [[] for _ in points]
+        elements: list[list[tuple[str, Ints]]] = [[] for _ in points]
         reached = np.zeros((regimes, len(moves)), dtype=bool)
-        graphs = [
-            g for u in self._users for g in ([u] if u in model.potentials else u.owner.inputs)
-        ]
-        largest = _MOST_VALUES * regimes * point[locations.key].size
-        for key in [self._key(rv) for rv in parents(model, graphs) if rv in model.free_RVs]:
-            size = point[key].size if point[key].dtype.kind == "f" else 0
-            for index in range(size if size <= largest else 0):
+        largest = _MOST_VALUES * regimes * point[batch.key].size
+        for rv in parents(model, inputs_of(model, self._likelihood.parts)):
+            if rv not in model.free_RVs or not rv.dtype.startswith("float"):
+                continue
+            key = self._key(rv)
+            slices = batch.elements(self._likelihood, point, key, groups)
+            for index in slices.T if slices is not None and slices.size <= largest else ():
                 changed = np.array(
                     [
                         differ(self._likelihood(nudged(each, key, index)), base)
@@ -146,80 +107,102 @@ class Pointwise:
             raise UnsupportedModelError(
                 f"its regimes do not each have the same 1 to {_MOST_VALUES} values of their own"
             )
-        return RegimeValues(locations, elements), reached
+        return RegimeValues(batch, elements), reached
 
-    def _find_prior_owners(self, point: Point) -> np.ndarray:
-        """The regime of each term of the variables' prior, or -1."""
-        base, table = _flat(self._model, self.variables, point), self.values.read(point)
-        owners = np.full(len(base), -1)
-        # A term that was missed would bias the number of changes, so steps of every size are tried.
-        for regime, size in product(range(len(table)), 10.0 ** np.arange(-2, 70, 6)):
-            moved = table.copy()
-            moved[regime] += size * np.sqrt(np.arange(table.shape[1]) + 2)
-            terms = _flat(self._model, self.variables, self.values.write(point, moved))
-            changed = differ(terms, base)
-            if not np.isin(owners[changed], [-1, regime]).all():
-                raise UnsupportedModelError("its prior links the regimes")
-            owners[changed] = regime
-        if (
-            not 0
-            < np.bincount(owners + 1, minlength=len(table) + 1)[1:].min() * len(table)
-            == np.sum(owners >= 0)
-        ):
-            raise UnsupportedModelError("its regimes' priors are not alike in form")
-        return owners
+    def _find_prior_owners(self, point: Point) -> Ints:
+        """The (group, regime) of each term of the prior, as a flat index or else negative."""
+        values, base = self.values, self._prior(point)
+        table, (groups, regimes, size) = values.read(point), values.shape
 
-    def _find_times(self, point: Point, reached: np.ndarray) -> np.ndarray:
-        locations, n = self.values.locations, self.values.locations.prior.n
-        shapes = [np.shape(term) for term in _interpreted(self._model, tuple(self._users))(point)]
-        times = (
-            times_of(
-                lambda m: self._likelihood(locations.write(point, locations.slots([m]))), shapes, n
+        def changed(chosen: Flags) -> Flags:
+            shift = chosen.reshape(groups, regimes, 1) * np.sqrt(np.arange(size) + 2)
+            moved = (values.write(point, table + step * shift) for step in _STEPS)
+            return np.any([differ(self._prior(each), base) for each in moved], axis=0)
+
+        found = owners(changed, groups * regimes)
+        # A pool value stands in all regimes at once, which must not matter to a regime's own term.
+        for regime in range(regimes):
+            alike = self._prior(values.write(point, table[:, [regime] * regimes]))
+            found[(found >= 0) & (found % regimes == regime) & ~np.isclose(alike, base)] = SEVERAL
+        shapes = self._prior.shapes(point)[: len(self.variables)]
+        own = found[: sum(int(np.prod(shape)) for shape in shapes)]
+        if (own == SEVERAL).any():
+            raise UnsupportedModelError("its prior links the regimes")
+        if not np.isin(np.arange(groups * regimes), own).all():
+            raise UnsupportedModelError("a regime's values have no prior of their own")
+        self.tied = bool((found == SEVERAL).any())
+        return found
+
+    def _find_times(self, point: Point, reached: Flags) -> Ints:
+        batch, first, n = self.batch, self.batch.sets[0], self.batch.prior.n
+        times = np.full(reached.shape[1], -1)
+        if batch.prior.most:
+            times = times_of(
+                lambda m: self._likelihood(batch.write(point, first.slots([m]))),
+                self._likelihood.shapes(point),
+                n,
+                row_ranks(self._model, batch.rv),
             )
-            if locations.prior.most
-            else np.full(reached.shape[1], -1)
-        )
         # Observations outside the range of the change are always in the first or the last regime.
         return np.where(
             times >= 0, times, np.where(reached[0], 0, np.where(reached[-1], n - 1, -1))
         )
 
+    def _arrange(self, times: Ints, groups: Ints) -> None:
+        """Put the terms in order of group and time, and find each group's runs."""
+        kept = np.flatnonzero((times >= 0) & (groups >= 0))
+        order = kept[np.lexsort((times[kept], groups[kept]))]
+        self._order = None if np.array_equal(order, np.arange(len(order))) else order
+        firsts = np.searchsorted(groups[order], np.arange(self.batch.size + 1))
+        each = [runs_of(times[order[a:b]]) for a, b in pairwise(firsts)]
+        self._runs = [r._replace(first=r.first + a) for r, a in zip(each, firsts, strict=False)]
+        self.runs = Runs._make(map(np.concatenate, zip(*self._runs, strict=True)))
+        self.first_runs = np.cumsum([0, *(len(runs.first) for runs in each)])
+
+    def _ordered(self, terms: Floats) -> Floats:
+        return np.ascontiguousarray(terms) if self._order is None else terms.take(self._order, 1)
+
     def _confirm(self, point: Point, rng: np.random.Generator) -> None:
-        """The regimes' terms must add up to the model's density, less the changes' prior."""
-        model, values, locations = self._model, self.values, self.values.locations
-        rest = marginal_logp(model) - model.logp([locations.rv])
-        density = PointFunction(model, rest, mode=INTERPRETED)
-        table, n, gaps, sizes = values.read(point), locations.prior.n, [], []
-        for _ in range(6):
-            changes = locations.draw(rng)
-            rows = rng.normal(table, np.ptp(table, axis=0) / 2 + 1e-9)
-            moved = values.write(locations.write(point, changes), rows)
-            edges = np.concatenate([[0], changes[: count(changes, n)], [n]])
-            total = _flat(model, self.variables, moved)[self._owners >= 0].sum()
-            for regime, row in enumerate(rows[: len(edges) - 1]):
-                terms = self._likelihood(values.write(point, np.broadcast_to(row, rows.shape)))
-                total += self.totals(terms[None].astype(float), edges)[regime, 0]
-            if np.isfinite(expected := float(density(moved))):
-                gaps.append(expected - total)
-                sizes.append(abs(expected))
-        if len(gaps) < 2 or not np.ptp(gaps) < 1e-6 + 1e-9 * max(sizes):
+        """The regimes' terms must add up to the likelihood, wherever any other changes are."""
+        model, values, batch = self._model, self.values, self.batch
+        table, regimes = values.read(point), values.shape[1]
+        others = [rv for rv in changepoint_variables(model) if rv is not batch.rv]
+        spreads = []
+        for _ in range(3):
+            for each in [each for rv in others for each in Locations.each(model, rv)]:
+                point = each.write(point, each.draw(rng))
+            gaps, sizes = [], [0.0]
+            for _ in range(4):
+                rows = rng.normal(table, np.ptp(table, axis=1, keepdims=True) / 2 + 1e-9)
+                changes = np.array([each.draw(rng) for each in batch.sets])
+                moved = values.write(batch.write(point, changes), rows)
+                alike = (rows[:, [regime] * regimes] for regime in range(regimes))
+                fixed = batch.write(point, self._reference)
+                terms = np.array([self._likelihood(values.write(fixed, each)) for each in alike])
+                terms = self._ordered(terms)
+                total = sum(
+                    totals_between(terms, runs, edges).trace()
+                    for runs, edges in zip(self._runs, values.edges(moved), strict=True)
+                )
+                if np.isfinite(expected := self._likelihood(moved).sum()):
+                    gaps.append(expected - total)
+                    sizes.append(abs(expected))
+                else:
+                    self.tied |= bool(np.isfinite(total))
+            spreads += [np.ptp(gaps) / (1e-6 + 1e-9 * max(sizes))] if len(gaps) > 1 else []
+        if not (spreads and np.max(spreads) < 1):
             raise UnsupportedModelError("its density is not a sum over the regimes")
 
-    def evaluate(self, point: Point, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each table of values: the likelihood's terms, and each regime's log prior."""
-        terms, prior = self._terms(self.values.write(point, tables))
-        terms, prior = (np.ascontiguousarray(each, dtype=float) for each in (terms, prior))
-        return terms, embedded_hmm.sum_by_regime(prior, self._owners, self.values.shape[0])
+    def evaluate(self, point: Point, tables: Floats, scored: int) -> tuple[Floats, Floats]:
+        """The likelihood's terms for the first so many tables of values, and for all of them each
+        regime's log prior, (group, table, regime). Neither depends on the point's changes."""
+        point = self.values.write(self.batch.write(point, self._reference), tables)
+        terms, prior = self._terms(point | {_SCORED: np.int64(scored)})
+        groups, regimes, _ = self.values.shape
+        prior = sum_by_owner(np.ascontiguousarray(prior), self._owners, groups * regimes)
+        return self._ordered(terms), prior.reshape(-1, groups, regimes).swapaxes(0, 1)
 
-    def totals(self, terms: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        return embedded_hmm.totals_between(terms, self._runs, edges)
-
-    def draw_path(
-        self,
-        rng: np.random.Generator,
-        pool: embedded_hmm.Pool,
-        inclusion: np.ndarray,
-        changepoints: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        prior = self.values.locations.prior
-        return embedded_hmm.draw_path(rng, prior, pool, self._runs, inclusion, changepoints)
+    def by_time(self, terms: Floats) -> Floats:
+        """(group, table, time)."""
+        edges = np.arange(self.batch.prior.n + 1)
+        return np.array([totals_between(terms, runs, edges).T for runs in self._runs])

@@ -61,13 +61,14 @@ class UnusedRegimes:
         rows = slice(min(old, new) + 1, max(old, new) + 1)
         if new >= old:
             return proposal, float(self._log_priors(point)[rows].sum()) if new > old else 0.0
-        # A very diffuse prior can underflow; such a draw says nothing about the move.
+        # A draw that a transform rules out is NaN, and the move is rejected. One that a very
+        # diffuse prior has made underflow is infinite, and says nothing about the move.
         for _ in range(100):
-            for key, draw in self._draw(point).items():
+            for key, draw in self._draw(proposal).items():
                 proposal[key][rows] = draw[rows]
-            log_prior = float(self._log_priors(proposal)[rows].sum())
-            if np.isfinite(log_prior):
+            if not any(np.isinf(proposal[key][rows]).any() for key in self._keys):
                 break
+        log_prior = float(self._log_priors(proposal)[rows].sum())
         return proposal, -log_prior
 
 

@@ -6,10 +6,9 @@ import pytensor.tensor as pt
 
 from cpzoo.distributions.introspect import children
 from cpzoo.programs.point_function import PointFunction
+from cpzoo.programs.probing import SEVERAL, owners
 from cpzoo.samplers._ar1 import Process
 from cpzoo.samplers._step import Point
-
-_NO_SITE, _SEVERAL = -1, -2
 
 
 class SiteTerms:
@@ -29,19 +28,10 @@ class SiteTerms:
         return self._terms(self._process.write(point, path))
 
     def probe(self, point: Point, rng: np.random.Generator) -> None:
-        """Find each term's site one binary digit at a time, by nudging half of the sites."""
         path = self._process.path(point)
-        base, sites = self(point, path), np.arange(len(path))
-        self._owner = np.zeros(len(base), dtype=int)
-        tangled = np.zeros(len(base), dtype=bool)
-        for digit in range(len(path).bit_length()):
-            nudge, half = rng.normal(0, 0.1, len(path)), (sites >> digit) & 1
-            high, low = (self(point, path + nudge * chosen) != base for chosen in (half, 1 - half))
-            self._owner += high.astype(int) << digit
-            tangled |= high & low
-        self._owner[~(high | low)] = _NO_SITE
-        self._owner[tangled | (self._owner >= len(path))] = _SEVERAL
-        self.separable = not np.any(self._owner == _SEVERAL)
+        base, nudge = self(point, path), rng.normal(0, 0.1, len(path))
+        self._owner = owners(lambda some: self(point, path + nudge * some) != base, len(path))
+        self.separable = not np.any(self._owner == SEVERAL)
 
     def by_site(self, terms: np.ndarray, n: int) -> np.ndarray:
         """Totals of the terms that belong to one site."""

@@ -10,17 +10,12 @@ from pymc.util import get_random_generator
 from pytensor.tensor import TensorVariable
 
 from cpzoo._compat import ChainHooks
-from cpzoo.distributions.introspect import once_per_model
+from cpzoo.programs.checks import check_priors
+from cpzoo.programs.density import model_density
+from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
-from cpzoo.programs.point_function import PointFunction
 
 Stats = list[dict[str, float]]
-
-
-@once_per_model
-def model_density(model: pm.Model) -> PointFunction:
-    """The model's log density, compiled once for all the steps on it."""
-    return PointFunction(model, model.logp())
 
 
 def rates(*names: str) -> dict[str, tuple[type, list]]:
@@ -35,6 +30,7 @@ class Step(ChainHooks, BlockedStep):
 
     def _claim(self, model: pm.Model, variables: Sequence[TensorVariable], rng: Any) -> None:
         """Finish construction: tell PyMC that these variables are taken care of."""
+        check_priors(model)
         self.model = model
         self.vars = [model.rvs_to_values[rv] for rv in variables]
         self.rng = get_random_generator(rng)
@@ -61,3 +57,15 @@ class MetropolisStep(Step):
             if self._accepts(gain + log_hastings):
                 return proposal, 1.0
         return point, 0.0
+
+    def _roam(self, point: Point, sets: Sequence[Locations]) -> Point:
+        """A symmetric step of any length, for a switchpoint whose prior has no fixed range.
+
+        It alone leaves the range that other proposals cover, and those wait while it is outside.
+        """
+        for each in sets if sets[0].is_open else ():
+            step = int((2 * each.prior.n) ** self.rng.random()) * (
+                2 * (self.rng.random() < 0.5) - 1
+            )
+            point = self._decide(point, each.write(point, each.read(point) + step), 0.0)[0]
+        return point

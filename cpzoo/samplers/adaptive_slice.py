@@ -8,10 +8,10 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.kernels.slices import slice_step
+from cpzoo.kernels.slices import slice_step, tuned_width
 from cpzoo.programs.model_data import Point
 from cpzoo.samplers._joint import JointStep
-from cpzoo.samplers._pointwise import RegimeValues
+from cpzoo.samplers._regime_values import RegimeValues
 from cpzoo.samplers._step import Stats
 
 #: Directions per draw. More are taken in turn.
@@ -45,11 +45,12 @@ class AdaptiveSlice(JointStep):
         self._keys = [model.rvs_to_values[rv].name for rv in vars]
         self._edges = np.cumsum([0, *(start[key].size for key in self._keys)])
         first = dict(zip(self._keys, self._edges, strict=False))
-        #: For each group, where each cell of its table lies in the flat vector of all values.
+        #: For each table (group, regime, value), where its cells lie in the vector of all values.
         self._cells = [np.empty(values.shape, dtype=int) for values in regimes]
         for cells, values in zip(self._cells, regimes, strict=True):
-            for key, (flat, rows, columns) in values.places.items():
-                cells[rows, columns] = first[key] + flat
+            for key, (flat, places) in values.places.items():
+                cells.flat[places] = first[key] + flat
+        self._cells = [cells.reshape(-1, cells.shape[-1]) for cells in self._cells]
         pooled = [cell for cells in self._cells for cell in cells.flat]
         self._shared = np.setdiff1d(np.arange(self._edges[-1]), pooled)
         # Without NUTS beside it, this reports the statistic that users' code reads from NUTS.
@@ -63,7 +64,7 @@ class AdaptiveSlice(JointStep):
     def start_chain(self) -> None:
         super().start_chain()
         size = len(self._shared) + sum(cells.shape[1] for cells in self._cells)
-        #: Columns are directions in the shared values, followed by each group's average regime.
+        #: Columns are directions in the shared values, followed by each table's average regime.
         self._directions, self._log_widths = np.eye(size), np.zeros(size)
         self._history: list[np.ndarray] = []
         self._turn = 0
@@ -86,7 +87,8 @@ class AdaptiveSlice(JointStep):
         for cells, share in zip(self._cells, shares, strict=True):
             weights = 1.0 * (share > 0)
             if column >= len(self._shared):
-                regime = int(self.rng.random() * weights.sum())
+                used_ones = np.flatnonzero(share)
+                regime = used_ones[int(self.rng.random() * len(used_ones))]
                 weights = (np.arange(len(share)) == regime) / np.sqrt(share[regime])
             direction[cells] = weights[:, None] * parts[used : used + cells.shape[1]]
             used += cells.shape[1]
@@ -120,8 +122,8 @@ class AdaptiveSlice(JointStep):
                 line = partial(self._density, point, flat, direction)
                 offset, present, taken = slice_step(self.rng, line, present, width)
                 flat, tries = flat + offset * direction, tries + taken
-                if self.tune:  # wide enough that the first try usually misses
-                    self._log_widths[column] += 0.4 * (taken == 1) - 0.1 * (taken - 1)
+                if self.tune:
+                    self._log_widths[column] = tuned_width(self._log_widths[column], taken)
             point = self._shifted(point, flat, flat, 0.0)
             if self.tune:
                 self._learn(flat, shares)

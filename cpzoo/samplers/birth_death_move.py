@@ -70,6 +70,7 @@ class BirthDeathMove(MetropolisStep):
         model, probabilities = pm.modelcontext(model), (birth, death, jump, jiggle)
         self._locations = Locations(model, vars)
         self._moves = move_table(self._locations.prior, probabilities, window)
+        self._locations.warn_of_gaps(type(self).__name__)
         self._collapsed: CompiledSweep | None = None
         self._rows: RegimeRows | None = None
         program = partial(

@@ -19,7 +19,7 @@ class ChangepointGibbs(MetropolisStep):
     Parameters
     ----------
     vars : variable, optional
-        A `Changepoints` or `pm.DiscreteUniform` variable; by default the model's only one.
+        A `Changepoints` variable or a switchpoint; by default the model's only one.
     max_candidates : int
         With more positions than this, the draw is among a random, evenly spaced set of them
         that includes the present one. That is still exact, and keeps a step linear in n.
@@ -41,6 +41,7 @@ class ChangepointGibbs(MetropolisStep):
         model = pm.modelcontext(model)
         self.max_candidates = int(max_candidates)
         self._sets = Locations.each(model, vars)
+        self._sets[0].warn_of_gaps(type(self).__name__)
         self._claim(model, [self._sets[0].rv], rng)
 
     def start_chain(self) -> None:
@@ -75,6 +76,7 @@ class ChangepointGibbs(MetropolisStep):
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         key, before = self._sets[0].key, point
+        point = self._roam(point, self._sets)
         for locations in self._sets:
-            point = self._scan(point, locations)
+            point = self._scan(point, locations) if locations.holds(point) else point
         return point, [{"accept_scan": float(np.any(point[key] != before[key]))}]

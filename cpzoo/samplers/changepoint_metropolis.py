@@ -19,7 +19,7 @@ class ChangepointMetropolis(MetropolisStep):
     Parameters
     ----------
     vars : variable, optional
-        A `Changepoints` or scalar `pm.DiscreteUniform` variable; by default the model's only one.
+        A `Changepoints` variable or a scalar switchpoint; by default the model's only one.
     p_local : float
         Probability of the local move.
     q : float
@@ -47,6 +47,8 @@ class ChangepointMetropolis(MetropolisStep):
         model = pm.modelcontext(model)
         self.p_local, self.q, self.switch = float(p_local), float(q), switch
         self._locations = Locations(model, vars)
+        if switch:
+            self._locations.warn_of_gaps(type(self).__name__)
         self._claim(model, [self._locations.rv], rng)
 
     def start_chain(self) -> None:
@@ -55,11 +57,12 @@ class ChangepointMetropolis(MetropolisStep):
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         locations, prior, accepted = self._locations, self._locations.prior, np.nan
+        point = self._roam(point, [locations])
         if self.switch and prior.fewest < prior.most:
             moved, log_hastings = propose_toggle(self.rng, prior, locations.read(point))
             point, _ = self._decide(point, locations.write(point, moved), log_hastings)
         now = locations.read(point)
-        if count(now, prior.n):
+        if count(now, prior.n) and locations.holds(point):
             moved, log_hastings = propose_location(self.rng, now, prior.n, self.p_local, self.q)
             point, accepted = self._decide(point, locations.write(point, moved), log_hastings)
         return point, [{"accept_changepoint": accepted}]

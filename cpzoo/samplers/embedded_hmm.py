@@ -1,14 +1,17 @@
 """All the changes and all the regimes' parameters at once, for any likelihood."""
 
+from contextlib import suppress
+
 import numpy as np
 import pymc as pm
 
 from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.types import Variables
-from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.changepoints import count
-from cpzoo.kernels.embedded_hmm import Pool
-from cpzoo.kernels.t_mixture import draw_pool
+from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
+from cpzoo.kernels.embedded_hmm import Pool, Positions, Spares, draw_paths
+from cpzoo.kernels.jit import Flags
+from cpzoo.kernels.t_mixture import draw_pools
+from cpzoo.programs.batch import Batch, PriorWeights
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
 from cpzoo.samplers._joint import JointStep
@@ -19,6 +22,14 @@ from cpzoo.samplers._step import Stats, rates
 
 #: The warm-up draws at which the proposal is fitted again.
 _REFITS = (3, 10, 30, 80, 200, 450, 950)
+
+
+def _structures(model: pm.Model, sets: list[Locations]) -> list[Pointwise]:
+    """One for all groups if they are alike and apart, and otherwise one for each."""
+    if len(sets) > 1:
+        with suppress(UnsupportedModelError):
+            return [Pointwise(model, Batch(sets))]
+    return [Pointwise(model, Batch([locations])) for locations in sets]
 
 
 class EmbeddedHMM(JointStep):
@@ -33,14 +44,20 @@ class EmbeddedHMM(JointStep):
     It suits any model in which each observation depends on its own regime's parameters, and the
     regimes' priors are independent given the other variables. That structure is found by evaluating
     the model, so names, shapes and the manner of indexing do not matter. The draw is then a Gibbs
-    step. It is still accepted against the model's density, so it is right in any case.
+    step. All of it, the unused regimes too, is accepted against the model's density, so it is right
+    in any case.
 
     Parameters
     ----------
     vars : variable, optional
-        A `Changepoints` or `pm.DiscreteUniform` variable; by default the model's only one.
+        A `Changepoints` variable or a switchpoint; by default the model's only one.
     pool_size : int, optional
         Values in the pool. By default 24 or more, growing with the regimes and their parameters.
+
+    Attributes
+    ----------
+    tied : bool
+        Whether a term such as a constraint ties the regimes together. Some draws are then rejected.
     """
 
     name = "embedded_hmm"
@@ -55,87 +72,124 @@ class EmbeddedHMM(JointStep):
         rng: RandomSeed = None,
     ) -> None:
         model = pm.modelcontext(model)
-        sets = Locations.each(model, vars)
+        self._sets, start = Locations.each(model, vars), model.initial_point(0)
         try:
-            self._groups = [Pointwise(model, locations) for locations in sets]
-            variables = list(dict.fromkeys(rv for group in self._groups for rv in group.variables))
+            self._parts = _structures(model, self._sets)
+            variables = list(dict.fromkeys(rv for part in self._parts for rv in part.variables))
             self._prior = PriorDraws(model, variables)
-            start = model.initial_point(0)
             self._prior(start)
         except (UnsupportedModelError, NotImplementedError) as reason:
             raise UnsupportedModelError(
                 f"EmbeddedHMM does not suit this model, as {str(reason).splitlines()[0]}."
             ) from None
-        #: Which elements of the variables it draws, for each group.
-        self.regime_values = [group.values for group in self._groups]
-        regimes, size = np.max([values.shape for values in self.regime_values], axis=0).tolist()
+        self._weights = [PriorWeights(model, part.batch, part.variables) for part in self._parts]
+        self.tied = any(part.tied for part in self._parts)
+        #: Which elements of the variables it draws.
+        self.regime_values = [part.values for part in self._parts]
+        _, regimes, size = np.max([values.shape for values in self.regime_values], axis=0).tolist()
         self.pool_size = max(24, 4 * regimes) * min(size, 3) if pool_size is None else pool_size
+        self._spare_size = 8 * min(size, 4)
         if not self.pool_size > regimes:
             raise ValueError(f"pool_size must exceed the {regimes} regimes; got {pool_size}.")
         keys = {rv: model.rvs_to_values[rv].name for rv in variables}
         whole = [rv for rv, key in keys.items() if self._drawn(key) == start[key].size]
-        self._claim(model, [sets[0].rv, *whole], rng)
+        self._claim(model, [self._sets[0].rv, *whole], rng)
+        if self._sets[0].prior.fewest < self._sets[0].prior.most:
+            self._warn_of_underflow(start)
 
     def _drawn(self, key: str) -> int:
         places = (values.places[key][0] for values in self.regime_values if key in values.places)
         return len(np.unique(np.concatenate(list(places))))
 
+    def _warn_of_underflow(self, start: Point) -> None:
+        """An unused regime can fill only that part of its prior which floating point can hold."""
+        self._prior.seed(np.random.default_rng(0))
+        draws = [self._prior(start) for _ in range(100)]
+        for key in draws[0]:
+            if (share := np.isinf([draw[key] for draw in draws]).mean()) > 0.02:
+                warn(
+                    f"The prior of {self.model.values_to_rvs[self.model[key]].name} is so vague "
+                    f"that {share:.0%} of its draws are too small or large to represent. That "
+                    "overstates the probability of a change. Give it a prior on the data's scale.",
+                    ConvergenceWarning,
+                )
+        self._prior.seed(self.rng)
+
     def start_chain(self) -> None:
         super().start_chain()
         self._prior.seed(self.rng)
-        for group in self._groups:
-            n = group.values.locations.prior.n
-            group.values.locations.begin_sampling()
-            if group.values.locations.prior.n != n:
+        for locations in self._sets:
+            n = locations.prior.n
+            locations.begin_sampling()
+            if locations.prior.n != n:
                 raise ValueError("The length of the series has changed; make the steps again.")
-        self._proposals = [PoolProposal(group, self.rng) for group in self._groups]
+        for weights in self._weights:
+            weights.forget()
+        self._proposals = [PoolProposal(part, self.rng) for part in self._parts]
+        #: Draws of the regimes' prior, as the variables that it depends on have moved about.
+        self._prior_draws: list[Point] = []
 
-    def _adapt(self, point: Point, group: Pointwise, proposal: PoolProposal) -> None:
-        proposal.note(point)
-        if not proposal.fitted or self._sweeps in _REFITS:
-            draws = [group.values.read(self._prior(point)) for _ in range(32)]
-            proposal.fit(point, np.concatenate(draws))
+    def _adapt(self, point: Point) -> None:
+        refit = self._sweeps in _REFITS or not self._proposals[0].fitted
+        self._prior_draws += [self._prior(point) for _ in range(32 if refit else self._sweeps % 2)]
+        for part, proposal, weights in zip(
+            self._parts, self._proposals, self._weights, strict=True
+        ):
+            proposal.note(point)
+            if refit:
+                prior = np.array([part.values.read(draw) for draw in self._prior_draws])
+                proposal.fit(point, prior, weights(point)[1])
+        self._prior_draws = [] if refit else self._prior_draws
 
     def _update(
-        self, point: Point, group: Pointwise, proposal: PoolProposal
+        self, point: Point, part: Pointwise, proposal: PoolProposal, weights: PriorWeights
     ) -> tuple[Point, float]:
-        values, locations = group.values, group.values.locations
-        changes, table = locations.read(point), values.read(point)
-        used = count(changes, locations.prior.n) + 1
-        pool, log_proposal, present = draw_pool(
-            self.rng, proposal.mixture, table[:used], self.pool_size
-        )
-        # Regimes that are switched off follow their prior. The last table holds a draw for each.
-        tables = np.empty((len(pool) + 1, *table.shape))
-        tables[:-1], tables[-1] = pool[:, None], table
-        if locations.prior.fewest < locations.prior.most:
-            fresh = values.read(self._prior(point))
-            redrawn = np.isfinite(fresh).all(axis=1) | (np.arange(len(table)) < used)
-            tables[-1, redrawn] = fresh[redrawn]
-            table[used:] = tables[-1, used:]
-            point = values.write(point, table)
-        terms, log_prior = group.evaluate(point, tables)
-        moved, chosen, log_hastings = group.draw_path(
+        values, batch, size = part.values, part.batch, self.pool_size
+        changes, table, (groups, regimes, _) = batch.read(point), values.read(point), values.shape
+        used = (changes < batch.prior.n).sum(axis=1) + 1
+        pool, log_pool, present = draw_pools(self.rng, proposal.pools, table, used, size)
+        spare, log_spare, kept = draw_pools(
             self.rng,
-            Pool(terms[:-1], log_prior[:-1], log_proposal, present),
-            proposal.inclusion,
+            proposal.spares,
+            table.reshape(groups * regimes, 1, -1),
+            1 * (np.arange(regimes) >= used[:, None]).ravel(),
+            self._spare_size if batch.prior.fewest < batch.prior.most else 1,
+        )
+        tables = np.empty((size + len(spare), *table.shape))
+        tables[:size], tables[size:] = pool[:, :, None], spare.reshape(-1, *table.shape)
+        terms, log_prior = part.evaluate(point, tables, size)
+        moved, places, log_hastings = draw_paths(
+            self.rng,
+            Positions(batch.prior.min_segment, *weights(point), proposal.inclusion),
+            Pool(terms, log_prior[:, :size].copy(), log_pool, present),
+            Spares(
+                log_prior[:, size:].copy(),
+                log_spare.reshape(groups, regimes, -1),
+                kept.reshape(groups, -1),
+            ),
+            part.runs,
+            part.first_runs,
             changes,
         )
-        log_hastings += (
-            log_prior[-1, used : len(chosen)].sum() - log_prior[-1, len(chosen) : used].sum()
-        )
-        table = tables[-1]
-        table[: len(chosen)] = pool[chosen]
-        return self._decide(point, values.write(locations.write(point, moved), table), log_hastings)
+        drawn = tables[places, np.arange(groups)[:, None], np.arange(regimes)]
+
+        def propose(point: Point, chosen: Flags) -> Point:
+            if chosen.all():
+                return values.write(batch.write(point, moved), drawn)
+            point = values.write(point, np.where(chosen[:, None, None], drawn, values.read(point)))
+            return batch.write(point, np.where(chosen[:, None], moved, batch.read(point)))
+
+        return self._decide_groups(point, propose, log_hastings, part.tied or not weights.is_exact)
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        accepted = 0.0
-        for group, proposal in zip(self._groups, self._proposals, strict=True):
-            if self.tune and not self._sweeps:
-                point = self._disperse(point, group.values.locations)
-            if self.tune or not proposal.fitted:
-                self._adapt(point, group, proposal)
-            with np.errstate(all="ignore"):
-                point, outcome = self._update(point, group, proposal)
-            accepted += outcome / len(self._groups)
+        for locations in self._sets if self.tune and not self._sweeps else ():
+            point = self._disperse(point, locations)
+        point, accepted = self._roam(point, self._sets), 0.0
+        if (self.tune and self._sweeps <= _REFITS[-1]) or not self._proposals[0].fitted:
+            self._adapt(point)
+        for part, *proposals in zip(self._parts, self._proposals, self._weights, strict=True):
+            if part.batch.holds(point):
+                with np.errstate(all="ignore"):
+                    point, outcome = self._update(point, part, *proposals)
+                accepted += outcome / len(self._parts)
         return self._finish(point), [{"accept_pool": accepted}]

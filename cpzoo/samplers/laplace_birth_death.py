@@ -11,17 +11,18 @@ from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.distributions.introspect import once_per_model, parameters, parents
+from cpzoo.distributions.introspect import inputs_of, once_per_model, parameters, parents
 from cpzoo.distributions.switching_ar1 import SwitchingAR1RV
 from cpzoo.distributions.types import Variables
 from cpzoo.kernels import set_moves
 from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.newton import Gaussian, approximate
 from cpzoo.programs.base import acceptance
+from cpzoo.programs.density import imputed, likelihood_of, marginal_logp
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
-from cpzoo.samplers._joint import JointStep, imputed, likelihood_of, marginal_logp
+from cpzoo.samplers._joint import JointStep
 from cpzoo.samplers._step import Stats, rates
 
 #: A fit costs a gradient per value, and its matrix their square.
@@ -34,8 +35,7 @@ _FLAT = "cpzoo_flat_values"
 
 def likelihood_parameters(model: pm.Model, changepoints: TensorVariable) -> list[TensorVariable]:
     """The free variables that enter the likelihood along with the changes."""
-    users = likelihood_of(model, changepoints)
-    graphs = [g for u in users for g in ([u] if u in model.potentials else u.owner.inputs)]
+    graphs = inputs_of(model, likelihood_of(model, changepoints))
     return [rv for rv in parents(model, graphs) if rv in model.free_RVs and rv is not changepoints]
 
 
@@ -103,7 +103,7 @@ class LaplaceBirthDeath(JointStep):
     Parameters
     ----------
     vars : variable, optional
-        A `Changepoints` or `pm.DiscreteUniform` variable; by default the model's only one.
+        A `Changepoints` variable or a switchpoint; by default the model's only one.
 
     Attributes
     ----------
@@ -225,8 +225,9 @@ class LaplaceBirthDeath(JointStep):
         accepted, tried = np.zeros((2, len(_MOVES)))
         for locations in self._sets if self.tune and not self._sweeps else ():
             point = self._disperse(point, locations)
+        point = self._roam(point, self._sets)
         point = self._prepare(point) if self._shapes else point
-        for locations in self._sets:
+        for locations in [each for each in self._sets if each.holds(point)]:
             far = _RESTART if self._sweeps % 4 == 0 else set_moves.JUMP
             for move in (*_SWEEP, far, _REFIT):
                 with np.errstate(all="ignore"):

@@ -26,7 +26,8 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
         point = super()._start(point)
         self.log_length, self._origin = np.log(8.0), self._process.path(point)
         # A chain that starts far out in a tail would reject every proposal.
-        return self._process.write(point, self._laplace(point)[0]) if self.tune else point
+        start = self._process.write(point, self._laplace(point)[0]) if self.tune else point
+        return start if np.isfinite(self.log_density(start)) else point
 
     def _laplace(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Newton's method, from a stored path: the proposal must ignore the present one."""

@@ -55,6 +55,7 @@ class MomentMatchedSwitch(MetropolisStep):
                 "MomentMatchedSwitch needs an unknown number of changes, such as (0, 1)."
             )
         self._rows = RegimeRows(model, self._locations, varying, float(scale))
+        self._locations.warn_of_gaps(type(self).__name__)
         self._claim(model, [self._locations.rv], rng)
 
     @property

@@ -14,6 +14,7 @@ from cpzoo.distributions.automatic import Automatic, is_ours
 from cpzoo.distributions.changepoints import ChangepointsRV
 from cpzoo.distributions.introspect import by_name, free_variables, parents
 from cpzoo.errors import UnsupportedModelError
+from cpzoo.programs.checks import check_priors
 from cpzoo.programs.family import family_of
 from cpzoo.programs.locations import Locations, changepoint_variables
 from cpzoo.samplers.ar1_gibbs import AR1Gibbs
@@ -22,7 +23,7 @@ from cpzoo.samplers.compiled_sweep import CompiledSweep
 from cpzoo.samplers.latent_ar1_metropolis import LatentAR1Metropolis
 from cpzoo.samplers.latent_block_metropolis import LatentBlockMetropolis
 from cpzoo.samplers.moment_matched_switch import MomentMatchedSwitch
-from cpzoo.samplers.own_model import change_step, parameter_steps
+from cpzoo.samplers.own_model import change_steps, parameter_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
@@ -38,7 +39,7 @@ def check_request(model: Any, method: str) -> pm.Model:
             f"model must be a pm.Model, such as cz.models.latent_poisson(y); "
             f"got {type(model).__name__}. To start from data, call cz.detect."
         )
-    model = pm.modelcontext(model)
+    check_priors(model := pm.modelcontext(model))
     with suppress(UnsupportedModelError):
         for rv in changepoint_variables(model):
             Locations.each(model, rv)[0].begin_sampling()
@@ -101,11 +102,10 @@ def general_steps(
 ) -> list[BlockedStep]:
     """Those of the general steps that the model's variables allow."""
     if method == "auto":
-        chosen = [
-            step
-            for rv in changepoint_variables(model)
-            for step in _if_supported(change_step, model, rv)
-        ]
+        chosen = []
+        for rv in changepoint_variables(model):
+            with suppress(UnsupportedModelError):
+                chosen += change_steps(model, rv)
         chosen += _latent_steps(model, LatentBlockMetropolis, for_nuts)
         if not changepoint_variables(model):
             return chosen
@@ -174,7 +174,7 @@ def _pymc_steps(
     theirs = [method for method in STEP_METHODS if method is not Automatic]
     for rv in variables:
         if isinstance(rv.owner.op, ChangepointsRV):
-            chosen.append(change_step(model, rv))
+            chosen += change_steps(model, rv)
         elif rv not in continuous:
             best = max(theirs, key=lambda method: method._competence(rv, False))
             chosen.append(best([rv], model=model))

@@ -52,7 +52,7 @@ class RegimeRandomWalk(MetropolisStep):
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         n = self._locations.prior.n
-        lengths = np.diff(self._locations.read(point), prepend=0, append=n)
+        lengths = np.diff(self._locations.read(point).clip(0, n), prepend=0, append=n)
         density, outcomes = float(self.log_density(point)), []
         for key, by_regime in self._by_regime.items():
             for element in np.ndindex(np.shape(point[key])):

@@ -9,12 +9,10 @@ import pytest
 from scipy import stats
 
 import cpzoo as cz
-from cpzoo._compat import make_result
 from cpzoo.distributions import Changepoints, by_regime
-from cpzoo.inference.groups import labelled
 from tests.gallery import CASES, COUNTS, LEVELS, N, T
 from tests.reference.montecarlo import assert_mean
-from tests.reference.sampling import sample
+from tests.reference.sampling import result_at, sample
 
 pytestmark = [
     pytest.mark.thorough,
@@ -22,22 +20,6 @@ pytestmark = [
         "ignore::cpzoo.ConvergenceWarning", "ignore::pymc.exceptions.ImputationWarning"
     ),
 ]
-
-
-def result_at(model, draws=400, **values):
-    """Made-up draws, all at these values or cycling through a tuple of them."""
-    cycles = {k: v if isinstance(v, tuple) else (v,) for k, v in values.items()}
-    arrays = {
-        k: np.array([[v[i % len(v)] for i in range(draws)]] * 2, dtype=model[k].dtype)
-        for k, v in cycles.items()
-    }
-    observed = pm.backends.arviz.find_observations(model)
-    return make_result(
-        {
-            "posterior": labelled(model, arrays),
-            "observed_data": labelled(model, observed, sampled=False),
-        }
-    )
 
 
 @pytest.mark.parametrize(("compare", "m"), [(pt.ge, 5), (pt.gt, 4)])

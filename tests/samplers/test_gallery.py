@@ -1,5 +1,7 @@
 """Users' own models, sampled by default, against enumeration; and served by every function."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -66,9 +68,11 @@ def test_right_from_plain_sample_and_from_fit_and_served_by_every_function(name,
     assert "fitted mean, 95% band" in labels
     table = cz.compare(loaded)
     assert table["rmse"].max() < 1.1 * table["rmse"].min()
-    forecast = cz.forecast(
-        loaded["fitted"], 3, covariates=FUTURE.get(name), model=model, random_seed=1
-    )
-    assert np.isfinite(forecast.table()).all(axis=None)
+    forecast = partial(cz.forecast, loaded["fitted"], 3, model=model, random_seed=1)
+    if name == "a_dose_threshold":
+        with pytest.raises(ValueError, match="other values of a dose"):
+            forecast()
+    else:
+        assert np.isfinite(forecast(covariates=FUTURE.get(name)).table()).all(axis=None)
     if name != "tutorial":  # whose values are years, which only the model can place
         assert cz.summarize(plain).p_change == cz.summarize(plain, model=model).p_change

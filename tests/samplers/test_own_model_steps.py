@@ -67,13 +67,13 @@ def test_the_joint_distribution_is_kept(counts_model, kind, iterations):
 
 @pytest.mark.slow
 def test_a_pool_that_is_not_weighed_by_its_proposal_is_caught(counts_model, monkeypatch):
-    draw = step_module.draw_pool
+    draw = step_module.draw_pools
 
     def unweighed(*arguments):
         values, densities, places = draw(*arguments)
         return values, 0 * densities, places
 
-    monkeypatch.setattr(step_module, "draw_pool", unweighed)
+    monkeypatch.setattr(step_module, "draw_pools", unweighed)
     assert geweke_z(counts_model, EmbeddedHMM, 10_000) > Z_LIMIT
 
 
@@ -94,21 +94,25 @@ def test_paths_through_a_pool_with_few_candidates_and_weights_beyond_floating_po
     """Large terms cancel between two times that no regime may separate from their neighbours."""
     rng, n, prior = np.random.default_rng(1), 8, placement_prior(8, np.ones(3), 2)
     terms, weights = rng.normal(size=(4, n)), rng.normal(size=(4, 3))
+    log_location = rng.normal(size=n - 1)
     terms[:, :2] += size * np.outer([0, 1, -1, 2], [1, -1])
     logs = {
         (m, values): prior.log_weight[k]
         - np.log(len(placements(5, k + 1)))
         + terms[np.repeat(values, np.diff([0, *m, n])), np.arange(n)].sum()
         + weights[values, range(k + 1)].sum()
+        + log_location[np.array(m, dtype=int) - 1].sum()
         for k in range(3)
         for m in placements(n, k, 2)
         for values in [tuple(v - 1 for v in chosen) for chosen in placements(5, k + 1)]
     }
     runs, inclusion = embedded_hmm.runs_of(np.arange(n)), rng.uniform(0.2, 0.8, n)
+    positions = embedded_hmm.Positions(2, prior.log_weight, log_location, inclusion)
+    spares = embedded_hmm.Spares(np.zeros((1, 3)), np.zeros((3, 1)), np.zeros(3, int))
     m, values, drawn = np.array([n, n]), np.array([0]), []
     for _ in range(20_000):
         pool = embedded_hmm.Pool(terms, weights, np.zeros(4), values)
-        m, values, _ = embedded_hmm.draw_path(rng, prior, pool, runs, inclusion, m)
+        m, values, *_ = embedded_hmm.draw_path(rng, positions, pool, spares, runs, m)
         drawn.append((tuple(m[m < n]), tuple(values)))
     exact = dict(zip(logs, softmax(list(logs.values())), strict=True))
     for path in sorted(exact, key=exact.get)[-8:]:

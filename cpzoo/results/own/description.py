@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpzoo.data.types import Json
+
 PREFIX = "changes_"
 #: Beside the regimes 0, 1, ...: an element that all of them share, and one of another set's.
 SHARED, FOREIGN = -1, -2
@@ -20,10 +22,15 @@ def description(
     numbers: tuple[int, int],
     regimes: Mapping[str, np.ndarray],
     notes: Iterable[str] = (),
+    **known: Json,
 ) -> xr.Dataset:
     """``changepoints`` is (chain, draw, slot) and ``numbers`` their fewest and most. ``regimes``
     gives, for each element of each parameter, the first regime in which it is in use.
-    ``slotted`` names the `Changepoints` variable, and is empty for a switchpoint."""
+    ``slotted`` names the `Changepoints` variable, and is empty for a switchpoint.
+
+    What the model shows may follow: ``baselines``, what each parameter's change is measured from;
+    ``along``, the name of the labels; and ``prior``, that of the number of changes.
+    """
     attrs = {
         "label": label,
         "slotted": slotted,
@@ -31,6 +38,7 @@ def description(
         "most": numbers[1],
         "regimes": json.dumps({name: np.asarray(each).tolist() for name, each in regimes.items()}),
         "notes": json.dumps(list(notes)),
+        **{name: json.dumps(value) for name, value in known.items()},
     }
     variables = {
         "changepoints": (("chain", "draw", "slot"), changepoints),
@@ -38,6 +46,31 @@ def description(
     }
     coords = {"time": y.index.rename("time"), "column": list(map(str, y.columns))}
     return xr.Dataset(variables, coords, attrs)
+
+
+def with_rows(
+    described: xr.Dataset,
+    rows: np.ndarray,
+    observations: np.ndarray,
+    moments: tuple[np.ndarray, np.ndarray] | None = None,
+) -> xr.Dataset:
+    """With the observations one by one, for a series that sorts or averages them. ``rows`` has
+    the cell, time and column of each; the observations and their (draw, cell) moments are by cell.
+    """
+    cell, time, column = rows.T
+    each = {"cell": cell, "time": time, "column": column, "y": observations[cell]}
+    if moments:
+        mean, variance = (values[:, cell] for values in moments)
+        each |= {"mean": mean.mean(axis=0), "variance": variance.mean(axis=0) + mean.var(axis=0)}
+    return described.assign({f"row_{name}": ("row", values) for name, values in each.items()})
+
+
+def rows_of(described: xr.Dataset | None) -> pd.DataFrame | None:
+    """What `with_rows` added, by cell."""
+    if described is None or "row_cell" not in described:
+        return None
+    each = {str(k)[4:]: v.to_numpy() for k, v in described.items() if str(k).startswith("row_")}
+    return pd.DataFrame(each).set_index("cell")
 
 
 def regimes_of(described: xr.Dataset) -> dict[str, np.ndarray]:
@@ -65,31 +98,34 @@ def is_parameter(variable: xr.DataArray, n: int, regimes: int) -> bool:
     )
 
 
+def layout(variable: xr.DataArray, regimes: np.ndarray, most: int) -> dict[str, dict[int, tuple]]:
+    """A variable's scalar parameters by name: the index of each one's element in each regime that
+    has one, or under SHARED."""
+    found: dict[str, dict[int, tuple]] = {}
+    dims, own = own_dims(variable), regimes >= 0
+    along = [i for i in range(regimes.ndim) if np.any(_spread(regimes, own, i) > 0)][:1]
+    for index in map(tuple, np.argwhere((regimes >= SHARED) & (regimes <= most))):
+        regime = int(regimes[index])
+        named = [axis for axis in range(len(dims)) if regime == SHARED or axis not in along]
+        name = element_name(variable, {dims[axis]: index[axis] for axis in named})
+        found.setdefault(name, {})[regime] = index
+    return found
+
+
 def parameters_of(draws: xr.Dataset, described: xr.Dataset) -> dict[str, np.ndarray]:
     """Each scalar parameter: (chain, draw), or (chain, draw, regime) with NaN where it has none."""
-    found: dict[str, np.ndarray] = {}
-    for name, regimes in regimes_of(described).items():
-        if name not in draws:
+    found, most = {}, described.attrs["most"]
+    for key, regimes in regimes_of(described).items():
+        if key not in draws:
             continue
-        variable, dims = draws[name], own_dims(draws[name])
-        values, own = variable.transpose("chain", "draw", ...).to_numpy(), regimes >= 0
-        along = [i for i in range(regimes.ndim) if np.any(_spread(regimes, own, i) > 0)][:1]
-        for index in np.ndindex(regimes.shape):
-            regime = regimes[index]
-            if regime == SHARED:
-                found[element_name(variable, dict(zip(dims, index, strict=True)))] = values[
-                    :, :, *index
-                ]
-            elif 0 <= regime <= described.attrs["most"]:
-                rest = {
-                    dim: i
-                    for axis, (dim, i) in enumerate(zip(dims, index, strict=True))
-                    if axis not in along
-                }
-                empty = np.full((*values.shape[:2], described.attrs["most"] + 1), np.nan)
-                found.setdefault(element_name(variable, rest), empty)[..., regime] = values[
-                    :, :, *index
-                ]
+        values = draws[key].transpose("chain", "draw", ...).to_numpy()
+        for name, places in layout(draws[key], regimes, most).items():
+            if SHARED in places:
+                found[name] = values[:, :, *places[SHARED]]
+                continue
+            found[name] = np.full((*values.shape[:2], most + 1), np.nan)
+            for regime, index in places.items():
+                found[name][..., regime] = values[:, :, *index]
     return found
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpzoo.distributions.axis import RANKS
 from cpzoo.results.own.description import (
     FOREIGN,
     SHARED,
@@ -13,10 +14,12 @@ from cpzoo.results.own.description import (
     element_name,
     is_parameter,
     own_dims,
+    with_rows,
 )
 
 _POSITION = (
-    "{} is read as the number of observations before the change. Pass model= to have that checked."
+    "Without the model, {} is taken to count the observations before a change, in the order of "
+    "their rows. Pass model= to have that checked."
 )
 
 
@@ -26,13 +29,21 @@ def _needs_model(problem: str) -> NoReturn:
 
 def describe_from_names(groups: dict[str, xr.Dataset]) -> list[xr.Dataset]:
     draws, series = groups["posterior"], _observed(groups)
+    constants = groups.get("constant_data", xr.Dataset())
     longest = max((size for y in series for size in y.shape), default=0)
     variables = _changepoint_variables(draws, longest)
     sets = [(v, index) for v in variables for index in np.ndindex(v.shape[2:-1])]
     described = []
     for variable, index in sets:
         values = variable.to_numpy()[:, :, *index].reshape(*variable.shape[:2], -1)
-        y = _table(series, variable, index, len(variables))
+        y, ranks = (
+            _table(series, variable, index, len(variables)),
+            constants.get(f"{variable.name}{RANKS}"),
+        )
+        y, rows = (y, None) if ranks is None else _along(y, ranks, variable)
+        # Equal slots are unused ones, which hold the number of times.
+        if (np.diff(values) == 0).any() and values.max() != len(y):
+            _needs_model(f"{variable.name} has {values.max()} times, and the data {len(y)} rows")
         if not 0 <= values.min() <= values.max() <= len(y):
             _needs_model(f"The values of {variable.name} are not positions in a series of {len(y)}")
         most = min(draws.sizes.get("regime", np.inf) - 1, values.shape[-1])
@@ -42,22 +53,34 @@ def describe_from_names(groups: dict[str, xr.Dataset]) -> list[xr.Dataset]:
             for name, other in draws.items()
             if is_parameter(other, len(y), most + 1)
         }
-        notes = [_POSITION.format(variable.name)] * (variable.ndim == 2)
+        notes = [_POSITION.format(variable.name)] * (ranks is None)
         if len(variables) > 1:
             notes.append("Pass model= for the estimates of each set's own parameters.")
         values = np.where(values > 0, values, len(y))
-        described.append(
-            description(
-                element_name(variable, own),
-                str(variable.name) * (variable.ndim > 2),
-                values,
-                y,
-                (0, most),
-                regimes,
-                notes,
-            )
+        found = description(
+            element_name(variable, own),
+            str(variable.name) * (variable.ndim > 2),
+            values,
+            y,
+            (0, most),
+            regimes,
+            notes,
         )
+        described.append(found if rows is None else with_rows(found, *rows))
     return described
+
+
+def _along(
+    y: pd.DataFrame, ranks: xr.DataArray, variable: xr.DataArray
+) -> tuple[pd.DataFrame, tuple[np.ndarray, np.ndarray]]:
+    """The mean at each label of an axis, and the arguments of `with_rows`."""
+    if len(y) != len(ranks) or variable.ndim > 3:
+        _needs_model(f"It is unclear which observations {variable.name} belongs to")
+    times = ranks.to_numpy().astype(int)
+    labels = ranks[ranks.dims[0]].to_index()[np.unique(times, return_index=True)[1]]
+    row, column = np.indices(y.shape).reshape(2, -1)
+    rows = np.column_stack([np.arange(y.size), times[row], column])
+    return y.groupby(times).mean().set_axis(labels), (rows, y.to_numpy(float).ravel())
 
 
 def _observed(groups: dict[str, xr.Dataset]) -> list[xr.DataArray]:

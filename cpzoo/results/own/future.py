@@ -77,6 +77,12 @@ class Future:
         self._n = n = len(series[0].y)
         if not graph.responses:
             raise ValueError("The model has no observed variable, so there is nothing to forecast.")
+        if not all(each.in_order and len(each.rows) for each in series):
+            raise ValueError(
+                "A forecast needs the observations in order of time, one to a time. To predict at "
+                "other values of a dose or an age, declare it as pm.Data, change it with "
+                "pm.set_data, and call pm.sample_posterior_predictive."
+            )
         if any(len(each.y) != n for each in series):
             raise ValueError(
                 "The model's series differ in length, so forecast them in separate models."

@@ -70,6 +70,7 @@ class ModelGraph:
 
     def __init__(self, model: pm.Model, groups: Mapping[str, xr.Dataset]) -> None:
         self.model, self.draws = model, groups.get("thinned_posterior", groups["posterior"])
+        self.all_draws = groups["posterior"]
         self.inputs = {rv: rv.type(rv.name) for rv in model.basic_RVs}
         if absent := [rv.name for rv in model.free_RVs if rv.name not in self.draws]:
             raise ValueError(
@@ -161,6 +162,14 @@ class ModelGraph:
     @property
     def parts(self) -> list[TensorVariable]:
         return [part for response in self.responses for part in response.parts]
+
+    def response_cells(self) -> list[np.ndarray]:
+        """For each response, its values' places in the vector of `cells`."""
+        ends = np.cumsum([0, *(response.values.size for response in self.responses)])
+        return [
+            first + np.arange(response.values.size).reshape(response.values.shape)
+            for first, response in zip(ends, self.responses, strict=False)
+        ]
 
     def cells(self, parts: Iterable) -> np.ndarray:
         """One vector over all observed variables, from something that each of `parts` has."""

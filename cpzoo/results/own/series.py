@@ -1,164 +1,177 @@
-"""Which observations a set of changes acts on, and at what times."""
+"""The series that a set of changes divides: its labels, and the observations at each."""
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable
 
-from cpzoo.distributions.introspect import evaluate
-from cpzoo.programs.locations import Locations
-from cpzoo.programs.model_data import Point
-from cpzoo.programs.probing import differ, times_of
+from cpzoo.distributions.axis import axis_of
+from cpzoo.distributions.introspect import children
+from cpzoo.kernels.jit import Floats, Ints
+from cpzoo.programs.locations import Locations, changepoint_variables
+from cpzoo.results.own import timing
+from cpzoo.results.own.description import element_name, own_dims
 from cpzoo.results.own.graph import ModelGraph, Response
+from cpzoo.results.own.reach import Reach
+
+_UNCLEAR = (
+    "The model does not show which observations come before {0} and which after. So the changes "
+    "are given as values of {0}, without the data."
+)
+_POTENTIAL = "The likelihood is a Potential, so the summary cannot see the data."
+
+
+def series_of(graph: ModelGraph) -> list["Series"]:
+    variables = changepoint_variables(graph.model)
+    if not variables:
+        raise ValueError("The model has no free Changepoints variable or switchpoint.")
+    reaches = [Reach(graph, Locations.each(graph.model, rv)) for rv in variables]
+    return [Series(reach, locations) for reach in reaches for locations in reach.sets]
 
 
 class Series:
-    """``cells`` is (time, column): places in the vector of `ModelGraph.cells`, or -1 for none."""
+    """``y`` has a row per time. ``rows`` lists the cell, time and column of each observation, and
+    ``changepoints`` is (chain, draw, slot), in times, with their number in the unused slots.
 
-    def __init__(self, graph: ModelGraph, locations: Locations) -> None:
-        self._graph, self.locations = graph, locations
-        self._terms = graph.function([graph.log_terms[part] for part in graph.parts])
-        self._n, self._index = None if locations.scalar else locations.prior.n, None
-        moves = differ(self._at(0), self._at(locations.prior.n))
-        tables, names, first = [], [], 0
-        for response in graph.responses:
-            numbers = first + np.arange(response.values.size).reshape(response.values.shape)
-            first += numbers.size
-            reached = moves[numbers] if moves.any() else self._fallback(numbers)
-            if numbers.ndim and reached.any():
-                table, labels = self._arrange(response, numbers, reached)
-                tables.append(table)
-                names += labels
-        if not tables and locations.scalar:
-            raise ValueError(
-                f"{locations.rv.name} changes no observed variable, so it is no switchpoint."
-            )
-        self.cells = np.hstack(tables or [np.full((locations.prior.n, 1), -1)])
-        observations = np.concatenate([*(r.values.ravel() for r in graph.responses), [np.nan]])
-        self.y = pd.DataFrame(observations[self.cells], self._labels(), names or ["y"])
+    Along a dose or an age, ``y`` holds the mean of the observations that share a value.
+    """
 
-    def _fallback(self, numbers: np.ndarray) -> np.ndarray:
-        """The changes act through a latent process: take what is as long as the series."""
-        return np.full(numbers.shape, self._n is None or self._n in numbers.shape)
-
-    def _at(self, position: int, point: Point | None = None) -> np.ndarray:
-        """Each observation's log likelihood, with a single change at that position."""
-        point = self.locations.write(point or self._graph.first, self.locations.slots([position]))
-        with np.errstate(all="ignore"):
-            return self._graph.cells(self._terms(point))
-
-    def _arrange(
-        self, response: Response, numbers: np.ndarray, reached: np.ndarray
-    ) -> tuple[np.ndarray, list[str]]:
-        model = self._graph.model
-        dims = model.named_vars_to_dims.get(response.name) or [None] * numbers.ndim
-        self._n = (
-            self._n
-            or numbers.shape[dims.index("time") if "time" in dims else np.argmax(numbers.shape)]
+    def __init__(self, reach: Reach, locations: Locations) -> None:
+        self.reach, self.locations, self._graph = reach, locations, reach.graph
+        variable = self._graph.draws[locations.rv.name].transpose("chain", "draw", ...)
+        self.label = element_name(
+            variable, dict(zip(own_dims(variable), locations.group, strict=False))
         )
-        axes = [axis for axis, size in enumerate(numbers.shape) if size == self._n]
-        if not axes:
-            return self._arrange_long(response, numbers)
-        axis = next((axis for axis in axes if dims[axis] == "time"), axes[0])
-        if self._index is None and model.coords.get(dims[axis]) is not None:
-            self._index = pd.Index(model.coords[dims[axis]], tupleize_cols=False)
+        drawn = self._graph.all_draws[locations.rv.name].transpose("chain", "draw", ...).to_numpy()
+        drawn = drawn[:, :, *locations.group].reshape(*drawn.shape[:2], -1) - locations.offset
+        self.notes: list[str] = []
+        try:
+            read = timing.of_switchpoint if locations.scalar else timing.of_changepoints
+            self._place(found := read(reach, locations), drawn)
+            self.is_clear = True
+        except timing.UnclearError:
+            self._place(found := self._in_own_units(drawn), drawn)
+            self.is_clear, self.notes = False, [_UNCLEAR.format(self.label)]
+        self._arrange(found)
+        if self.is_clear and not len(self.rows):
+            potential = set(children(self._graph.model, locations.rv)) & set(
+                self._graph.model.potentials
+            )
+            self.notes = [_POTENTIAL if potential else _UNCLEAR.format(self.label)]
+
+    def _in_own_units(self, drawn: Ints) -> timing.Timing:
+        own, nothing = self.locations, np.full(len(self.reach.reached[self.locations.group]), -1)
+        if not own.scalar:
+            return timing.Timing(nothing, np.arange(own.prior.n))
+        first = min(drawn.min(), 1) - 1
+        values = own.offset + np.arange(first, max(drawn.max() + 1, own.prior.n))
+        return timing.Timing(nothing, values, lambda place: place - first)
+
+    def _place(self, found: timing.Timing, drawn: Ints) -> None:
+        """A switchpoint beyond the data is no change."""
+        prior, n, position = self.locations.prior, len(found.values), cache(found.position)
+        self.changepoints, self.numbers = drawn, (prior.fewest, prior.most)
+        if self.locations.scalar:
+            places, inverse = np.unique(drawn, return_inverse=True)
+            positions = np.array([position(place) for place in places])
+            inside = [0 < position(place) < n for place in (1, prior.n - 1, *places)]
+            self.changepoints = np.where(inside[2:], positions, n)[inverse].reshape(drawn.shape)
+            self.numbers = int(all(inside)), 1
+
+    def _arrange(self, found: timing.Timing) -> None:
+        graph, reach, n = self._graph, self.reach, len(found.values)
+        reached = reach.reached[self.locations.group]
+        reached = reached if reached.any() else found.times >= 0
+        axis = axis_of(self.locations.rv)
+        self._pooled, self._own_labels = bool(axis) or self.locations.scalar, None
+        self.along = (axis.labels.name or "") if axis else found.name
+        rows, names = [np.zeros((0, 3), dtype=int)], list[str]()
+        for response, cells in zip(graph.responses, graph.response_cells(), strict=True):
+            if cells.ndim and reached[cells].any():
+                for name, own in self._columns(response, cells, found.times, reached):
+                    rows.append(np.column_stack([own, found.times[own], 0 * own + len(names)]))
+                    names.append(name)
+        self.rows = np.concatenate(rows)
+        cell, time, column = self.rows.T
+        #: (time, column): a cell with that time, or -1.
+        self.cells = np.full((n, max(len(names), 1)), -1)
+        self.cells[time, column] = cell
+        ordered = (np.diff(time)[np.diff(column) == 0] > 0).all()
+        #: Whether the table shows the observations as the model holds them, one to a time.
+        self.in_order = bool(ordered and self.is_clear)
+        self.observations = np.concatenate(
+            [np.zeros(0), *(r.values.ravel() for r in graph.responses)]
+        )
+        labels = axis.labels.rename(None) if axis else self._labels(found)
+        self.y = pd.DataFrame(self.table(self.observations), labels, names or ["y"])
+
+    def _columns(
+        self, response: Response, cells: Ints, times: Ints, reached: np.ndarray
+    ) -> list[tuple[str, Ints]]:
+        """The name and the cells of each series in an observed variable."""
+        model = self._graph.model
+        dims = model.named_vars_to_dims.get(response.name) or [None] * cells.ndim
+        variety = [
+            (np.ptp(times[cells], axis=a) > 0).mean() + (dims[a] == "time") / 2
+            for a in range(cells.ndim)
+        ]
+        axis = int(np.argmax(variety))
+        lines = np.moveaxis(cells, axis, -1).reshape(-1, cells.shape[axis])
         others = [
             range(size) if model.coords.get(dim) is None else model.coords[dim]
-            for i, (dim, size) in enumerate(zip(dims, numbers.shape, strict=True))
+            for i, (dim, size) in enumerate(zip(dims, cells.shape, strict=True))
             if i != axis
         ]
-        labels = (
-            [", ".join(map(str, cell)) for cell in pd.MultiIndex.from_product(others)]
-            if others
-            else [""]
-        )
-        table, reached = (np.moveaxis(a, axis, 0).reshape(self._n, -1) for a in (numbers, reached))
-        kept = np.flatnonzero(reached.any(axis=0))
-        return table[:, kept], [
-            f"{response.name}[{labels[i]}]" if others else response.name for i in kept
-        ]
+        found = []
+        for index in np.flatnonzero(reached[lines].any(axis=1)):
+            line, where = lines[index], np.unravel_index(index, [len(each) for each in others])
+            label = ", ".join(str(each[i]) for each, i in zip(others, where, strict=True))
+            kept = (times[line] >= 0) & (reached[line] | (not self.reach.disjoint or bool(others)))
+            if self.reach.disjoint and not others and not kept.all():  # a group of a long table
+                label = self.label.partition("[")[2][:-1]
+            name, own = f"{response.name}[{label}]" if label else response.name, line[kept]
+            repeat = pd.Series(times[own]).groupby(times[own]).cumcount().to_numpy()
+            if repeat.any() and not self._pooled:  # the second at a time is a second series
+                found += [(f"{name}[{i}]", own[repeat == i]) for i in range(repeat.max() + 1)]
+                continue
+            found.append((name, own))
+            if (
+                self._own_labels is None
+                and not repeat.any()
+                and model.coords.get(dims[axis]) is not None
+            ):
+                labels = pd.Index(model.coords[dims[axis]], name=dims[axis], tupleize_cols=False)
+                self._own_labels = labels[kept][np.argsort(times[own])]
+        return found
 
-    def _arrange_long(
-        self, response: Response, numbers: np.ndarray
-    ) -> tuple[np.ndarray, list[str]]:
-        """Times with no observation, or with several: the second at a time is a second column."""
-        n, numbers = self.locations.prior.n, numbers.ravel()
-        if self.locations.scalar:
-            raise ValueError(f"{response.name} is not as long as the other series that change.")
-        times = times_of(lambda m: self._at(m)[numbers], [numbers.shape], n)
-        times, numbers = times[times >= 0], numbers[times >= 0]
-        columns = pd.Series(times).groupby(times).cumcount().to_numpy()
-        table = np.full((n, columns.max() + 1), -1)
-        table[times, columns] = numbers
-        suffixes = [f"[{i}]" for i in range(table.shape[1])] if columns.any() else [""]
-        return table, [response.name + suffix for suffix in suffixes]
-
-    def _labels(self) -> pd.Index:
-        """The observations' own, a coordinate as long, or those that a switchpoint is set
-        against."""
-        model, n, locations = self._graph.model, len(self.cells), self.locations
-        fitting = {
-            dim: labels
-            for dim, labels in model.coords.items()
-            if labels is not None and len(labels) == n
-        }
-        if self._index is not None:
-            return self._index
-        if "time" in fitting or len(fitting) == 1:
-            return pd.Index(fitting.get("time") or fitting.popitem()[1], tupleize_cols=False)
-        if locations.scalar:
-            value = np.median(self._graph.draws[locations.rv.name])
-            leaves = [
-                v
-                for v in ancestors(self._graph.parts)
-                if isinstance(v, TensorVariable) and not v.owner
+    def _labels(self, found: timing.Timing) -> pd.Index:
+        """The observations' own, or a coordinate as long, or else the values that the changes are
+        set against. Those come first if they are a quantity of their own, such as an age."""
+        model, n, labels = self._graph.model, len(found.values), self._own_labels
+        counts = found.values[0] in (0, 1) and (np.diff(found.values) == 1).all()
+        if labels is None and self.is_clear and (self.in_order or not self.locations.scalar):
+            taken = {"regime", *model.named_vars_to_dims.get(self.locations.rv.name, ())}
+            fitting = [
+                d
+                for d, c in model.coords.items()
+                if d not in taken and c is not None and len(c) == n
             ]
-            for values in evaluate([leaf for leaf in leaves if leaf.ndim == 1]) or []:
-                if (
-                    len(values) == n
-                    and (np.diff(values) > 0).all()
-                    and values[0] <= value <= values[-1]
-                ):
-                    return pd.Index(values)
-        return pd.RangeIndex(n)
+            if "time" in fitting or (len(fitting) == 1 and self.in_order):
+                dim = "time" if "time" in fitting else fitting[0]
+                labels = pd.Index(model.coords[dim], name=dim, tupleize_cols=False)
+        if labels is not None and len(labels) == n:
+            dated = labels.name == "time" or labels.inferred_type.startswith(("date", "period"))
+            if (counts or dated) and (self.in_order or not self.locations.scalar):
+                self.along = ""
+                return labels.rename(None)
+        return pd.RangeIndex(n) if counts and not found.values[0] else pd.Index(found.values)
 
-    def positions(self, drawn: np.ndarray) -> np.ndarray:
-        """(chain, draw, slot) from the variable's draws. A switchpoint may count years, and may
-        name either side of the change, so its values are tried in the model."""
-        locations, n = self.locations, len(self.cells)
-        index: tuple = (slice(None), slice(None), *locations.group)
-        drawn = drawn[index].reshape(*drawn.shape[:2], -1)
-        if not locations.scalar:
-            return drawn
-        values, inverse = np.unique(drawn, return_inverse=True)
-        offset = locations.write(self._graph.first, np.zeros(1, int))[locations.key][
-            locations.group
-        ]
-        found = np.array([self.position_of(value - offset) for value in values])
-        return np.where(found > 0, found, n)[inverse].reshape(drawn.shape)
-
-    def position_of(self, place: int) -> int:
-        """The length of the first regime, with a switchpoint at that place in its range."""
-        terms, known = self._at(place), self.cells >= 0
-        ends = self._at(self.locations.prior.n), self._at(0)
-        after, before = (
-            np.flatnonzero((differ(terms, end)[self.cells] & known).any(axis=1)) for end in ends
-        )
-        if len(after) or len(before):
-            return int(after[0] if len(after) else before[-1] + 1)
-        return int(
-            np.clip(
-                self.locations.write(self._graph.first, np.array([place]))[self.locations.key][
-                    self.locations.group
-                ],
-                0,
-                len(self.cells),
-            )
-        )
-
-    def numbers(self) -> tuple[int, int]:
-        """The fewest and the most changes. A switchpoint beyond the data is no change."""
-        prior = self.locations.prior
-        if not self.locations.scalar:
-            return prior.fewest, prior.most
-        return int(self.position_of(1) > 0 and self.position_of(prior.n - 1) < len(self.cells)), 1
+    def table(self, values: Floats) -> Floats:
+        """(..., time, column) from (..., cell): the mean at each, or NaN where there is none."""
+        cell, time, column = self.rows.T
+        places, own = time * self.cells.shape[1] + column, values[..., cell]
+        totals = np.zeros((2, self.cells.size, *values.shape[:-1]))
+        for total, part in zip(totals, (np.nan_to_num(own), ~np.isnan(own)), strict=True):
+            np.add.at(total, places, np.moveaxis(part, -1, 0))
+        means = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
+        return np.moveaxis(means, 0, -1).reshape(*values.shape[:-1], *self.cells.shape)
