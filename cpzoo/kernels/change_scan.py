@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cpzoo.kernels.changepoints import Placement, count, reach
-from cpzoo.kernels.draws import below, categorical
+from cpzoo.kernels.changepoints import Placement, reach
+from cpzoo.kernels.draws import below
 from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
 
 
@@ -47,33 +47,32 @@ def candidates(
 @kernel
 def log_weights(options: Ints, scores: Floats, log_number: Floats, log_location: Floats) -> Floats:
     """(group, candidate): the scores (candidate, group), plus each placement's log prior."""
-    size, groups, _ = options.shape
+    size, groups, slots = options.shape
     weights, n = np.empty((groups, size)), log_location.shape[1] + 1
     for g in range(groups):
         for c in range(size):
-            changes = count(options[c, g], n)
-            weight = scores[c, g] + log_number[g, changes]
-            for slot in range(changes):
-                weight += log_location[g, options[c, g, slot] - 1]
+            weight, changes = scores[c, g], 0
+            for slot in range(slots):
+                if options[c, g, slot] < n:
+                    weight, changes = weight + log_location[g, options[c, g, slot] - 1], slot + 1
+            weight += log_number[g, changes]
             weights[g, c] = weight if weight < np.inf else -np.inf
     return weights
 
 
 @kernel
-def log_marginal(options: Ints, scores: Floats, log_number: Floats, log_location: Floats) -> float:
-    """The log of the product over the groups of their candidates' total weight."""
-    result = 0.0
-    for row in log_weights(options, scores, log_number, log_location):
-        top, total = row.max(), 0.0
-        for weight in row:
-            total += math.exp(weight - top) if weight > top - 40 else 0.0
-        result += top + math.log(total)
-    return result
-
-
-@kernel
-def pick(rng: Rng, weights: Floats) -> Ints:
-    picked = np.empty(len(weights), np.int64)
-    for g in range(len(weights)):
-        picked[g] = categorical(rng, weights[g])
-    return picked
+def log_marginals(
+    options: Ints, scores: Floats, log_number: Floats, log_location: Floats
+) -> Floats:
+    """For each of several priors, the log of the product over the groups of their candidates'
+    total weight."""
+    results = np.zeros(len(log_number))
+    for i in range(len(results)):
+        for row in log_weights(options, scores, log_number[i], log_location[i]):
+            top, total = -np.inf, 0.0
+            for weight in row:
+                top = max(top, weight)
+            for weight in row:
+                total += math.exp(weight - top) if weight > top - 30 else 0.0
+            results[i] += top + math.log(total)
+    return results

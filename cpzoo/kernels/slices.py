@@ -20,8 +20,3 @@ def slice_step(
             return offset, value, tries
         low, high = (offset, high) if offset < 0 else (low, offset)
     return 0.0, present, tries
-
-
-def tuned_width(log_width: float, tries: int) -> float:
-    """Toward a width at which the first try usually misses."""
-    return log_width + 0.4 * (tries == 1) - 0.1 * (tries - 1)

@@ -57,12 +57,14 @@ class Batch:
     def groups_of(self, terms: Terms, point: Point) -> Ints:
         """The group whose changes each term depends on, as from `owners`."""
         first, most = self.sets[0], self.prior.most
-        ways = [self.all_in(most), first.spaced(most), first.slots([self.prior.n - 1][:most])]
-        base = terms(self.write(point, none := first.slots([])))
+        ways = [self.all_in(most), first.spaced(most), first.slots([])]
+        base = terms(self.write(point, usual := first.spaced(self.prior.fewest)))
 
         def changed(chosen: Flags) -> Flags:
-            moved = (self.write(point, np.where(chosen[:, None], way, none)) for way in ways)
-            return np.any([differ(terms(each), base) for each in moved], axis=0)
+            moved = [
+                terms(self.write(point, np.where(chosen[:, None], way, usual))) for way in ways
+            ]
+            return np.any((np.array(moved) != base) & ~np.isnan(moved) & ~np.isnan(base), axis=0)
 
         return owners(changed, self.size)
 
@@ -102,17 +104,18 @@ def weight_graphs(model: pm.Model, batch: Batch) -> list[TensorVariable]:
     return graphs
 
 
-def by_group(batch: Batch, shape: tuple[int, ...], *weights: Floats) -> tuple[Floats, Floats]:
+def by_group(
+    batch: Batch, shape: tuple[int, ...], *weights: Floats, leading: int = 0
+) -> list[Floats]:
     """The values of `weight_graphs` as (group, number) and (group, position from 1). ``shape`` is
-    that of the variable's groups."""
-    number, location = (
-        np.empty((*shape, weights[0].shape[-1])),
-        np.empty((*shape, batch.prior.n - 1)),
-    )
-    number[...], location[...] = weights
-    return number[batch.index].reshape(batch.size, -1), location[batch.index].reshape(
-        batch.size, -1
-    )
+    that of the variable's groups, after so many ``leading`` axes that the weights have too."""
+    found = []
+    for values, size in zip(weights, (weights[0].shape[-1], batch.prior.n - 1), strict=True):
+        whole, missing = np.empty((*shape, size)), (1,) * (len(shape) + 1 - values.ndim)
+        whole[...] = values.reshape(values.shape[:leading] + missing + values.shape[leading:])
+        own = whole[(slice(None),) * leading + batch.index]
+        found.append(np.ascontiguousarray(own).reshape(*shape[:leading], batch.size, size))
+    return found
 
 
 @once_per_model
@@ -138,13 +141,17 @@ class PriorWeights:
 
     def forget(self) -> None:
         """The model's data may have changed."""
-        self._known: tuple[Floats, Floats] | None = None
+        self._known: list[Floats] | None = None
 
-    def __call__(self, point: Point) -> tuple[Floats, Floats]:
+    def __call__(self, point: Point) -> list[Floats]:
         if self._known is None or (self.is_random and self.is_exact):
             batch = self._batch
             with np.errstate(all="ignore"):
-                weights = self._function(point) if self.is_exact else (batch.prior.log_weight, 0)
+                weights = (
+                    self._function(point)
+                    if self.is_exact
+                    else (batch.prior.log_weight, np.zeros(1))
+                )
             self._known = by_group(
                 batch, point[batch.key].shape[: len(batch.sets[0].group)], *weights
             )

@@ -4,7 +4,7 @@ A model can say "this regime's rate" in many ways: `by_regime`, an index of its 
 of them give the same numbers, so the structure is read from the numbers and not from the graph.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.introspect import INTERPRETED, once_per_model
-from cpzoo.kernels.jit import Flags, Ints
+from cpzoo.kernels.jit import Flags, Floats, Ints
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
 
@@ -54,6 +54,37 @@ def generic_point(model: pm.Model, rng: np.random.Generator) -> Point:
 @once_per_model
 def _interpreted_density(model: pm.Model) -> PointFunction:
     return PointFunction(model, model.logp(), mode=INTERPRETED)
+
+
+class Probe:
+    """The terms of some parts of a density, as one vector.
+
+    Probes put changes where no prior allows them. A part that looks something up by a change's
+    position may fail there, and its terms are then NaN.
+    """
+
+    def __init__(self, parts: Sequence[PointFunction], point: Point) -> None:
+        self._parts = parts
+        with np.errstate(all="ignore"):
+            self.shapes = [np.shape(part(point)[0]) for part in parts]
+
+    @np.errstate(all="ignore")
+    def __call__(self, point: Point) -> Floats:
+        terms = [np.zeros(0)]
+        for part, shape in zip(self._parts, self.shapes, strict=True):
+            try:
+                terms.append(np.ravel(part(point)[0]))
+            except IndexError:
+                terms.append(np.full(shape, np.nan).ravel())
+        return np.concatenate(terms)
+
+
+@once_per_model
+def probe(model: pm.Model, parts: tuple[TensorVariable, ...]) -> Probe:
+    """For some of a model's random variables and potentials, with nothing compiled."""
+    terms = model.logp(list(parts), sum=False)
+    functions = [PointFunction(model, [term], mode=INTERPRETED) for term in terms]
+    return Probe(functions, model.initial_point(0))
 
 
 def flat_terms(model: pm.Model, variables: list[TensorVariable]) -> TensorVariable:

@@ -20,9 +20,9 @@ from cpzoo.programs.density import imputed, likelihood_of
 from cpzoo.programs.locations import Locations, changepoint_variables
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
-from cpzoo.programs.probing import SEVERAL, differ, generic_point, nudged, owners, times_of
+from cpzoo.programs.probing import SEVERAL, differ, generic_point, nudged, owners, probe, times_of
 from cpzoo.samplers._regime_values import RegimeValues
-from cpzoo.samplers._terms import Probe, at_many, stacked
+from cpzoo.samplers._terms import at_many, stacked
 
 #: With more values to a regime than this, independent draws seldom land on a good set.
 _MOST_VALUES = 12
@@ -55,7 +55,7 @@ class Pointwise:
         self._model, self.batch, self.tied = model, batch, False
         if not (users := likelihood_of(model, batch.rv)):
             raise UnsupportedModelError(f"nothing depends on {batch.rv.name}")
-        self._likelihood, rng = Probe(model, users), np.random.default_rng(0)
+        self._likelihood, rng = probe(model, tuple(users)), np.random.default_rng(0)
         point = generic_point(model, rng)
         groups = batch.groups_of(self._likelihood, point)
         if (groups == SEVERAL).any():
@@ -64,14 +64,13 @@ class Pointwise:
         self.variables = [rv for rv in model.free_RVs if self._key(rv) in self.values.places]
         known = {*users, *self.variables, *imputed(model), batch.rv}
         further = [part for rv in self.variables for part in children(model, rv)]
-        self._prior = Probe(
-            model, self.variables + [p for p in dict.fromkeys(further) if p not in known]
-        )
+        priors = (*self.variables, *(part for part in dict.fromkeys(further) if part not in known))
+        self._prior = probe(model, priors)
         self._owners = self._find_prior_owners(point)
         self._arrange(self._find_times(point, reached), groups if batch.size > 1 else 0 * groups)
         self._reference = batch.sets[0].spaced(batch.prior.fewest)
         self._confirm(point, rng)
-        self._terms = _batched(model, tuple(users), tuple(self._prior.parts), tuple(self.variables))
+        self._terms = _batched(model, tuple(users), priors, tuple(self.variables))
 
     def _key(self, rv: TensorVariable) -> str:
         return self._model.rvs_to_values[rv].name
@@ -88,7 +87,7 @@ class Pointwise:
         elements: list[list[tuple[str, Ints]]] = [[] for _ in points]
         reached = np.zeros((regimes, len(moves)), dtype=bool)
         largest = _MOST_VALUES * regimes * point[batch.key].size
-        for rv in parents(model, inputs_of(model, self._likelihood.parts)):
+        for rv in parents(model, inputs_of(model, likelihood_of(model, batch.rv))):
             if rv not in model.free_RVs or not rv.dtype.startswith("float"):
                 continue
             key = self._key(rv)
@@ -124,7 +123,7 @@ class Pointwise:
         for regime in range(regimes):
             alike = self._prior(values.write(point, table[:, [regime] * regimes]))
             found[(found >= 0) & (found % regimes == regime) & ~np.isclose(alike, base)] = SEVERAL
-        shapes = self._prior.shapes(point)[: len(self.variables)]
+        shapes = self._prior.shapes[: len(self.variables)]
         own = found[: sum(int(np.prod(shape)) for shape in shapes)]
         if (own == SEVERAL).any():
             raise UnsupportedModelError("its prior links the regimes")
@@ -139,7 +138,7 @@ class Pointwise:
         if batch.prior.most:
             times = times_of(
                 lambda m: self._likelihood(batch.write(point, first.slots([m]))),
-                self._likelihood.shapes(point),
+                self._likelihood.shapes,
                 n,
                 row_ranks(self._model, batch.rv),
             )

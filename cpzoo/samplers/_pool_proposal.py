@@ -48,7 +48,7 @@ class PoolProposal:
     def __init__(self, model: Pointwise, rng: np.random.Generator) -> None:
         self._model, self._rng, self._n = model, rng, model.batch.prior.n
         self._groups, self._regimes, self._size = model.values.shape
-        self._is_small = self._n * self._groups < 2000
+        self._is_small = self._n < 2000 and self._groups == 1
         self._visits: list[tuple[Ints, Floats]] = []
         self.fitted = False
 

@@ -33,8 +33,8 @@ class RegimeValues:
     def edges(self, point: Point) -> Ints:
         """(group, regime + 1): where each regime begins, and the end of the series."""
         n, (groups, regimes, _) = self.batch.prior.n, self.shape
-        edges = np.full((groups, regimes + 1), n)
-        edges[:, 0], edges[:, 1:-1] = 0, self.batch.read(point)[:, : regimes - 1].clip(0, n)
+        edges, changes = np.full((groups, regimes + 1), n), self.batch.read(point)[:, : regimes - 1]
+        edges[:, 0], edges[:, 1:-1] = 0, np.minimum(np.maximum(changes, 0), n)
         return edges
 
     def shares(self, point: Point) -> Floats:

@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.kernels.slices import slice_step, tuned_width
+from cpzoo.kernels.slices import slice_step
 from cpzoo.programs.model_data import Point
 from cpzoo.samplers._joint import JointStep
 from cpzoo.samplers._regime_values import RegimeValues
@@ -16,6 +16,8 @@ from cpzoo.samplers._step import Stats
 
 #: Directions per draw. More are taken in turn.
 _AT_ONCE = 12
+#: The width of a slice, in standard deviations of its direction.
+_WIDTH = 7
 _REFITS = (60, 150, 300, 550, 900)
 
 
@@ -67,7 +69,7 @@ class AdaptiveSlice(JointStep):
         #: Columns are directions in the shared values, followed by each table's average regime.
         self._directions, self._log_widths = np.eye(size), np.zeros(size)
         self._history: list[np.ndarray] = []
-        self._turn = 0
+        self._turn, self._fitted = 0, False
 
     def _shifted(
         self, point: Point, flat: np.ndarray, direction: np.ndarray, offset: float
@@ -104,7 +106,7 @@ class AdaptiveSlice(JointStep):
             if np.isfinite(covariance).all() and (variances > 0).all():
                 ridge = np.diag(variances) * (len(variances) / len(draws)) ** 2
                 self._directions = np.linalg.cholesky(covariance + ridge)
-                self._log_widths[:] = np.log(6)
+                self._log_widths[:], self._fitted = np.log(_WIDTH), True
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         shared, size = len(self._shared), len(self._log_widths)
@@ -122,8 +124,9 @@ class AdaptiveSlice(JointStep):
                 line = partial(self._density, point, flat, direction)
                 offset, present, taken = slice_step(self.rng, line, present, width)
                 flat, tries = flat + offset * direction, tries + taken
-                if self.tune:
-                    self._log_widths[column] = tuned_width(self._log_widths[column], taken)
+                if self.tune and not (self._fitted and column < shared):
+                    # Wide enough that the first try usually misses.
+                    self._log_widths[column] += 0.4 * (taken == 1) - 0.1 * (taken - 1)
             point = self._shifted(point, flat, flat, 0.0)
             if self.tune:
                 self._learn(flat, shares)

@@ -1,44 +1,27 @@
 """Every group's changes at once, together with the parameters of their prior."""
 
-from functools import partial
-
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.distributions.introspect import children, once_per_model, parents
+from cpzoo.distributions.introspect import once_per_model
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import change_scan
 from cpzoo.kernels.embedded_hmm import sum_by_owner
-from cpzoo.kernels.jit import Flags, Floats, Ints
-from cpzoo.kernels.slices import slice_step, tuned_width
-from cpzoo.programs.batch import Batch, PriorWeights, by_group, weight_graphs
-from cpzoo.programs.density import imputed, likelihood_of
+from cpzoo.kernels.jit import Flags
+from cpzoo.programs.batch import Batch, PriorWeights
+from cpzoo.programs.density import likelihood_of
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
-from cpzoo.programs.probing import SEVERAL, generic_point
+from cpzoo.programs.probing import SEVERAL, generic_point, probe
 from cpzoo.samplers._joint import JointStep
+from cpzoo.samplers._pooling import Pooling, Prior, pooling_variables
 from cpzoo.samplers._step import Stats, rates
-from cpzoo.samplers._terms import Probe, at_many, stacked
+from cpzoo.samplers._terms import at_many, stacked
 
-_CANDIDATES, _MOST_POOLING = 64, 12
-
-
-def pooling_variables(model: pm.Model, rv: TensorVariable) -> list[TensorVariable]:
-    """A few continuous parameters of the changes' prior, if the likelihood does not use them."""
-    users, start = set(children(model, rv)), model.initial_point(0)
-    sizes = {
-        each: start[model.rvs_to_values[each].name].size
-        for each in parents(model, rv.owner.inputs)
-        if each in model.free_RVs
-        and each.dtype.startswith("float")
-        and not users & {each, *children(model, each)}
-    }
-    smallest_first = sorted(sizes, key=sizes.__getitem__)
-    totals = np.cumsum([sizes[each] for each in smallest_first])
-    return smallest_first[: np.searchsorted(totals, _MOST_POOLING, side="right")]
+_CANDIDATES = 64
 
 
 @once_per_model
@@ -49,21 +32,12 @@ def _likelihood(model: pm.Model, rv: TensorVariable) -> PointFunction:
     return PointFunction(model, terms, [many.get(v, v) for v in model.value_vars])
 
 
-@once_per_model
-def _prior(model: pm.Model, rv: TensorVariable, pooling: tuple) -> PointFunction:
-    """The other terms that those variables enter, and then the changes' prior."""
-    parts = [part for each in pooling for part in (each, *children(model, each))]
-    others = [part for part in dict.fromkeys(parts) if part not in (rv, *imputed(model))]
-    weights = weight_graphs(model, Batch(Locations.each(model, rv)))
-    return PointFunction(model, [model.logp(others), *weights])
-
-
 class ChangeScan(JointStep):
     """Draw one change of every group from its full conditional, among up to 64 candidates.
 
     One vectorized call scores all groups' candidates, so the cost is linear in the groups, and the
     changes may enter the likelihood in any way. The parameters of the changes' prior, such as a
-    common centre, are first slice sampled with the candidates summed out. Given the changes they
+    common centre, are first drawn with the candidates summed out. Given the changes they
     would move slowly. The whole move is accepted against the model's density.
 
     ``tied`` says that some term involves several groups' changes, which are then accepted in turn.
@@ -77,15 +51,12 @@ class ChangeScan(JointStep):
         if not (batch.prior.most and (users := likelihood_of(model, rv))):
             raise UnsupportedModelError(f"nothing depends on {rv.name}")
         point = generic_point(model, np.random.default_rng(0))
-        self._groups = batch.groups_of(Probe(model, users), point)
+        self._groups = batch.groups_of(probe(model, tuple(users)), point)
         self.tied = bool((self._groups == SEVERAL).any())
         self._groups = self._groups if batch.size > 1 else 0 * self._groups
         self._likelihood, self._weights = _likelihood(model, rv), PriorWeights(model, batch, [])
         pooling = [] if self.tied else pooling_variables(model, rv)
-        self._prior = _prior(model, rv, tuple(pooling)) if pooling else None
-        keys = [model.rvs_to_values[each].name for each in pooling]
-        self._elements = [(key, i) for key in keys for i in range(point[key].size)]
-        self._shape = point[batch.key].shape[: len(batch.sets[0].group)]
+        self._pooling = Pooling(model, batch, pooling, point) if pooling else None
         self._claim(model, [rv, *pooling], rng)
 
     def start_chain(self) -> None:
@@ -93,42 +64,13 @@ class ChangeScan(JointStep):
         for locations in self._batch.sets:
             locations.begin_sampling()
         self._weights.forget()
-        self._log_widths = np.zeros(len(self._elements))
+        if self._pooling:
+            self._pooling.start_chain()
         n = self._batch.prior.n
         self._allowed = np.arange(1, n + 1)
         if not self._weights.is_random:
             weighted = (self._weights(self._start)[1] > -np.inf).any(axis=0)
             self._allowed = self._allowed[np.append(weighted, True)]
-
-    def _prior_at(self, point: Point) -> tuple[float, Floats, Floats]:
-        if self._prior is None:
-            return 0.0, *self._weights(point)
-        rest, *weights = self._prior(point)
-        return float(rest), *by_group(self._batch, self._shape, *weights)
-
-    def _shifted(self, point: Point, element: int, offset: float) -> Point:
-        key, index = self._elements[element]
-        values = np.array(point[key])
-        values.flat[index] += offset
-        return {**point, key: values}
-
-    def _marginal(
-        self, options: Ints, scores: Floats, point: Point, element: int, offset: float
-    ) -> float:
-        rest, *weights = self._prior_at(self._shifted(point, element, offset))
-        return rest + change_scan.log_marginal(options, scores, *weights)
-
-    def _pool(self, point: Point, options: Ints, scores: Floats) -> Point:
-        """Slices in a random order, which makes the move reversible."""
-        present = self._marginal(options, scores, point, 0, 0.0)
-        for element in self.rng.permutation(len(self._elements)):
-            line = partial(self._marginal, options, scores, point, element)
-            width = np.exp(self._log_widths[element])
-            offset, present, tries = slice_step(self.rng, line, present, width)
-            point = self._shifted(point, element, offset)
-            if self.tune:
-                self._log_widths[element] = tuned_width(self._log_widths[element], tries)
-        return point
 
     def _update(self, point: Point) -> tuple[Point, float]:
         batch, groups = self._batch, np.arange(self._batch.size)
@@ -138,14 +80,14 @@ class ChangeScan(JointStep):
         )
         terms = np.ascontiguousarray(self._likelihood(batch.write(point, options)))
         scores = np.where(counts, sum_by_owner(terms, self._groups, batch.size), -np.inf)
-        rest, *prior = self._prior_at(point)
-        weights = change_scan.log_weights(options, scores, *prior)
-        log_hastings, pooled = weights[groups, present] + rest / batch.size, point
-        if self._elements:
-            rest, *prior = self._prior_at(pooled := self._pool(point, options, scores))
-            weights = change_scan.log_weights(options, scores, *prior)
-        picked = change_scan.pick(self.rng, weights)
-        log_hastings -= weights[groups, picked] + rest / batch.size
+        if self._pooling:
+            pooled, old, new = self._pooling.move(self.rng, point, options, scores)
+        else:
+            pooled, old = point, (new := Prior(0.0, *self._weights(point)))
+        before, after = (change_scan.log_weights(options, scores, *p[1:]) for p in (old, new))
+        picked = (after + self.rng.gumbel(size=after.shape)).argmax(axis=1)
+        log_hastings = before[groups, present] - after[groups, picked]
+        log_hastings += (old.rest - new.rest) / batch.size
         if not (self.tied or np.isfinite(log_hastings).all()):
             return point, 0.0
 
@@ -163,4 +105,6 @@ class ChangeScan(JointStep):
         if self._batch.holds(point):
             with np.errstate(all="ignore"):
                 point, accepted = self._update(point)
+        if self.tune and self._pooling:
+            self._pooling.learn(point)
         return self._finish(point), [{"accept_groups": accepted}]

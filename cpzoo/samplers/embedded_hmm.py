@@ -9,7 +9,7 @@ from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.types import Variables
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.kernels.embedded_hmm import Pool, Positions, Spares, draw_paths
-from cpzoo.kernels.jit import Flags
+from cpzoo.kernels.jit import Flags, Floats, Ints
 from cpzoo.kernels.t_mixture import draw_pools
 from cpzoo.programs.batch import Batch, PriorWeights
 from cpzoo.programs.locations import Locations
@@ -29,7 +29,14 @@ def _structures(model: pm.Model, sets: list[Locations]) -> list[Pointwise]:
     if len(sets) > 1:
         with suppress(UnsupportedModelError):
             return [Pointwise(model, Batch(sets))]
-    return [Pointwise(model, Batch([locations])) for locations in sets]
+    parts, taken = [], set[tuple[str, int]]()
+    for locations in sets:
+        parts.append(part := Pointwise(model, Batch([locations])))
+        own = {(key, i) for key, (flat, _) in part.values.places.items() for i in flat}
+        if own & taken:
+            raise UnsupportedModelError("its groups share their regimes' values")
+        taken |= own
+    return parts
 
 
 class EmbeddedHMM(JointStep):
@@ -131,7 +138,9 @@ class EmbeddedHMM(JointStep):
 
     def _adapt(self, point: Point) -> None:
         refit = self._sweeps in _REFITS or not self._proposals[0].fitted
-        self._prior_draws += [self._prior(point) for _ in range(32 if refit else self._sweeps % 2)]
+        self._prior_draws += [
+            self._prior(point) for _ in range(32 if refit else self._sweeps % 8 == 0)
+        ]
         for part, proposal, weights in zip(
             self._parts, self._proposals, self._weights, strict=True
         ):
@@ -141,6 +150,25 @@ class EmbeddedHMM(JointStep):
                 proposal.fit(point, prior, weights(point)[1])
         self._prior_draws = [] if refit else self._prior_draws
 
+    def _draw_spares(
+        self, proposal: PoolProposal, table: Floats, used: Ints, varies: bool
+    ) -> tuple[Floats, Floats, Ints]:
+        """Tables of spare values, their log densities (group, regime, table), and the table that
+        holds each unused regime's present value."""
+        groups, regimes, _ = table.shape
+        if not varies:  # no regime is ever unused
+            return 0 * table[None], np.zeros((groups, regimes, 1)), np.zeros((groups, regimes), int)
+        unused = 1 * (np.arange(regimes) >= used[:, None]).ravel()
+        rows = table.reshape(groups * regimes, 1, -1)
+        spare, densities, kept = draw_pools(
+            self.rng, proposal.spares, rows, unused, self._spare_size
+        )
+        return (
+            spare.reshape(-1, *table.shape),
+            densities.reshape(groups, regimes, -1),
+            kept.reshape(groups, -1),
+        )
+
     def _update(
         self, point: Point, part: Pointwise, proposal: PoolProposal, weights: PriorWeights
     ) -> tuple[Point, float]:
@@ -148,25 +176,17 @@ class EmbeddedHMM(JointStep):
         changes, table, (groups, regimes, _) = batch.read(point), values.read(point), values.shape
         used = (changes < batch.prior.n).sum(axis=1) + 1
         pool, log_pool, present = draw_pools(self.rng, proposal.pools, table, used, size)
-        spare, log_spare, kept = draw_pools(
-            self.rng,
-            proposal.spares,
-            table.reshape(groups * regimes, 1, -1),
-            1 * (np.arange(regimes) >= used[:, None]).ravel(),
-            self._spare_size if batch.prior.fewest < batch.prior.most else 1,
+        spare, log_spare, kept = self._draw_spares(
+            proposal, table, used, batch.prior.fewest < batch.prior.most
         )
         tables = np.empty((size + len(spare), *table.shape))
-        tables[:size], tables[size:] = pool[:, :, None], spare.reshape(-1, *table.shape)
+        tables[:size], tables[size:] = pool[:, :, None], spare
         terms, log_prior = part.evaluate(point, tables, size)
         moved, places, log_hastings = draw_paths(
             self.rng,
             Positions(batch.prior.min_segment, *weights(point), proposal.inclusion),
             Pool(terms, log_prior[:, :size].copy(), log_pool, present),
-            Spares(
-                log_prior[:, size:].copy(),
-                log_spare.reshape(groups, regimes, -1),
-                kept.reshape(groups, -1),
-            ),
+            Spares(log_prior[:, size:].copy(), log_spare, kept),
             part.runs,
             part.first_runs,
             changes,

@@ -11,8 +11,9 @@ from cpzoo.distributions.changepoints import WeightedChangepointsRV
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.programs.checks import check_sizes
 from cpzoo.programs.locations import Locations, changepoint_variables
+from cpzoo.samplers._pooling import pooling_variables
 from cpzoo.samplers.adaptive_slice import AdaptiveSlice
-from cpzoo.samplers.change_scan import ChangeScan, pooling_variables
+from cpzoo.samplers.change_scan import ChangeScan
 from cpzoo.samplers.embedded_hmm import EmbeddedHMM
 from cpzoo.samplers.laplace_birth_death import LaplaceBirthDeath, likelihood_parameters
 

@@ -177,3 +177,17 @@ def test_a_prior_that_underflows_and_moves_that_cannot_skip_a_number_warn():
         EmbeddedHMM(model=model)
     with pytest.warns(cz.ConvergenceWarning, match="skips a number"):
         ChangepointGibbs(model=model)
+
+
+@pytest.mark.thorough
+def test_a_potential_that_looks_up_a_changes_position():
+    """Probes put changes at the end of the series, where the lookup fails."""
+    weights = np.arange(1.0, N)
+    with pm.Model() as model:
+        m, rate = Changepoints("m", N, 1), pm.Gamma("rate", 2, 0.6, shape=2)
+        pm.Potential("where", pt.log(weights)[m - 1])
+        pm.Poisson("y", by_regime(rate, m, N), observed=COUNTS)
+    result, evidence = cz.fit(model, **SHORT), counts_evidence(COUNTS, 2, 0.6)
+    exact = softmax([evidence((m,)) for m in T[1:]] + np.log(weights))
+    assert_mean(result.posterior["m"][..., 0], exact @ T[1:], precision=0.2)
+    assert cz.summarize(result).effects["kind"].tolist() == ["rate"]

@@ -33,8 +33,11 @@ class Reach:
         )
 
     def terms(self, point: Point) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.graph.cells(self._terms(point))
+        try:
+            with np.errstate(all="ignore"):
+                return self.graph.cells(self._terms(point))
+        except IndexError:  # a lookup by a position that the prior rules out
+            return self.graph.cells(np.nan for _ in self.graph.parts)
 
     def at(self, locations: Locations, position: int) -> Point:
         """A draw, with a single change at that position."""
@@ -42,15 +45,13 @@ class Reach:
 
     @cached_property
     def goes_far(self) -> bool:
-        """Whether the model makes sense with changes beyond their range. One that looks something
-        up by a change's position does not."""
-        users = children(self.graph.model, self.sets[0].rv)
-        terms = self.graph.function([self.graph.log_terms[user] for user in users])
+        """Whether the observations make sense with changes beyond their range. They do not if they
+        look something up by a change's position."""
         try:
             with np.errstate(all="ignore"):
-                for position in (-FAR, FAR) if self.meetings else ():
-                    terms(self._everywhere(position))
-        except (IndexError, ValueError):
+                for position in (-FAR, FAR):
+                    self._terms(self._everywhere(position))
+        except IndexError:
             return False
         return bool(self.meetings)
 

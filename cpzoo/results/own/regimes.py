@@ -9,10 +9,10 @@ import numpy as np
 
 from cpzoo.distributions.introspect import children, inputs_of, parents
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.jit import Flags, Floats, Ints
+from cpzoo.kernels.jit import Flags, Ints
 from cpzoo.programs.batch import Batch
 from cpzoo.programs.model_data import Point
-from cpzoo.programs.probing import SEVERAL, differ, nudged
+from cpzoo.programs.probing import SEVERAL, Probe, differ, nudged
 from cpzoo.results.own.description import FOREIGN, SHARED, is_parameter, layout, own_dims
 from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.own.reach import FAR
@@ -31,14 +31,14 @@ class Roles(NamedTuple):
     notes: list[str]
 
 
-class _Likelihood:
+class _Likelihood(Probe):
     """The terms that some sets of changes enter, with a change in and out of force."""
 
     def __init__(self, graph: ModelGraph, series: list[Series], free: list[str]) -> None:
         self.graph, self.series = graph, series
         self.batch = batch = Batch([each.locations for each in series])
         users = children(graph.model, batch.rv)
-        self._function = graph.function([graph.log_terms[user] for user in users])
+        super().__init__([graph.function([graph.log_terms[user]]) for user in users], graph.first)
         self.names = [
             rv.name for rv in parents(graph.model, inputs_of(graph.model, users)) if rv.name in free
         ]
@@ -49,9 +49,6 @@ class _Likelihood:
             raise UnsupportedModelError("its groups are tied")
         #: The terms that show what the first change does, and the slots without and with it.
         self.rows, self.placements = np.zeros(len(found), bool), [self._spaced(0), self._spaced(0)]
-
-    def __call__(self, point: Point) -> Floats:
-        return np.concatenate([np.zeros(0), *map(np.ravel, self._function(point))])
 
     def _spaced(self, changes: int) -> Ints:
         slots = self.batch.sets[0].spaced(changes)
