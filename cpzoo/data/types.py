@@ -16,4 +16,4 @@ TableLike: TypeAlias = Union[SeriesLike, pd.DataFrame, Mapping[Hashable, SeriesL
 #: As in `pm.sample`.
 RandomSeed: TypeAlias = int | Sequence[int] | np.ndarray | np.random.Generator | None
 #: What `json.dumps` takes.
-Json: TypeAlias = dict[str, "Json"] | Sequence["Json"] | str | float | None
+Json: TypeAlias = Mapping[str, "Json"] | Sequence["Json"] | str | float | None

@@ -1,6 +1,6 @@
 """The variable that changes run along, when that is not the order of the rows."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from cpzoo.data.types import SeriesLike
 from cpzoo.distributions.introspect import evaluate
 
 #: Each row's time or dose: an array, a pandas object or `pm.Data`.
-Along = SeriesLike | pd.Index | TensorVariable
+Along: TypeAlias = SeriesLike | pd.Index | TensorVariable
 #: The ending of the name under which a model keeps each row's place along an axis.
 RANKS = "_ranks"
 

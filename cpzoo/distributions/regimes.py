@@ -56,13 +56,13 @@ def by_regime(
         raise ValueError("With changepoints (group, slot), values must be (group, regime, ...).")
     rv = _declared(changepoints)
     if along is None:
-        times, n = pt.arange(n), pt.as_tensor(n)
+        times, length = pt.arange(n), pt.as_tensor(n)
         if rv is not None and (axis := axis_of(rv)) and axis.shuffled:
             raise ValueError(f"{rv.name} was declared with along, so give by_regime along too.")
     else:
         axis = _axis_for(rv, along)
-        times, n = axis.ranks(along), pt.as_tensor(len(axis.labels))
-    check_regimes(values, changepoints, n)
+        times, length = axis.ranks(along), pt.as_tensor(len(axis.labels))
+    check_regimes(values, changepoints, length)
     if groups is not None:
         rows = _group_numbers(groups, changepoints, times)
         regime = (times[:, None] >= changepoints[rows]).sum(axis=-1)
@@ -71,8 +71,10 @@ def by_regime(
         regime = (times[:, None, None] >= changepoints).sum(axis=-1)
         rows = pt.arange(changepoints.shape[0]) * (values.shape[0] > 1)
         return values[rows, regime * (values.shape[1] > 1)]
-    if along is None and _is_large(changepoints, n):
-        regime = pt.zeros(n + 1, "int64")[pt.clip(changepoints, 0, n)].inc(1)[:-1].cumsum()
+    if along is None and _is_large(changepoints, length):
+        regime = (
+            pt.zeros(length + 1, "int64")[pt.clip(changepoints, 0, length)].inc(1)[:-1].cumsum()
+        )
     else:
         regime = (times[:, None] >= changepoints).sum(axis=-1)
     return values[regime * (values.shape[0] > 1)]
@@ -100,7 +102,11 @@ def _group_numbers(
 ) -> TensorVariable:
     if changepoints.ndim != 2:
         raise ValueError('groups needs changepoints with a row for each: dims=("group", "slot").')
-    given = (evaluate([groups]) or [[]])[0] if isinstance(groups, TensorVariable) else groups
+    [given] = (
+        (evaluate([groups]) or [np.zeros(0)])
+        if isinstance(groups, TensorVariable)
+        else [np.asarray(groups)]
+    )
     if np.shape(given) != shape_of(times):
         raise ValueError(
             f"groups must have a value for each of {shape_of(times)[0]} rows; its shape is "
@@ -109,7 +115,7 @@ def _group_numbers(
     model, labels = pm.Model.get_context(error_if_none=False), None
     if model is not None and not isinstance(groups, TensorVariable):
         labels = model.coords.get(model.named_vars_to_dims.get(changepoints.name, [None])[0])
-    rows, places = pd.Index(np.asarray(given)), pd.RangeIndex(shape_of(changepoints)[0])
+    rows, places = pd.Index(given), pd.RangeIndex(shape_of(changepoints)[0])
     known = places if labels is None else pd.Index(labels)
     numbers = known.get_indexer(rows)
     if (numbers < 0).any() and rows.dtype.kind in "iu" and set(rows) == set(places):

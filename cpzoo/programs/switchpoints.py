@@ -119,8 +119,8 @@ def likely_range(model: pm.Model, rv: TensorVariable) -> list[np.ndarray]:
         drawn = pm.draw(rv, 200, random_seed=0, mode=INTERPRETED)
         low, high = min(low, drawn.min()), max(high, drawn.max())
     for meeting in meetings(model, rv):
-        if meeting.direct and (values := evaluate([meeting.array])):
-            low, high = min(low, np.nanmin(values[0])), max(high, np.nanmax(values[0]) + 1)
+        if meeting.direct and (data := evaluate([meeting.array])):
+            low, high = min(low, np.nanmin(data[0])), max(high, np.nanmax(data[0]) + 1)
     middle = int(np.median(start))
     values = np.arange(
         int(max(low, middle - _WIDEST // 2)), int(min(high, middle + _WIDEST // 2)) + 1

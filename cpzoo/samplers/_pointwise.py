@@ -196,7 +196,7 @@ class Pointwise:
         """The likelihood's terms for the first so many tables of values, and for all of them each
         regime's log prior, (group, table, regime). Neither depends on the point's changes."""
         point = self.values.write(self.batch.write(point, self._reference), tables)
-        terms, prior = self._terms(point | {_SCORED: np.int64(scored)})
+        terms, prior = self._terms(point | {_SCORED: np.array(scored)})
         groups, regimes, _ = self.values.shape
         prior = sum_by_owner(np.ascontiguousarray(prior), self._owners, groups * regimes)
         return self._ordered(terms), prior.reshape(-1, groups, regimes).swapaxes(0, 1)

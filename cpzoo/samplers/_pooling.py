@@ -107,7 +107,9 @@ class Pooling:
         return self._write(point, values), priors[0], priors[-1]
 
     def learn(self, point: Point) -> None:
+        """The scale follows the typical step. That shrinks if the grid is too coarse to move on,
+        grows if it is too short, and is otherwise about a standard deviation."""
         self._history.append(self._read(point))
-        if len(self._history) % 20 == 0:
-            spread = np.std(self._history[len(self._history) // 2 :], axis=0)
-            self._scales = np.where(spread > 0, spread, self._scales / 10)
+        if (size := len(self._history)) % 10 == 0:
+            steps = np.abs(np.diff(self._history[-max(10, size // 4) :], axis=0))
+            self._scales = np.maximum(steps.mean(axis=0), self._scales / 5)

@@ -47,12 +47,11 @@ class AdaptiveSlice(JointStep):
         self._keys = [model.rvs_to_values[rv].name for rv in vars]
         self._edges = np.cumsum([0, *(start[key].size for key in self._keys)])
         first = dict(zip(self._keys, self._edges, strict=False))
-        #: For each table (group, regime, value), where its cells lie in the vector of all values.
-        self._cells = [np.empty(values.shape, dtype=int) for values in regimes]
+        #: For each table, with a row for each group and regime: its cells' places among all values.
+        self._cells = [np.empty(v.shape, dtype=int).reshape(-1, v.shape[-1]) for v in regimes]
         for cells, values in zip(self._cells, regimes, strict=True):
             for key, (flat, places) in values.places.items():
                 cells.flat[places] = first[key] + flat
-        self._cells = [cells.reshape(-1, cells.shape[-1]) for cells in self._cells]
         pooled = [cell for cells in self._cells for cell in cells.flat]
         self._shared = np.setdiff1d(np.arange(self._edges[-1]), pooled)
         # Without NUTS beside it, this reports the statistic that users' code reads from NUTS.

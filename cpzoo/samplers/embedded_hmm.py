@@ -182,9 +182,10 @@ class EmbeddedHMM(JointStep):
         tables = np.empty((size + len(spare), *table.shape))
         tables[:size], tables[size:] = pool[:, :, None], spare
         terms, log_prior = part.evaluate(point, tables, size)
+        log_number, log_location = weights(point)
         moved, places, log_hastings = draw_paths(
             self.rng,
-            Positions(batch.prior.min_segment, *weights(point), proposal.inclusion),
+            Positions(batch.prior.min_segment, log_number, log_location, proposal.inclusion),
             Pool(terms, log_prior[:, :size].copy(), log_pool, present),
             Spares(log_prior[:, size:].copy(), log_spare, kept),
             part.runs,
@@ -207,9 +208,11 @@ class EmbeddedHMM(JointStep):
         point, accepted = self._roam(point, self._sets), 0.0
         if (self.tune and self._sweeps <= _REFITS[-1]) or not self._proposals[0].fitted:
             self._adapt(point)
-        for part, *proposals in zip(self._parts, self._proposals, self._weights, strict=True):
+        for part, proposal, weights in zip(
+            self._parts, self._proposals, self._weights, strict=True
+        ):
             if part.batch.holds(point):
                 with np.errstate(all="ignore"):
-                    point, outcome = self._update(point, part, *proposals)
+                    point, outcome = self._update(point, part, proposal, weights)
                 accepted += outcome / len(self._parts)
         return self._finish(point), [{"accept_pool": accepted}]

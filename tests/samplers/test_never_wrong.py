@@ -191,3 +191,9 @@ def test_a_potential_that_looks_up_a_changes_position():
     exact = softmax([evidence((m,)) for m in T[1:]] + np.log(weights))
     assert_mean(result.posterior["m"][..., 0], exact @ T[1:], precision=0.2)
     assert cz.summarize(result).effects["kind"].tolist() == ["rate"]
+
+
+@pytest.mark.thorough
+def test_an_external_nuts_sampler_is_refused():
+    with pytest.raises(ValueError, match=r"(?i)nuts"):
+        sample(CASES["a_prior_on_where"]().model, nuts_sampler="nutpie")

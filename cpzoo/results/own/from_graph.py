@@ -40,6 +40,7 @@ def describe_from_graph(
     described = []
     for each, roles in zip(series, roles_of(graph, series), strict=True):
         own = each.locations
+        weights = None if own.scalar else prior(own.rv)
         found = description(
             each.label,
             "" if own.scalar else own.rv.name,
@@ -50,9 +51,7 @@ def describe_from_graph(
             each.notes + roles.notes,
             baselines=roles.baselines,
             along=each.along,
-            prior=None
-            if own.scalar or prior(own.rv) is None
-            else own.part(prior(own.rv), 1).tolist(),
+            prior=None if weights is None else own.part(weights, 1).tolist(),
         )
         if moments and len(each.rows):
             # Groups that share no observation can all lose their changes at once.

@@ -63,8 +63,8 @@ class Series:
         own, nothing = self.locations, np.full(len(self.reach.reached[self.locations.group]), -1)
         if not own.scalar:
             return timing.Timing(nothing, np.arange(own.prior.n))
-        first = min(drawn.min(), 1) - 1
-        values = own.offset + np.arange(first, max(drawn.max() + 1, own.prior.n))
+        first = min(int(drawn.min()), 1) - 1
+        values = own.offset + np.arange(first, max(int(drawn.max()) + 1, own.prior.n))
         return timing.Timing(nothing, values, lambda place: place - first)
 
     def _place(self, found: timing.Timing, drawn: Ints) -> None:

@@ -42,8 +42,8 @@ def _own_meetings(reach: Reach, locations: Locations) -> list[int]:
 @np.errstate(all="ignore")
 def _agreed(reach: Reach, own: list[int]) -> Floats | None:
     """The value that each cell is set against, if all meetings that reach it have the same."""
-    each = [reach.against[i] for i in own]
-    if not each or any(values is None for values in each):
+    each = [values for i in own if (values := reach.against[i]) is not None]
+    if not each or len(each) < len(own):
         return None
     lowest, highest = np.fmin.reduce(each), np.fmax.reduce(each)
     return lowest if np.array_equal(lowest, highest, equal_nan=True) else None
@@ -124,7 +124,7 @@ def of_switchpoint(reach: Reach, locations: Locations) -> Timing:
     data = [
         v for v in ancestors([reach.meetings[own[0]].array]) if v in reach.graph.model.data_vars
     ]
-    same = len(data) == 1 and np.array_equal(np.ravel(evaluate(data)), array, equal_nan=True)
+    same = len(data) == 1 and np.array_equal(np.ravel(evaluate(data) or []), array, equal_nan=True)
     return Timing(_ranks(distinct, values), distinct, position, data[0].name if same else "")
 
 
