@@ -27,7 +27,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpzoo.kernels import vectorized
-from cpzoo.kernels.changepoints import count
 from cpzoo.kernels.draws import categorical
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel, reduction
 from cpzoo.kernels.vectorized import inlined
@@ -292,50 +291,6 @@ def draw_path(
         picked[r] = categorical(rng, spare_weights[r])
         log_ratio -= spare_weights[r, picked[r]] + spares.log_proposal[r, picked[r]]
     return moved, values, picked, log_ratio
-
-
-@kernel
-def draw_paths(
-    rng: Rng,
-    positions: Positions,
-    pool: Pool,
-    spares: Spares,
-    runs: Runs,
-    first_runs: Ints,
-    changepoints: Ints,
-) -> tuple[Ints, Ints, Floats]:
-    """`draw_path` for each group. All arrays but the terms and the runs have the group in front;
-    ``first_runs`` says where each group's runs begin.
-
-    Each regime's place is in the pool followed by the spares.
-    """
-    groups, size, regimes = pool.log_prior.shape
-    moved, log_ratios = np.empty_like(changepoints), np.empty(groups)
-    places = np.empty((groups, regimes), np.int64)
-    for g in range(groups):
-        a, b, used = (
-            first_runs[g],
-            first_runs[g + 1],
-            count(changepoints[g], positions.inclusion.shape[1]) + 1,
-        )
-        changes, values, picked, log_ratios[g] = draw_path(
-            rng,
-            Positions(
-                positions.min_segment,
-                positions.log_number[g],
-                positions.log_location[g],
-                positions.inclusion[g],
-            ),
-            Pool(pool.terms, pool.log_prior[g], pool.log_proposal[g], pool.present[g, :used]),
-            Spares(spares.log_prior[g], spares.log_proposal[g], spares.present[g]),
-            Runs(runs.first[a:b], runs.start[a:b], runs.length[a:b], runs.consecutive[a:b]),
-            changepoints[g],
-        )
-        for slot in range(len(changes)):
-            moved[g, slot] = changes[slot]
-        for r in range(regimes):
-            places[g, r] = values[r] if r < len(values) else size + picked[r]
-    return moved, places, log_ratios
 
 
 @kernel

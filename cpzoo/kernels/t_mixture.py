@@ -80,35 +80,30 @@ def _draw(rng: Rng, mixture: Mixture, value: Floats) -> None:
 
 
 @kernel
-def draw_pools(
-    rng: Rng, stack: Mixture, present: Floats, counts: Ints, size: int
-) -> tuple[Floats, Floats, Ints]:
-    """For each mixture, fresh draws with its first ``counts`` present values among them, in order
-    and at uniformly random places. ``present`` is (mixture, row, coordinate).
+def draw_pool(
+    rng: Rng, stack: Mixture, which: int, present: Floats, values: Floats, densities: Floats
+) -> Ints:
+    """Fill ``values`` with fresh draws from one mixture of a stack, with the present values among
+    them, in order and at uniformly random places; and ``densities`` with their log densities.
 
-    Returns the values (place, mixture, coordinate), their log densities (mixture, place), and the
-    present ones' places (mixture, row).
+    Returns those places.
     """
-    pools, rows, dimension = present.shape
-    values, densities = np.empty((size, pools, dimension)), np.empty((pools, size))
-    places = np.zeros((pools, rows), np.int64)
-    for p in range(pools):
-        mixture = Mixture(
-            stack.cumulative[p],
-            stack.centres[p],
-            stack.roots[p],
-            stack.inverses[p],
-            stack.peaks[p],
-            stack.log_peak[p],
-        )
-        placed = 0
-        for j in range(size):
-            if rng.random() * (size - j) < counts[p] - placed:
-                for i in range(dimension):
-                    values[j, p, i] = present[p, placed, i]
-                places[p, placed] = j
-                placed += 1
-            else:
-                _draw(rng, mixture, values[j, p])
-            densities[p, j] = log_density(mixture, values[j, p])
-    return values, densities, places
+    mixture = Mixture(
+        stack.cumulative[which],
+        stack.centres[which],
+        stack.roots[which],
+        stack.inverses[which],
+        stack.peaks[which],
+        stack.log_peak[which],
+    )
+    places, placed = np.empty(len(present), np.int64), 0
+    for j in range(len(values)):
+        if rng.random() * (len(values) - j) < len(present) - placed:
+            for i in range(present.shape[1]):
+                values[j, i] = present[placed, i]
+            places[placed] = j
+            placed += 1
+        else:
+            _draw(rng, mixture, values[j])
+        densities[j] = log_density(mixture, values[j])
+    return places

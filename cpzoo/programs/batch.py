@@ -41,6 +41,9 @@ class Batch:
         """From (group, slot), or from slots for all groups. Further axes in front become leading
         axes of the variable."""
         old, leading = point[self.key], changes.shape[:-2]
+        if changes.size == old.size and not leading:  # the usual case, at less cost
+            whole = (changes + self.sets[0].offset).astype(old.dtype, copy=False)
+            return {**point, self.key: whole.reshape(old.shape)}
         values = np.empty(leading + old.shape, old.dtype)
         values[...] = old
         part = values[(slice(None),) * len(leading) + (*self.index, ...)]

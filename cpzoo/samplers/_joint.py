@@ -7,7 +7,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
-from cpzoo.kernels.jit import Flags, Floats
+from cpzoo.kernels.jit import Floats
 from cpzoo.programs.density import imputed, marginal_density
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
@@ -45,18 +45,19 @@ class JointStep(MetropolisStep):
     def _decide_groups(
         self,
         point: Point,
-        propose: Callable[[Point, Flags], Point],
+        propose: Callable[[Point, int | None], Point],
         log_hastings: Floats,
         apart: bool,
     ) -> tuple[Point, float]:
         """Accept all groups' moves at once or, if some term ties them, ``apart``. ``propose`` puts
-        the chosen groups' moves into a point. Also returns the share that moved."""
-        groups, possible = np.arange(len(log_hastings)), log_hastings > -np.inf
+        one group's move into a point, or all. Also returns the share that moved."""
+        if not apart:
+            return self._decide(point, propose(point, None), log_hastings.sum())
         accepted = 0.0
-        for chosen in (groups == g for g in groups) if apart else [possible]:
-            point, moved = self._decide(point, propose(point, chosen), log_hastings[chosen].sum())
-            accepted += moved * chosen.sum()
-        return point, accepted / len(groups)
+        for group, term in enumerate(log_hastings):
+            point, moved = self._decide(point, propose(point, group), term)
+            accepted += moved
+        return point, accepted / len(log_hastings)
 
     def _finish(self, point: Point) -> Point:
         self._sweeps += 1

@@ -194,12 +194,12 @@ class Pointwise:
 
     def evaluate(self, point: Point, tables: Floats, scored: int) -> tuple[Floats, Floats]:
         """The likelihood's terms for the first so many tables of values, and for all of them each
-        regime's log prior, (group, table, regime). Neither depends on the point's changes."""
+        regime's log prior, (table, group, regime). Neither depends on the point's changes."""
         point = self.values.write(self.batch.write(point, self._reference), tables)
         terms, prior = self._terms(point | {_SCORED: np.array(scored)})
         groups, regimes, _ = self.values.shape
         prior = sum_by_owner(np.ascontiguousarray(prior), self._owners, groups * regimes)
-        return self._ordered(terms), prior.reshape(-1, groups, regimes).swapaxes(0, 1)
+        return self._ordered(terms), prior.reshape(-1, groups, regimes)
 
     def by_time(self, terms: Floats) -> Floats:
         """(group, table, time)."""

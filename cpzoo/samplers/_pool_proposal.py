@@ -61,7 +61,7 @@ class PoolProposal:
         the regimes' average prior."""
         tables = np.repeat(values[:, :, None], self._regimes, axis=2)
         terms, prior = self._model.evaluate(point, tables, len(tables))
-        return self._model.by_time(terms), logsumexp(prior, axis=2) - np.log(self._regimes)
+        return self._model.by_time(terms), logsumexp(prior, axis=2).T - np.log(self._regimes)
 
     def _density(self, point: Point, values: Floats, windows: Ints) -> Floats:
         """The windows are (start, stop, group), in order of group. All groups share each call."""

@@ -9,7 +9,6 @@ from cpzoo.distributions.introspect import once_per_model
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import change_scan
 from cpzoo.kernels.embedded_hmm import sum_by_owner
-from cpzoo.kernels.jit import Flags
 from cpzoo.programs.batch import Batch, PriorWeights
 from cpzoo.programs.density import likelihood_of
 from cpzoo.programs.locations import Locations
@@ -88,13 +87,12 @@ class ChangeScan(JointStep):
         picked = (after + self.rng.gumbel(size=after.shape)).argmax(axis=1)
         log_hastings = before[groups, present] - after[groups, picked]
         log_hastings += (old.rest - new.rest) / batch.size
-        if not (self.tied or np.isfinite(log_hastings).all()):
-            return point, 0.0
+        moved = options[picked, groups]
 
-        def propose(at: Point, chosen: Flags) -> Point:
-            return batch.write(
-                pooled, np.where(chosen[:, None], options[picked, groups], batch.read(at))
-            )
+        def propose(at: Point, group: int | None) -> Point:
+            if group is None:
+                return batch.write(pooled, moved)
+            return batch.sets[group].write(at, moved[group])
 
         return self._decide_groups(point, propose, log_hastings, self.tied)
 

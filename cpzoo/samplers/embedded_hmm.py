@@ -8,9 +8,8 @@ import pymc as pm
 from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.types import Variables
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
-from cpzoo.kernels.embedded_hmm import Pool, Positions, Spares, draw_paths
-from cpzoo.kernels.jit import Flags, Floats, Ints
-from cpzoo.kernels.t_mixture import draw_pools
+from cpzoo.kernels.embedded_hmm import Positions
+from cpzoo.kernels.pool_tables import draw_paths, draw_tables
 from cpzoo.programs.batch import Batch, PriorWeights
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point
@@ -150,55 +149,41 @@ class EmbeddedHMM(JointStep):
                 proposal.fit(point, prior, weights(point)[1])
         self._prior_draws = [] if refit else self._prior_draws
 
-    def _draw_spares(
-        self, proposal: PoolProposal, table: Floats, used: Ints, varies: bool
-    ) -> tuple[Floats, Floats, Ints]:
-        """Tables of spare values, their log densities (group, regime, table), and the table that
-        holds each unused regime's present value."""
-        groups, regimes, _ = table.shape
-        if not varies:  # no regime is ever unused
-            return 0 * table[None], np.zeros((groups, regimes, 1)), np.zeros((groups, regimes), int)
-        unused = 1 * (np.arange(regimes) >= used[:, None]).ravel()
-        rows = table.reshape(groups * regimes, 1, -1)
-        spare, densities, kept = draw_pools(
-            self.rng, proposal.spares, rows, unused, self._spare_size
-        )
-        return (
-            spare.reshape(-1, *table.shape),
-            densities.reshape(groups, regimes, -1),
-            kept.reshape(groups, -1),
-        )
-
     def _update(
         self, point: Point, part: Pointwise, proposal: PoolProposal, weights: PriorWeights
     ) -> tuple[Point, float]:
         values, batch, size = part.values, part.batch, self.pool_size
-        changes, table, (groups, regimes, _) = batch.read(point), values.read(point), values.shape
-        used = (changes < batch.prior.n).sum(axis=1) + 1
-        pool, log_pool, present = draw_pools(self.rng, proposal.pools, table, used, size)
-        spare, log_spare, kept = self._draw_spares(
-            proposal, table, used, batch.prior.fewest < batch.prior.most
-        )
-        tables = np.empty((size + len(spare), *table.shape))
-        tables[:size], tables[size:] = pool[:, :, None], spare
-        terms, log_prior = part.evaluate(point, tables, size)
-        log_number, log_location = weights(point)
-        moved, places, log_hastings = draw_paths(
+        changes, prior = batch.read(point), batch.prior
+        spares = self._spare_size if prior.fewest < prior.most else 1
+        tables = draw_tables(
             self.rng,
-            Positions(batch.prior.min_segment, log_number, log_location, proposal.inclusion),
-            Pool(terms, log_prior[:, :size].copy(), log_pool, present),
-            Spares(log_prior[:, size:].copy(), log_spare, kept),
+            proposal.pools,
+            proposal.spares,
+            values.read(point),
+            changes,
+            prior.n,
+            size,
+            spares,
+        )
+        terms, log_prior = part.evaluate(point, tables.values, size)
+        log_number, log_location = weights(point)
+        moved, drawn, log_hastings = draw_paths(
+            self.rng,
+            Positions(prior.min_segment, log_number, log_location, proposal.inclusion),
+            tables,
+            terms,
+            log_prior,
             part.runs,
             part.first_runs,
             changes,
         )
-        drawn = tables[places, np.arange(groups)[:, None], np.arange(regimes)]
 
-        def propose(point: Point, chosen: Flags) -> Point:
-            if chosen.all():
-                return values.write(batch.write(point, moved), drawn)
-            point = values.write(point, np.where(chosen[:, None, None], drawn, values.read(point)))
-            return batch.write(point, np.where(chosen[:, None], moved, batch.read(point)))
+        def propose(at: Point, group: int | None) -> Point:
+            if group is None:
+                return values.write(batch.write(at, moved), drawn)
+            table = values.read(at)
+            table[group] = drawn[group]
+            return batch.sets[group].write(values.write(at, table), moved[group])
 
         return self._decide_groups(point, propose, log_hastings, part.tied or not weights.is_exact)
 

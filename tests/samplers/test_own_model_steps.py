@@ -67,13 +67,13 @@ def test_the_joint_distribution_is_kept(counts_model, kind, iterations):
 
 @pytest.mark.slow
 def test_a_pool_that_is_not_weighed_by_its_proposal_is_caught(counts_model, monkeypatch):
-    draw = step_module.draw_pools
+    draw = step_module.draw_tables
 
     def unweighed(*arguments):
-        values, densities, places = draw(*arguments)
-        return values, 0 * densities, places
+        tables = draw(*arguments)
+        return tables._replace(log_proposal=0 * tables.log_proposal)
 
-    monkeypatch.setattr(step_module, "draw_pools", unweighed)
+    monkeypatch.setattr(step_module, "draw_tables", unweighed)
     assert geweke_z(counts_model, EmbeddedHMM, 10_000) > Z_LIMIT
 
 
