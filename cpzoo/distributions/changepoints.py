@@ -121,6 +121,10 @@ class Changepoints(pm.Discrete):
                 "Changepoints needs either n, the length of the series, or along, each row's time "
                 "or dose. With along, give the number of changes by name: changepoints=(0, 2)."
             )
+        if n is not None and not isinstance(n, TensorVariable) and np.any(np.asarray(n) % 1):
+            raise ValueError(
+                "n is the length of the series. Pass each row's time or dose as along=."
+            )
         axis = None if along is None else Axis.of(along)
         n = n if axis is None else len(axis.labels)
         if number is None:

@@ -35,6 +35,8 @@ def log_weights(location: TensorLike, n: TensorVariable) -> TensorVariable:
         )
     if known and not ((known[0] >= 0) & (known[0] < np.inf)).all():
         raise ValueError("location must hold finite weights that are not negative.")
+    if 1 in shape[:-1] and not weights.type.broadcastable[shape.index(1)]:  # a row for all groups
+        weights = pt.specify_broadcastable(weights, shape.index(1))
     # Far from its centre a bell curve rounds to 0, while its logarithm keeps a gradient.
     if isinstance(getattr(weights.owner and weights.owner.op, "scalar_op", None), Exp):
         return weights.owner.inputs[0].astype(float)
@@ -101,6 +103,6 @@ def likely_placement(
     positions, slots = pt.arange(1, shares[0].shape[-1] + 1), [n]
     for slot in reversed(range(len(shares))):
         running = (shares[slot] * (positions <= slots[0][..., None] - min_segment)).cumsum(axis=-1)
-        quantile = 1 + (running < running[..., -1:] * (slot + 1) / (slot + 2)).sum(axis=-1)
+        quantile = 1 + (running < running[..., -1, None] * (slot + 1) / (slot + 2)).sum(axis=-1)
         slots.insert(0, pt.where(slot < changes, quantile, n))
     return pt.stack(slots[:-1], axis=-1)

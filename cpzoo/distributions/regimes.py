@@ -46,6 +46,10 @@ def by_regime(
         raise ValueError(
             "by_regime needs either n, the length of the series, or along, each row's time or dose."
         )
+    if is_random(values) and isinstance(pt.as_tensor(values).owner.op, ChangepointsRV):
+        raise ValueError("by_regime takes the regimes' values first, and then the changepoints.")
+    if n is not None and pt.as_tensor(n).ndim:
+        raise ValueError("n is the length of the series. Pass each row's time or dose as along=.")
     if along is not None and is_random(changepoints) and not pt.as_tensor(changepoints).ndim:
         raise ValueError(
             "With along, by_regime needs a Changepoints variable. For a switchpoint k in the units "

@@ -122,6 +122,8 @@ class Panels:
                 ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
         self._mark_changes(ax, x)
         self._label_fit(ax)
+        if not pd.DataFrame(summary.y).count().any():  # the model does not show its data
+            ax.set(xlim=x[[0, -1]], yticks=[], ylabel="", title="The changes")
 
     def _mark_changes(self, ax: Axes, x: np.ndarray) -> None:
         changes = self._summary.changepoints

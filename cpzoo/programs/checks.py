@@ -9,13 +9,22 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from cpzoo.distributions.introspect import INTERPRETED, children, evaluate, once_per_model
+from cpzoo.distributions.axis import axis_of
+from cpzoo.distributions.changepoints import WeightedChangepointsRV
+from cpzoo.distributions.introspect import (
+    INTERPRETED,
+    children,
+    evaluate,
+    once_per_model,
+    parameters,
+)
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.jit import Floats
 from cpzoo.programs.locations import Locations, changepoint_variables
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.point_function import PointFunction
 from cpzoo.programs.probing import differ, flat_terms, generic_point
+from cpzoo.programs.switchpoints import meetings
 
 #: So many of a variable's first and last values are checked for an improper prior.
 _CHECKED = 50
@@ -27,6 +36,8 @@ def check_sizes(model: pm.Model, sets: list[Locations]) -> None:
     users = children(model, sets[0].rv)
     if sets[0].scalar or not users:
         return
+    _check_axis(model, sets[0].rv)
+    _check_location(model, sets[0].rv)
     graph = flat_terms(model, users)
     terms, name = PointFunction(model, graph, mode=INTERPRETED), sets[0].rv.name
     try:
@@ -51,6 +62,32 @@ def check_sizes(model: pm.Model, sets: list[Locations]) -> None:
                     f"{name} is for a series of length {each.prior.n}, but the model's series is "
                     f"{verdict}. Give Changepoints the number of times."
                 )
+
+
+def _check_axis(model: pm.Model, rv: TensorVariable) -> None:
+    """Along an axis the changes count its distinct values, and are not themselves such values."""
+    if not (axis := axis_of(rv)) or axis.labels.dtype.kind not in "iuf":
+        return
+    for [array] in (evaluate([m.array]) or [] for m in meetings(model, rv) if m.direct):
+        values = np.unique(array)
+        if np.array_equal(values, axis.labels) and not np.array_equal(values, range(len(values))):
+            raise ValueError(
+                f"{rv.name} counts the distinct values of along, and the model sets it against "
+                "those values themselves. Use by_regime; or for a knot in their units, "
+                f"pt.as_tensor(np.unique(along))[{rv.name} - 1], the last value before the change."
+            )
+
+
+def _check_location(model: pm.Model, rv: TensorVariable) -> None:
+    if isinstance(rv.owner.op, WeightedChangepointsRV):
+        logs = PointFunction(
+            model, model.replace_rvs_by_values(parameters(rv)[3:4]), mode=INTERPRETED
+        )
+        if np.isnan(logs(model.initial_point(0))[0]).any():
+            raise ValueError(
+                f"The location of {rv.name} has negative or undefined weights at the model's "
+                "initial point. It takes weights, and not their logarithms."
+            )
 
 
 def _misfit(at: Callable[[int], Floats], n: int, lengths: set[int]) -> str:

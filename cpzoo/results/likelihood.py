@@ -64,6 +64,11 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
         groups["posterior"] = groups.pop(THINNED).assign_attrs(posterior.draws.attrs)
         groups.pop("sample_stats", None)
     if not posterior.family:
+        if not groups.get("observed_data"):
+            raise ValueError(
+                "The model has no observed variable. A likelihood that is a Potential gives no "
+                "term for each observation, so it cannot be compared by leaving one out."
+            )
         if posterior.model is None:
             raise ValueError("The log likelihood of your own model needs that model: pass model=.")
         terms = ModelGraph(posterior.model, groups).log_likelihood()

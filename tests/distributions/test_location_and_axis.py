@@ -67,6 +67,7 @@ def test_each_group_has_its_own_row_of_an_expression():
         ({"n": 8, "location": -WEIGHTS}, "not negative"),
         ({"n": 4, "changepoints": (0, 2), "location": [0, 1, 0]}, "any placement of 2 changes"),
         ({}, "either n"),
+        ({"n": [0.5, 2.0]}, "as along="),
         ({"n": 3, "along": [1, 2, 3]}, "either n"),
         ({"along": [1, np.nan, 3]}, "no value at position 1"),
         ({"along": [2, 2, 2]}, "single distinct value"),
@@ -107,3 +108,43 @@ def test_new_doses_serve_for_prediction_but_not_for_sampling():
     assert value(mean).tolist() == [7, 8, 9, 9]
     with pytest.raises(ValueError, match="dose has new values"):
         cz.fit(model)
+
+
+@pytest.mark.parametrize("shape", [(7,), (1, 7), (2, 7)])
+def test_weights_may_be_data_with_or_without_a_row_for_each_group(shape):
+    with pm.Model() as model:
+        weights = pm.Data("weights", np.broadcast_to(WEIGHTS, shape))
+        m = Changepoints("m", 8, (0, 2), location=weights, size=2)
+    start = value(support_point(m))
+    exact = enumerated(WEIGHTS, np.ones(3) / 3, 1)[tuple(start[0])]
+    np.testing.assert_allclose(np.exp(value(pm.logp(model["m"], start))), [exact] * 2)
+
+
+@pytest.mark.parametrize(
+    ("mean", "message"),
+    [
+        (lambda m, dose, level: by_regime(m, level, along=dose), "values first"),
+        (lambda m, dose, level: by_regime(level, m, dose), "as along="),
+        (
+            lambda m, dose, level: level[0] * pt.maximum(dose - m[0], 0),
+            "counts the distinct values",
+        ),
+    ],
+)
+def test_a_newcomers_mistakes_with_an_axis_are_named(mean, message):
+    def build():
+        with pm.Model():
+            m = Changepoints("m", changepoints=1, along=(dose := np.array([5.0, 1, 2, 7])))
+            pm.Normal("y", mean(m, dose, pm.Normal("level", shape=2)), observed=np.ones(4))
+            cz.samplers.steps()
+
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+def test_log_weights_in_an_expression_are_refused():
+    with pm.Model() as model:
+        m = Changepoints("m", 8, 1, location=-((np.arange(1, 8) - pm.Normal("centre", 4)) ** 2))
+        pm.Normal("y", by_regime([0, 1], m, 8), observed=np.ones(8))
+    with pytest.raises(ValueError, match="not their logarithms"):
+        cz.samplers.steps(model)

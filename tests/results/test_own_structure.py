@@ -133,6 +133,20 @@ def test_a_size_is_measured_from_the_value_at_which_the_change_vanishes(mean, si
     np.testing.assert_allclose(effects[["size", "relative"]], [[size, relative]])
 
 
+@pytest.mark.parametrize("scalar", [False, True])
+def test_the_width_of_a_change_is_not_itself_a_change(scalar):
+    with pm.Model() as model:
+        m = pm.DiscreteUniform("m", 1, N - 1) if scalar else Changepoints("m", N, 1)[0]
+        ramp = pt.sigmoid((T - m) / pm.HalfNormal("width"))
+        pm.Normal("y", pm.Normal("base") + pm.Normal("jump") * ramp, observed=LEVELS)
+    result = result_at(model, m=7 if scalar else [7], width=2.0, base=9.0, jump=5.0)
+    summary = cz.summarize(result, model=model)
+    assert (summary.effects[["kind", "size"]].to_numpy().tolist(), summary.notes) == (
+        [["jump", 5]],
+        [],
+    )
+
+
 def test_a_parameter_of_unknown_role_gets_no_size():
     with pm.Model() as model:
         m = Changepoints("m", N, 1)

@@ -18,8 +18,8 @@ from cpzoo.results.own.series import Series
 
 #: For each parameter, the first regime in which each of its elements is in use.
 Regimes = dict[str, Ints]
-#: What a parameter's later regimes are measured from: a parameter's name, or a fixed number.
-Baselines = dict[str, str | float]
+#: What a parameter's later regimes are measured from: a parameter's name, a number or nothing.
+Baselines = dict[str, str | float | None]
 _DRAWS, _AGREEING, _MOST_TRIALS = 9, 7, 256
 
 
@@ -128,17 +128,31 @@ class Likelihood(Probe):
         choices = sorted(islice(product(*map(range, map(len, options.values()))), 50_000), key=sum)
         for choice in choices[:_MOST_TRIALS] if options and self.rows.any() else ():
             chosen = {k: each[i] for (k, each), i in zip(options.items(), choice, strict=True)}
-            point = self.point | {k: np.array(self.point[k]) for k in chosen}
-            baselines: list[Baselines] = [{} for _ in found]
-            for own, named in zip(layouts, baselines, strict=True):
-                for key, source in chosen.items():
-                    named |= self._undo(point, own, key, source)
-            without, within = (
-                self(self.batch.write(point, each))[self.rows] for each in self.placements
-            )
-            if np.isfinite(without).all() and np.allclose(without, within, rtol=1e-11, atol=1e-12):
-                return baselines, point
+            if self._undone(layouts, chosen) is None:
+                continue
+            # Once a jump is 0, any value will do for its width. Such a parameter has no baseline.
+            rests = {key: {k: v for k, v in chosen.items() if k != key} for key in chosen}
+            needed = {k: chosen[k] for k in chosen if self._undone(layouts, rests[k]) is None}
+            if (undone := self._undone(layouts, needed)) is None:
+                break
+            for own, named in zip(layouts, undone[0], strict=True):
+                idle = [name for k in chosen for name, at in own[k].items() if 0 not in at]
+                named |= {name: None for name in idle if name not in named}
+            return undone
         return [{} for _ in found], None
+
+    def _undone(
+        self, layouts: list[dict], chosen: dict[str, str | float]
+    ) -> tuple[list[Baselines], Point] | None:
+        """The baselines and the point that this choice gives, if the change vanishes there."""
+        point = self.point | {k: np.array(self.point[k]) for k in chosen}
+        baselines: list[Baselines] = [{} for _ in layouts]
+        for own, named in zip(layouts, baselines, strict=True):
+            for key, source in chosen.items():
+                named |= self._undo(point, own, key, source)
+        without, within = (self(self.batch.write(point, at))[self.rows] for at in self.placements)
+        same = np.isfinite(without).all() and np.allclose(without, within, rtol=1e-11, atol=1e-12)
+        return (baselines, point) if same else None
 
     @staticmethod
     def _options(layouts: dict, key: str) -> list[str | float]:

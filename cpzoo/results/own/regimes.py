@@ -20,6 +20,10 @@ _NO_SIDES = (
     "The regimes on either side of {} differ from draw to draw, or are not clear from the model, "
     "so no size is given for its change."
 )
+_AMONG_OTHERS = (
+    "The parameters in the table are those just before and after this switchpoint. The others "
+    "divide its two spans further."
+)
 
 
 class Roles(NamedTuple):
@@ -68,8 +72,14 @@ def roles_of(graph: ModelGraph, series: list[Series]) -> list[Roles]:
         ordered = {name: unordered[name] for name in names if name in unordered}
         unknown = _complete(graph, ordered, named, vanished, own.locations.prior.most, free)
         notes = [_NO_BASELINE.format(", ".join(unknown))] * bool(unknown)
+        notes += [_AMONG_OTHERS] * (own.locations.scalar and _shares_rows(own, series))
         roles.append(Roles(ordered, named, notes + [_NO_SIDES.format(own.label)] * (not clear)))
     return roles
+
+
+def _shares_rows(own: Series, series: list[Series]) -> bool:
+    others = (each for each in series if each is not own and not own.reach.disjoint)
+    return any(np.isin(own.rows[:, 0], each.rows[:, 0]).any() for each in others)
 
 
 def _complete(
