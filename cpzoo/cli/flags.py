@@ -74,6 +74,8 @@ def main() -> None:
 @click.option(
     "--gaps", type=click.Choice(["fill", "skip"]), help="Whether absent times are missing values."
 )
+@click.option("--zero", multiple=True, help="Marks that stand for zero, such as a dash.")
+@click.option("--time-format", help="How the times are written, in strptime's codes: %d/%m/%y.")
 @click.option("--dayfirst/--monthfirst", default=None, help="How to read dates like 01/02/2024.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
 @click.option("--encoding", help="The file's encoding, such as cp1251.")

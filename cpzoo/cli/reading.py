@@ -53,6 +53,7 @@ class Reader:
     def __init__(self, options: Options) -> None:
         reading = cast(Reading, {k: getattr(options, k) for k in Reading.__annotations__})
         reading["missing"] = [code for codes in options.missing for code in split(codes)]
+        reading["zero"] = [code for codes in options.zero for code in split(codes)]
         column = options.column
         if options.dataset:
             entry = catalogue.lookup(options.dataset)

@@ -46,6 +46,12 @@ def find_table(grid: Grid, header_line: int | None) -> Found:
     if header_line == 0:
         header = Header([], header.first if header.shape.sorts else opening, header.shape)
     body = _without_footers(rows, lines, _body(rows, header), header.shape)
+    if header_line is None and not header.names and _is_no_data([rows[i] for i in body[:SAMPLE]]):
+        warn(
+            f"Line {lines[body.pop(0)]} is far from the other lines in several columns, so it was "
+            "taken for codes and skipped. If it is data, pass --header-line 0.",
+            DataWarning,
+        )
     if not body:
         raise ValueError("The file has a header but no data.")
     around = (
@@ -56,6 +62,16 @@ def find_table(grid: Grid, header_line: int | None) -> Found:
         "\n".join(" ".join(map(str, row[:WIDEST]))[:500] for row in around),
         len(body) <= body[-1] - body[0] and not all(map(filled, rows[body[0] : body[-1]])),
     )
+
+
+def _is_no_data(rows: list[Row]) -> bool:
+    """Whether the first row of numbers, such as a station's codes, lies far from all the others."""
+    if len(rows) < 10 or not 1 < len(rows[0]) <= WIDEST:
+        return False
+    numbers = pd.DataFrame(rows).apply(pd.to_numeric, errors="coerce").astype(float)
+    first, low, high = numbers.iloc[0], numbers.iloc[1:].min(), numbers.iloc[1:].max()
+    far = np.maximum(low - first, first - high) > 10 * np.maximum(high - low, 1)
+    return bool(far.sum() >= max(2, first.count() / 2))
 
 
 def _is_aside(row: Row, shape: Shape) -> bool:
@@ -129,4 +145,12 @@ def _frame(rows: list[Row], lines: list[int], header: Header) -> pd.DataFrame:
     # A workbook holds a year as a float.
     names = [re.sub(r"^(\d+)\.0$", r"\1", " ".join(name.split())) for name in names] or [""] * width
     columns = pd.Index([names[j] or f"column {j + 1}" for j in used], dtype=object)
-    return pd.DataFrame(cells[:, used], lines, columns, dtype=object)
+    table = pd.DataFrame(cells[:, used], lines, columns, dtype=object)
+    # A wide table may repeat its first column at the right, for the reader's eye.
+    repeats = np.flatnonzero(columns.duplicated())[:20]
+    copies = [
+        j
+        for j in repeats
+        if table.iloc[:, j].equals(table.iloc[:, list(columns).index(columns[j])])
+    ]
+    return table.iloc[:, np.delete(np.arange(len(columns)), copies)] if copies else table

@@ -10,7 +10,8 @@ from cpzoo.tables.values import where
 
 _TIME_WORD = re.compile(
     r"\w*(date|datum|timestamp)|(date|unix|epoch)\w*|(year|yr|iso|epi)?(month|week|wk|day|quarter)"
-    r"|time|stamp|hour|period|year|y{2,4}[mdhw]+|ymd?|zeit|fecha|woche|monat|created|updated|when"
+    r"|time|stamp|hour|period|year|y{2,4}[mdhw]+|ymd?|created|updated|when"
+    r"|zeit(punkt|stempel)?|woche|monat|fecha|jour|mois|giorno|tijd|dato|dag|дата|日付|日期|时间"
     r"|t|ts|dt|ds|at|utc|gmt"
 )
 _WEEK_WORD = re.compile(r"week|woche|semaine|semana|wk|ww|\bkw\b", re.IGNORECASE)
@@ -34,6 +35,11 @@ def has_time_word(name: object) -> bool:
     return "per" not in words and any(map(_TIME_WORD.fullmatch, words))
 
 
+def is_something_else(name: object) -> bool:
+    """Whether the name says that its numbers are no dates, as with a build's."""
+    return bool(words_of(name) & _OTHER_WORDS) and not has_time_word(name)
+
+
 def means_weeks(name: object, parts: np.ndarray) -> bool:
     """Whether the numbers after the years are weeks, and not months."""
     return bool(_WEEK_WORD.search(str(name))) or bool(np.mean(parts > 13) > 0.1)
@@ -42,6 +48,15 @@ def means_weeks(name: object, parts: np.ndarray) -> bool:
 def in_order(labels: list[str], lines: pd.Index) -> pd.Series:
     """Labels that stay as they are, and are sorted as text."""
     return pd.Series(pd.Categorical(labels, ordered=True), lines)
+
+
+def full_year(year: np.ndarray) -> np.ndarray:
+    """A two-digit year is the latest that is not in the future, unless the years run on from
+    the present without a break, as a forecast's do."""
+    now, present = pd.Timestamp.now().year, set(np.unique(year))
+    ahead = next((k for k in range(30) if (now + k) % 100 not in present), 0)
+    latest = now + max(ahead - 1, 0)
+    return np.where(year >= 100, year, latest - (latest - year) % 100)
 
 
 def _first_week(years: np.ndarray, first_day: int) -> np.ndarray:
@@ -65,7 +80,7 @@ def from_weeks(cells: pd.Series, years: np.ndarray, weeks: np.ndarray, is_iso: b
     return in_order([f"{y}-W{w:02}" for y, w in zip(years, weeks, strict=True)], cells.index)
 
 
-def _assembled(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def assembled(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The moments, and which of them are impossible."""
     months = ((parts["year"] - 1970) * 12 + parts.get("month", 1) - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]")
@@ -83,7 +98,7 @@ def from_parts(cells: pd.Series, parts: dict[str, np.ndarray]) -> pd.Series:
     if "quarter" in parts:
         months = {"year": parts["year"], "month": 3 * parts["quarter"] - 2}
         return from_parts(cells, months).dt.to_period("Q")
-    moments, wrong = _assembled(parts)
+    moments, wrong = assembled(parts)
     if wrong.any():
         raise ValueError(f"{where(cells, wrong)}, which is not a date.")
     return pd.Series(moments, cells.index)
@@ -118,7 +133,7 @@ def _compact(cells: pd.Series, numbers: np.ndarray) -> pd.Series | None:
     names = ["month", "day", "hour", "minute", "second"][: (digits - 4) // 2]
     parts = {name: rest // 100**k % 100 for k, name in enumerate(reversed(names))}
     parts = {"year": years, **({"day of year": rest} if digits == 7 else parts)}
-    return from_parts(cells, parts) if _assembled(parts)[1].mean() <= 0.1 * is_named else None
+    return from_parts(cells, parts) if assembled(parts)[1].mean() <= 0.1 * is_named else None
 
 
 def _is_round(seconds: float) -> bool:
@@ -157,5 +172,4 @@ def from_numbers(cells: pd.Series, numbers: pd.Series) -> pd.Series:
             numbers = cells.astype("int64") if values.max() > 2**53 else numbers
     if is_whole and (dates := _compact(cells, numbers.to_numpy())) is not None:
         return dates
-    is_something_else = words_of(cells.name) & _OTHER_WORDS and not has_time_word(cells.name)
-    return numbers if is_something_else else _counted(cells.name, numbers)
+    return numbers if is_something_else(cells.name) else _counted(cells.name, numbers)

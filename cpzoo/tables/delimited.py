@@ -8,16 +8,37 @@ from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
-from cpzoo.tables.grid import Grid, Row, check_size
+import numpy as np
+
+from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Grid, Row, check_size
 from cpzoo.tables.values import is_date, is_missing, is_value
 
-_SAMPLE = 300
+#: The delimiter is judged from so many rows, within so many characters.
+_SAMPLE, _HEAD = 300, 2_000_000
 _OPENING = re.compile(r"(#[^\n]*|sep=.|```[^\n]*|[ \t]*)\n")
 _TOKEN = re.compile(r'"[^"]*"|\d[\d/.-]{7,9} \d\d?:\d\d[\d:.+Z-]*(?: [AP]M)?|\S+')
 
 
 def _reader(lines: io.StringIO | list[str], delimiter: str, strict: bool) -> "Reader":
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _check_size(text: str, delimiter: str) -> None:
+    """By counting characters, which takes no time next to parsing them."""
+    if len(text) <= MOST_ROWS:
+        return
+    codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    ends = codes == ord("\n")
+    rows = np.count_nonzero(ends[:-1] & ~ends[1:]) + int(not ends[0])
+    if delimiter == " ":
+        check_size(
+            rows, np.count_nonzero((codes[:-1] <= 32) & (codes[1:] > 32)) + int(codes[0] > 32)
+        )
+        return
+    marks = codes == ord(delimiter)
+    if rows > MOST_ROWS or rows + np.count_nonzero(marks) > MOST_CELLS:
+        marks &= ~np.logical_xor.accumulate(codes == ord('"'))
+    check_size(rows, rows + np.count_nonzero(marks))
 
 
 def read_delimited(text: str) -> Grid:
@@ -28,6 +49,7 @@ def read_delimited(text: str) -> Grid:
         comments.append(opening[0])
         start = opening.end()
     delimiter = _delimiter(text[start:] if text.count("\n", start) > 3 else text)
+    _check_size(text, delimiter)
     if delimiter == " ":
         return _aligned(text.split("\n"))
     grid = Grid(delimiter=delimiter)
@@ -80,7 +102,7 @@ def _fit(rows: list[list[str]]) -> tuple[float, float]:
 
 def _delimiter(text: str) -> str:
     """A space if the text is aligned. A single column gets a tab."""
-    head = [line for line in islice(io.StringIO(text), 4 * _SAMPLE) if line.strip()]
+    head = [line for line in islice(io.StringIO(text[:_HEAD]), 4 * _SAMPLE) if line.strip()]
     head = [line for line in head if not line.startswith("# ")] or head
     fits = {}
     for delimiter in "\t;|,":
@@ -122,7 +144,8 @@ def _aligned(lines: list[str]) -> Grid:
     widths = Counter(map(len, valued or filter(None, sample)))
     # Blank cells make rows short, so the widest that is common is the true width.
     width = max(w for w, count in widths.items() if count >= 0.3 * max(widths.values()))
-    check_size(len(lines), width * len(lines))
+    rows = len(lines) - lines.count("")
+    check_size(rows, width * rows)
     full = [row for row in valued or sample if len(row) == width]
     spans = [(min(r[j].start() for r in full), max(r[j].end() for r in full)) for j in range(width)]
     is_aligned = width < 200 and all(spans[j][1] < spans[j + 1][0] for j in range(width - 1))

@@ -9,6 +9,8 @@ from typing import TypeAlias
 Cell: TypeAlias = str | float | bool
 Row: TypeAlias = list[Cell]
 MOST_ROWS, MOST_CELLS = 5_001_000, 30_000_000
+#: Stands in for a workbook's formula that has no stored value.
+UNCOMPUTED = "#UNCOMPUTED!"
 
 
 @dataclass
@@ -24,23 +26,28 @@ class Grid:
         self.lines.append(line)
 
 
+class Refusal(ValueError):
+    """An error of ours, which a library's must not be taken for."""
+
+
 def check_size(rows: int, cells: int) -> None:
     if rows > MOST_ROWS or cells > MOST_CELLS:
-        raise ValueError(
+        raise Refusal(
             f"The table is too large, with {rows:,} rows and {cells:,} cells. The limits are "
             f"{MOST_ROWS // 10**6} and {MOST_CELLS // 10**6} million; cut it down first."
         )
 
 
-def quoted(cell: object) -> str:
+def quoted(cell: object, longest: int = 40) -> str:
     """For a message, which must stay short."""
     text = str(cell)
-    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+    return repr(text if len(text) <= longest else f"{text[: longest - 3]}...")
 
 
 def listed(names: Iterable[object]) -> str:
+    """Names are given whole, as far as is sensible, so that they can be passed back."""
     names = list(names)
-    shown = ", ".join(map(quoted, names[: 8 if len(names) > 10 else None]))
+    shown = ", ".join(quoted(name, 160) for name in names[: 8 if len(names) > 10 else None])
     return f"[{shown}]" + f" and {len(names) - 8:,} more" * (len(names) > 10)
 
 
@@ -52,6 +59,8 @@ def find_column(names: list[str], name: str, flag: str) -> str:
     """A column by name, whatever its case and spacing."""
     found = [c for c in names if c == name] or [c for c in names if plain(c) == plain(name)]
     found = found or [c for c in names if c == f"column {name}"]
+    if not found and name.endswith("..."):  # as a message has cut it short
+        found = [c for c in names if c.startswith(name[:-3])]
     if len(found) != 1:
         problem = "several columns match" if found else f"the columns are {listed(names)}"
         hint = " If those are not its names, see --header-line." * (not found)

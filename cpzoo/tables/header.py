@@ -8,7 +8,8 @@ from cpzoo.errors import DataWarning, warn
 from cpzoo.tables.grid import Row
 from cpzoo.tables.layouts import YEAR, time_cells
 from cpzoo.tables.shape import Shape, filled, has_values, is_hashed, is_plain, is_rule
-from cpzoo.tables.values import is_date, month_number
+from cpzoo.tables.values import is_date
+from cpzoo.tables.words import month_number
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[snd]|[%°µ].{0,6}|\S{1,8}/\S{1,8}|units?|ticker|deg\w*|[kcm]?m[23²³]?"
@@ -16,6 +17,7 @@ _UNIT = re.compile(
     r"|[ymd/.:h -]{6,}|-+|in .{1,12}|\d{4} ?= ?100",
     re.IGNORECASE,
 )
+_SMALL_WORDS = {"the", "of", "from", "and", "in", "at", "by", "for", "is", "are", "on", "with"}
 _TITLES = ("title", "label", "libellé", "titel", "título")
 #: So many rows that look like data are data, whatever follows them.
 _SURELY_DATA = 6
@@ -105,10 +107,18 @@ def _names_from(header: Row, below: list[Row]) -> list[str]:
     return names
 
 
+def _is_prose(row: Row) -> bool:
+    """Whether it is a sentence that happens to have a word for each column."""
+    return bool(_SMALL_WORDS & set(row[1:-1])) or str(row[-1])[-1:] in (":", "!", "?")
+
+
 def _names_above(rows: list[Row], lines: list[int], above: list[int], shape: Shape) -> list[str]:
     found = [i for i in above if not is_hashed(rows[i])]
     if not (found and len(rows[found[-1]]) >= min(shape.width, 2)):  # they may be in a comment
-        found = [i for i in above if len(rows[i]) == shape.width > 1] or found
+        nearest = [i for i in above if any(re.search(r"\w", str(cell)) for cell in rows[i])][-4:]
+        found = [
+            i for i in nearest if len(rows[i]) == shape.width > 1 and not _is_prose(rows[i])
+        ] or found
     titles = [rows[i] for i in found if str(rows[i][0]).lower() in _TITLES and filled(rows[i]) > 1]
     if titles and any(is_date(cell) for i in found[-3:] for cell in rows[i][1:]):
         return ["time", *map(str, titles[0][1:])]  # a list of facts stands in for a header

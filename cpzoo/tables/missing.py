@@ -1,12 +1,14 @@
-"""Numbers that stand for a missing value."""
+"""Numbers that stand for a missing value, and blanks that may stand for something else."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from cpzoo.errors import DataWarning, warn
-from cpzoo.tables.grid import quoted
+from cpzoo.tables.grid import UNCOMPUTED, quoted
+from cpzoo.tables.values import where
 
 _CODE = re.compile(
     r"-?(9\.9{2,}|9{2,}(\.9+)?)|-(8{3,}|7{3,}|6999|32768)|-?(32767|1e\+[23]0|9\.9692\d*e\+36)"
@@ -19,6 +21,29 @@ def declared_codes(text: str) -> set[float]:
     lines = " ".join(line for line in text.split("\n") if _DECLARATION.search(line))
     numbers = map(float, re.findall(r"(?<![\w.])-?\d{1,9}(?:\.\d+)?(?![\w-])", lines))
     return {number for number in numbers if number < 0 or _CODE.fullmatch(f"{number:.10g}")}
+
+
+def doubts_about_blanks(cells: pd.Series, values: pd.Series) -> Iterator[str]:
+    """Of cells that were read as missing, and may stand for something else."""
+    if cells.dtype != object or values.dtype.kind != "f" or not values.hasnans:
+        return
+    blanks = cells[values.isna().to_numpy()].astype(str)
+    if (formulas := blanks == UNCOMPUTED).any():
+        yield (
+            f"Line {blanks.index[formulas][0]} of column {quoted(cells.name)} has a formula with "
+            f"no stored value, as {formulas.sum():,} of its {len(cells):,} rows do. They were read "
+            "as missing. To compute them, open the workbook in a spreadsheet program and save it."
+        )
+    # Statistics offices and accountants write zero as a dash, and mark what is unknown otherwise.
+    dashes = blanks.str.fullmatch("[-\u2013\u2014]")
+    is_second_mark = (~dashes & ~formulas & (blanks != "")).any()
+    lacks_zeros = not (values == 0).any() and values.min() < (values.max() - values.min()) / 2
+    if dashes.any() and (is_second_mark or (lacks_zeros and dashes.sum() > 1)):
+        dash = quoted(blanks[dashes].iloc[0])
+        yield (
+            f"{where(blanks, dashes)}, which was read as missing, {dashes.sum():,} times in all. "
+            f"If it means zero, pass --zero {dash}; if it is missing, --missing {dash} says so."
+        )
 
 
 def _stands_apart(code: float, others: np.ndarray) -> bool:

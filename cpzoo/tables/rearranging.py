@@ -10,7 +10,7 @@ from cpzoo.tables.grid import find_column, listed, plain, quoted
 from cpzoo.tables.layouts import YEAR, time_cells
 from cpzoo.tables.time_parts import part_number
 from cpzoo.tables.totals import without_totals
-from cpzoo.tables.values import month_number
+from cpzoo.tables.words import month_number
 
 TIME, VALUE = "time", "value"
 

@@ -4,9 +4,11 @@ import json
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from cpzoo.data.types import Json
 from cpzoo.errors import DataWarning, warn
-from cpzoo.tables.grid import Cell, Grid, Row, check_size, listed
+from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Cell, Grid, Row, check_size, listed
 from cpzoo.tables.values import is_value
 
 _DEEPEST = 8
@@ -20,6 +22,7 @@ def read_json(text: str) -> Grid | None:
         r'\s*(\{\s*["}]|\[\s*([-\[{"\]]|(\d[\d.eE+-]*|null|true|false|NaN)\s*[,\]]))', text
     ):
         return None
+    _check_size(text)
     decoder, documents, at = json.JSONDecoder(), [], 0
     blank = re.compile(r"\s*")
     try:
@@ -34,6 +37,27 @@ def read_json(text: str) -> Grid | None:
         raise ValueError("The JSON holds no table: a list of records, or lists of equal length.")
     rows = _joined(rows, [table for table in tables if len(table) > max(len(rows) / 4, 6)])
     return Grid(rows, list(range(1, len(rows) + 1)), ",")
+
+
+def _check_size(text: str) -> None:
+    """By counting the marks outside strings, before anything is parsed. Each record or inner list
+    is a row. Where lists hold the columns, each is as long as the table."""
+    if len(text) <= MOST_ROWS:
+        return
+    plain = text.replace("\\\\", "").replace('\\"', "") if "\\" in text else text
+    codes = np.frombuffer(plain.encode(errors="replace"), np.uint8)
+    outside = ~np.logical_xor.accumulate(codes == ord('"'))
+    is_mark = np.zeros(256, bool)
+    is_mark[list(b"[]{},")] = True
+    marks = codes[is_mark[codes] & outside]
+    opens, commas = (marks == ord("[")) | (marks == ord("{")), marks == ord(",")
+    depth = np.cumsum(2 * opens.view(np.int8) + commas.view(np.int8) - 1, dtype=np.int16)
+    rows = documents = np.count_nonzero(opens & (depth == 1))
+    for level in range(1, min(int(depth.max()), _DEEPEST) + 1):
+        own = opens[(depth == level) & (opens | commas)]
+        if len(own) > max(rows, MOST_CELLS // 1000):  # the longest list or record at this depth
+            rows = max(rows, int(np.diff(np.flatnonzero(own), append=len(own)).max()))
+    check_size(rows, np.count_nonzero(commas) + documents)
 
 
 def _joined(largest: list[Row], tables: list[list[Row]]) -> list[Row]:

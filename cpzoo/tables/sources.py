@@ -17,7 +17,7 @@ import pandas as pd
 from cpzoo.errors import DataWarning, warn
 from cpzoo.tables import workbooks
 from cpzoo.tables.delimited import read_delimited
-from cpzoo.tables.grid import Grid, check_size, listed
+from cpzoo.tables.grid import Grid, Refusal, check_size, listed
 from cpzoo.tables.records import read_json
 from cpzoo.tables.text import decode
 
@@ -83,7 +83,7 @@ def _bounded(stream: IO) -> bytes:
     content = io.BytesIO()
     while block := stream.read(1 << 22):
         if content.write(block) and content.tell() > LARGEST_FILE:
-            raise workbooks.Refusal(
+            raise Refusal(
                 f"The file holds more than {LARGEST_FILE // 10**6} MB; cut it down first."
             )
     return content.getvalue()
@@ -93,7 +93,7 @@ def _bounded(stream: IO) -> bytes:
 def _reading(kind: str, advice: str = "") -> Iterator[None]:
     try:
         yield
-    except workbooks.Refusal:
+    except Refusal:
         raise
     except ImportError as error:
         raise ImportError(
@@ -124,8 +124,15 @@ def _parquet(content: bytes) -> pd.DataFrame:
     check_size(size.num_rows, size.num_rows * size.num_columns)
     with _reading("Parquet"):
         table = pd.read_parquet(io.BytesIO(content))
+        names = [
+            " ".join(filter(None, map(str, n))) if isinstance(n, tuple) else str(n) for n in table
+        ]
+        table = table.set_axis(names, axis=1)
         table = table.reset_index(drop=table.index.name is None and table.index.dtype.kind == "i")
-    return table.set_axis(range(2, len(table) + 2)).rename(columns=str)
+    for j, dtype in enumerate(table.dtypes):
+        if dtype == "object" and pd.api.types.infer_dtype(table.iloc[:, j]) == "decimal":
+            table.isetitem(j, table.iloc[:, j].astype(float))
+    return table.set_axis(range(1, len(table) + 1)).rename(columns=str)
 
 
 def _read_unpacked(content: bytes, encoding: str | None, sheet: str | None) -> Grid | pd.DataFrame:
@@ -153,5 +160,4 @@ def _read_unpacked(content: bytes, encoding: str | None, sheet: str | None) -> G
             "The file is not UTF-8, so names were read as Windows-1252; see --encoding.",
             DataWarning,
         )
-    check_size(text.count("\n"), max(map(text.count, ",;\t|")))
     return read_json(text) or read_delimited(text)

@@ -16,13 +16,14 @@ from cpzoo.errors import DataWarning, warn
 from cpzoo.tables.cells import Found, find_table
 from cpzoo.tables.delimited import with_decimal_commas
 from cpzoo.tables.gaps import check_events, with_gaps_filled
-from cpzoo.tables.grid import Grid, find_column, listed, plain, quoted
-from cpzoo.tables.missing import declared_codes, without_codes
+from cpzoo.tables.grid import UNCOMPUTED, Grid, find_column, listed, plain, quoted
+from cpzoo.tables.missing import declared_codes, doubts_about_blanks, without_codes
+from cpzoo.tables.readings import MEND
 from cpzoo.tables.rearranging import rearranged, with_years_filled
 from cpzoo.tables.sources import read_source
-from cpzoo.tables.time_columns import find_time, given_time, is_row_number
+from cpzoo.tables.time_columns import find_time, fitting_format, given_time, is_row_number
 from cpzoo.tables.time_parts import Roles, read_times
-from cpzoo.tables.times import finest_period
+from cpzoo.tables.times import finest_period, looks_like_times, warn_of_unread
 from cpzoo.tables.totals import without_totals
 from cpzoo.tables.units import parse_measures
 from cpzoo.tables.values import decimal_mark, is_number, parse_values
@@ -32,6 +33,7 @@ class Reading(TypedDict, total=False):
     """How to read a file. Each key is one of the command's flags."""
 
     time: str | None
+    time_format: str | None
     dayfirst: bool | None
     decimal: str | None
     encoding: str | None
@@ -40,7 +42,13 @@ class Reading(TypedDict, total=False):
     count_per: str | None
     header_line: int | None
     missing: str | float | Sequence[str | float] | None
+    zero: str | Sequence[str] | None
     gaps: str | None
+
+
+def _codes(given: str | float | Sequence[str | float] | None) -> list[str]:
+    codes = [] if given is None else [given] if isinstance(given, str | int | float) else given
+    return [str(code).strip() for code in codes]
 
 
 @dataclass
@@ -72,11 +80,24 @@ class Table:
             taken = [
                 name for name in self.cells.columns[:100] if plain(name) in map(plain, self.taken)
             ]
-            self.roles = find_time(self.cells, taken, counting, may_extend)
+            layout = self.options.get("time_format")
+            self.roles = (
+                find_time(self.cells, taken, counting, may_extend)
+                if not layout
+                else (self._by_format(layout, taken, counting, may_extend))
+            )
         self.cells = without_totals(self.cells, self.time_columns)
         if "time" in self.roles:
             self.cells = self.cells[finest_period(self.cells[self.roles["time"]])]
         self._parsed: dict[str, pd.Series | None] = {}
+
+    def _by_format(self, layout: str, taken: list[str], counting: bool, may_extend: bool) -> Roles:
+        fitting, usual = fitting_format(self.cells.drop(columns=taken), layout), Roles()
+        with suppress(ValueError):
+            usual = find_time(self.cells, taken, counting, may_extend)
+        if not (fitting or usual):
+            raise ValueError(f"No column fits --time-format {layout!r}; name one with --time.")
+        return usual if set(fitting.values()) <= set(usual.values()) else fitting
 
     @property
     def time_columns(self) -> list[str]:
@@ -87,9 +108,21 @@ class Table:
 
     @cached_property
     def _times(self) -> pd.Series | None:
+        # With no time, or only the rows' numbers, another column may hold the real one.
+        is_counted = "time" in self.roles and is_row_number(self.cells[self.roles["time"]])
+        if self.options.get("time") is None and (is_counted or not self.roles):
+            self._warn_of_unread_times()
         if not self.roles:
             return None
-        return read_times(self.cells, self.roles, self.options.get("dayfirst"), self.delimiter)
+        dayfirst, layout = self.options.get("dayfirst"), self.options.get("time_format")
+        return read_times(self.cells, self.roles, dayfirst, self.delimiter, layout)
+
+    def _warn_of_unread_times(self) -> None:
+        taken = set(map(plain, self.taken))
+        for name, cells in self.cells.iloc[:, :50].items() if self.cells.shape[1] > 1 else ():
+            if plain(name) not in taken and looks_like_times(cells):
+                return warn_of_unread(cells)
+        return None
 
     @cached_property
     def _decimal_hint(self) -> str | None:
@@ -116,7 +149,10 @@ class Table:
         numeric = [
             name
             for name in varied
-            if any(map(is_number, columns[name].iloc[:: len(self.cells) // 500 + 1]))
+            if any(
+                is_number(c) or c == UNCOMPUTED
+                for c in columns[name].iloc[:: len(self.cells) // 500 + 1]
+            )
         ]
         if len(found := numeric or varied) != 1:
             # In a long list, those that could be the series come first.
@@ -131,15 +167,13 @@ class Table:
         return found[0]
 
     def _parse(self, cells: pd.Series) -> pd.Series:
-        given = self.options.get("missing")
-        codes = [] if given is None else [given] if isinstance(given, str | int | float) else given
-        words = [str(code).strip() for code in codes]
-        if words and cells.dtype == object:
-            cells = cells.mask(cells.isin(words), "")
+        words, zeros = _codes(self.options.get("missing")), _codes(self.options.get("zero"))
+        if (words or zeros) and cells.dtype == object:
+            cells = cells.mask(cells.isin(words), "").mask(cells.isin(zeros), "0")
         values, doubts = (parse_measures if self.units else parse_values)(
             cells, self.options.get("decimal"), self._decimal_hint, self.delimiter
         )
-        for doubt in doubts:
+        for doubt in (*doubts, *doubts_about_blanks(cells, values)):
             warn(doubt, DataWarning)
         for word in words:
             with suppress(ValueError):
@@ -186,6 +220,8 @@ class Table:
         table = table.reindex(range(len(times))).set_axis(pd.Index(times).rename(None))
         if table.index.has_duplicates:
             table = self._combined(table, times)
+        if not self.follows_row_order():
+            _warn_if_shuffled(times)
         if isinstance(table.index, pd.CategoricalIndex):
             return (table := table.sort_index()).set_axis(table.index.astype(str))
         if not is_ordered(table.index):
@@ -209,6 +245,19 @@ class Table:
         """Whether nothing but the order of the rows says what came first."""
         return self._times is None or not (
             is_ordered(pd.Index(self._times)) or isinstance(self._times.dtype, pd.CategoricalDtype)
+        )
+
+
+def _warn_if_shuffled(times: pd.Series) -> None:
+    """Turning the rows over is no shuffle."""
+    ranks = pd.factorize(times.drop_duplicates(), sort=True)[0]
+    steps = np.sign(np.diff(ranks))
+    if len(against := np.flatnonzero(steps != (np.sign(steps.sum()) or 1))):
+        line = times.drop_duplicates().index[against[0] + 1]
+        warn(
+            f"The rows are out of order in time, first at line {line}, and were sorted. If the "
+            f"times were misread, {MEND}; to keep the order of the rows, pass --time none.",
+            DataWarning,
         )
 
 
@@ -243,12 +292,12 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a file as the ``cpzoo`` command does, indexed by time.
 
-    The options are the command's: ``time``, ``dayfirst``, ``decimal``, ``encoding``, ``sheet``,
-    ``duplicates``, ``count_per``, ``header_line``, ``missing`` and ``gaps``. If time runs
-    across the file's columns, each of its rows becomes a column. With ``stack=True``, a grid
-    with a row for each year and a column for each month or quarter becomes one series, as the
-    command makes it. With ``units=True``, cells such as ``845 ms`` become numbers, as they do
-    there too.
+    The options are the command's: ``time``, ``time_format``, ``dayfirst``, ``decimal``,
+    ``encoding``, ``sheet``, ``duplicates``, ``count_per``, ``header_line``, ``missing``, ``zero``
+    and ``gaps``. If time runs across the file's columns, each of its rows becomes a column. With
+    ``stack=True``, a grid with a row for each year and a column for each month or quarter becomes
+    one series, as the command makes it. With ``units=True``, cells such as ``845 ms`` become
+    numbers, as they do there too.
     """
     if unknown := set(options) - set(Reading.__annotations__):
         raise TypeError(f"read_table has no argument {min(unknown)!r}.")

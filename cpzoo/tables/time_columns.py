@@ -1,13 +1,15 @@
 """Which column holds the time, or which several do, by their values as well as their names."""
 
 import re
+import warnings
 from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 
 from cpzoo.tables import time_parts
-from cpzoo.tables.coded_times import from_numbers, has_time_word, words_of
+from cpzoo.tables.coded_times import has_time_word, words_of
+from cpzoo.tables.dates import by_format
 from cpzoo.tables.grid import listed, plain
 from cpzoo.tables.time_parts import (
     CLOCK_PARTS,
@@ -17,7 +19,7 @@ from cpzoo.tables.time_parts import (
     sample_of,
     with_the_year,
 )
-from cpzoo.tables.times import are_labels
+from cpzoo.tables.times import are_labels, first_readings, from_digits
 from cpzoo.tables.values import is_date, is_number, share_of
 
 _TIME_NAME = re.compile(
@@ -26,6 +28,15 @@ _TIME_NAME = re.compile(
 #: Under these words, numbers that could be a code for times are one, in whatever order they come.
 _SURE_WORDS = {"date", "datetime", "datum", "timestamp", "ts", "epoch", "unix", "at"}
 _WIDEST = 50
+
+
+def _reads_well(cells: pd.Series) -> bool:
+    """Whether they begin with dates that have a full year, or else with dates in good order."""
+    has_a_year = bool(re.search(r"(?<!\d)\d{4}(?!\d)", str(cells.iloc[0])))
+    return any(
+        reading.valid.all() and (has_a_year or reading.cost < len(reading.times))
+        for reading in first_readings(cells)
+    )
 
 
 def _is_coded(cells: pd.Series) -> bool:
@@ -38,13 +49,15 @@ def _is_coded(cells: pd.Series) -> bool:
         return False
     values = numbers.astype(float)
     try:
-        if from_numbers(numbers, values).dtype.kind in "if":
-            return False
+        with warnings.catch_warnings(action="ignore"):  # reading them will warn
+            if from_digits(numbers, values, None).dtype.kind in "if":
+                return False
     except ValueError:  # one of them is mistyped, which reading them will tell
         return has_time_word(cells.name)
     is_named = words_of(cells.name) & _SURE_WORDS or _TIME_NAME.fullmatch(plain(cells.name))
     is_sorted = values.is_monotonic_increasing or values.is_monotonic_decreasing
     starts_with_a_year = all(re.fullmatch(r"(19|20)\d\d(\d\d)+", str(cell)) for cell in numbers)
+    is_sorted = is_sorted or _reads_well(numbers)
     return bool(is_named or is_sorted or (starts_with_a_year and len(values) > 5))
 
 
@@ -54,7 +67,9 @@ def _is_dated(cells: pd.Series) -> bool:
     some = sample_of(cells)
     if share_of(is_date(str(cell)) for cell in some) > 0.6:
         return not is_clock(some) and not are_labels(some)
-    return _is_coded(some)
+    if share_of(map(is_number, some)) > 0.5:
+        return _is_coded(some)
+    return not (is_clock(some) or are_labels(some)) and _reads_well(cells)
 
 
 def _counts_up(cells: pd.Series) -> bool:
@@ -136,6 +151,17 @@ def _candidates(
         if share_of(time_parts.part_number(c, "year") > 1000 for c in sample_of(cells[name])) > 0.8
     ]
     yield [str(first.name)] * is_a_key
+
+
+def fitting_format(cells: pd.DataFrame, layout: str) -> Roles:
+    """The one column, if there is one, that --time-format describes."""
+    samples = {str(name): sample_of(column) for name, column in cells.iloc[:, :_WIDEST].items()}
+    found = [
+        k
+        for k, some in samples.items()
+        if some.nunique() > 1 and by_format(some, layout).notna().mean() > 0.5
+    ]
+    return {"time": found[0]} if len(found) == 1 else {}
 
 
 def find_time(

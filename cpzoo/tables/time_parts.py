@@ -6,9 +6,11 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from cpzoo.tables.coded_times import from_parts, from_weeks
-from cpzoo.tables.times import full_year, parse_times
-from cpzoo.tables.values import is_missing, is_number, month_number, share_of, where
+from cpzoo.tables.coded_times import from_parts, from_weeks, full_year
+from cpzoo.tables.dates import by_format
+from cpzoo.tables.times import parse_times
+from cpzoo.tables.values import is_missing, is_number, share_of, where
+from cpzoo.tables.words import month_number, season_centre
 
 #: The name of the column for each part: "time" alone, or "date", "clock", "year", "month" and
 #: so on.
@@ -17,7 +19,11 @@ Roles = dict[str, str]
 _PARTS = {
     "year": (r"(\w*_)?(iso|mmwr|epi|fiscal)?(year|yr|yy|yyyy)|jahr|a[nñ]o|ann[eé]e|anno", 0, 9999),
     "quarter": (r"(\w*_)?(quarter|qtr|q)|quartal|trimestre|period", 1, 4),
-    "month": (r"(\w*_)?(month|mon|mo|mm|mn)(_?(name|number|num))?|monat|mes|mois|period", 1, 12),
+    "month": (
+        r"(\w*_)?(month|mon|mo|mm|mn)(_?(name|number|num))?|monat|mes|mois|period|seas(on)?",
+        1,
+        12,
+    ),
     "week": (r"(\w*_)?(iso|mmwr|epi)?(week|wk)(_?(number|num|no))?|woche|kw|semana|semaine", 0, 53),
     "day": (r"day|dy|dd|da|day_?of_?month|tag|d[ií]a|jour", 1, 31),
     "day of year": (r"doy|day_?of_?year|yday|jday|julian_?day|day", 1, 366),
@@ -47,7 +53,7 @@ def part_number(cell: object, part: str) -> float:
     letters = {"quarter": "(?:Q|Qtr ?)?", "month": "M?", "week": "(?:W|Week ?)?"}.get(part, "")
     if match := re.fullmatch(rf"{letters}(\d{{1,4}})(\.0)?", str(cell), re.IGNORECASE | re.ASCII):
         return int(match[1])
-    return (part == "month" and month_number(str(cell))) or np.nan
+    return (part == "month" and (month_number(str(cell)) or season_centre(str(cell)))) or np.nan
 
 
 def is_clock(cells: pd.Series) -> bool:
@@ -118,27 +124,38 @@ def _numbers(cells: pd.Series, part: str) -> np.ndarray:
     numbers = cells.map({cell: part_number(cell, part) for cell in cells.unique()}).astype(float)
     if numbers.isna().any():
         raise ValueError(f"{where(cells, numbers.isna())}, which is no {part}.")
-    return (full_year(numbers) if part == "year" and numbers.max() < 100 else numbers).to_numpy(int)
+    whole = numbers.to_numpy(int)
+    return full_year(whole) if part == "year" and whole.max() < 100 else whole
+
+
+def _joined(texts: list[np.ndarray], lines: pd.Index, roles: Roles) -> pd.Series:
+    joined = [" ".join(map(str, row)) for row in zip(*texts, strict=True)]
+    return pd.Series(joined, lines, object, " and ".join(roles.values()))
 
 
 def read_times(
-    cells: pd.DataFrame, roles: Roles, dayfirst: bool | None, delimiter: str
+    cells: pd.DataFrame, roles: Roles, dayfirst: bool | None, delimiter: str, layout: str | None
 ) -> pd.Series:
     """Each row's time."""
     if "time" in roles:
-        return parse_times(cells[roles["time"]], dayfirst, delimiter)
+        return parse_times(cells[roles["time"]], dayfirst, delimiter, layout)
     texts = [cells[name].astype(str).to_numpy(object) for name in roles.values()]
+    if layout and not (
+        "date" in roles and by_format(sample_of(cells[roles["date"]]), layout).notna().all()
+    ):
+        return parse_times(_joined(texts, cells.index, roles), dayfirst, delimiter, layout)
     parts = {part: _numbers(cells[name], part) for part, name in roles.items() if part in _PARTS}
-    if "date" in roles and ("clock" not in roles or is_number(cells[roles["date"]].iloc[0])):
-        dates = parse_times(cells[roles["date"]], dayfirst, delimiter)
+    if "date" in roles and (
+        "clock" not in roles or layout or is_number(cells[roles["date"]].iloc[0])
+    ):
+        dates = parse_times(cells[roles["date"]], dayfirst, delimiter, layout)
         if dates.dtype.kind != "M":
             raise ValueError(f"{where(cells[roles['date']], dates.notna())}, which is not a date.")
         if "clock" not in roles:
             seconds = sum(parts.get(part, 0) * 60 ** (2 - k) for k, part in enumerate(CLOCK_PARTS))
             return dates + seconds * np.timedelta64(1, "s")
         texts[0] = dates.dt.strftime("%Y-%m-%d").to_numpy(object)
-    joined = [" ".join(map(str, row)) for row in zip(*texts, strict=True)]
-    written = pd.Series(joined, cells.index, object, " and ".join(roles.values()))
+    written = _joined(texts, cells.index, roles)
     if "clock" in roles:
         return parse_times(written, dayfirst, delimiter)
     if "week" in roles:

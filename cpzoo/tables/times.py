@@ -3,39 +3,45 @@
 import re
 import warnings
 from contextlib import suppress
-from datetime import timedelta, timezone
 
 import numpy as np
 import pandas as pd
 
-from cpzoo.data.zones import NAMED_OFFSETS, zone_with
 from cpzoo.errors import DataWarning, warn
+from cpzoo.tables.clocks import split_clocks
 from cpzoo.tables.coded_times import (
     from_numbers,
     from_parts,
     from_weeks,
+    full_year,
     has_time_word,
     in_order,
+    is_something_else,
     means_weeks,
     words_of,
 )
+from cpzoo.tables.dates import read_by_format, read_dates, readings_of
 from cpzoo.tables.grid import quoted
+from cpzoo.tables.readings import MEND, Reading, best_of
 from cpzoo.tables.values import UNTIL, is_date, is_missing, is_number, parse_values, share_of, where
 
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d.])(.*)", re.ASCII)
-_OFFSET = re.compile(
-    r"(.*\d:\d\d(?::[\d.]+)?(?: ?[AP]M)?) ?(Z|[A-Z]{3,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)"
+#: A clock, a year among other things, a month's name by a number, or three numbers that are joined.
+_TIMELY = re.compile(
+    r"\d:\d\d|(?<![\da-f])(19|20)\d\d(?![\da-f]).*\W|\W(19|20)\d\d(?![\da-f])|\d[-/]\d+[-/]\d"
+    r"|(?=.*\d).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|\bago\b",
+    re.IGNORECASE,
 )
 _VERSION = re.compile(r"[vV]?\d+(\.\d+)+([-+.]?[a-zA-Z][\w.]*)?", re.ASCII)
 _YEAR_POINT_MONTH = re.compile(r"(1[5-9]|2[01])\d\d\.(0[1-9]|1[0-2])")
 _LABEL_WORDS = {"version", "ver", "release", "tag", "commit", "sha", "hash", "revision", "rev"}
-#: Spellings that pandas does not know, and what they are rewritten to.
+#: Other spellings of periods and intervals, and what they are rewritten to.
 _REWRITES = {
-    r"(\d{4})[-_/ ]?[QqT]0?([1-4])": r"\1Q\2",
-    r"[Qq]([1-4])[-_/ ]?(\d{4})": r"\2Q\1",
+    r"(\d{4}|\d\d)[-_/ ]?[QqT]0?([1-4])": r"\1Q\2",
+    r"[QqT]([1-4])[-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
+    r"([1-4])[QqT][-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
     r"(\d{4})[-_ ]?[Mm/.](\d{1,2})": r"\1-\2",
     r"(\d{1,2})[-/.](\d{4})": r"\2-\1",
-    r"(\d{4})\D(\d{1,2})\D(\d{1,2})日": r"\1-\2-\3",
+    r"(?:W|KW|[Ww]eek) ?(\d\d?)[-_/, ]+(\d{4})": r"\2-W\1",
     rf"(.{{8,}}?){UNTIL}.{{8,}}": r"\1",
 }
 #: Periods that a statistics office may list in one column, from the coarsest.
@@ -82,64 +88,6 @@ def are_labels(cells: pd.Series) -> bool:
     return not (is_named_a_time or could_be_dates or all(map(is_number, texts)))
 
 
-def _to_dates(texts: pd.Series, layout: str) -> pd.Series:
-    """NaT for what is not a date."""
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError, OverflowError, TypeError):
-        if (dates := pd.to_datetime(texts, errors="coerce", format=layout)).dtype.kind == "M":
-            return dates
-    return pd.Series(pd.NaT, texts.index)
-
-
-def _day_and_month(texts: pd.Series, dayfirst: bool | None) -> pd.Series:
-    parts = texts.str.extract(_NUMERIC_DATE)
-    first, second, year = (parts[k].astype(int) for k in (0, 2, 3))
-    if dayfirst is None:
-        if (
-            (first > 12).any() == (second > 12).any()
-            and not (parts[1] == ".").all()
-            and (first != second).any()
-        ):
-            raise ValueError(
-                f"{where(texts, first != second)}, and the dates do not settle which part is the "
-                "month. Pass --dayfirst or --monthfirst."
-            )
-        dayfirst = not (second > 12).any() or bool((parts[1] == ".").all() and (first > 12).any())
-    day, month = (first, second) if dayfirst else (second, first)
-    return full_year(year).astype(str) + "-" + month.astype(str) + "-" + day.astype(str) + parts[4]
-
-
-def full_year(year: pd.Series) -> pd.Series:
-    """A two-digit year is the latest that is not in the future, unless the years run on from
-    the present without a break, as a forecast's do."""
-    now, present = pd.Timestamp.now().year, set(year.unique())
-    ahead = next((k for k in range(30) if (now + k) % 100 not in present), 0)
-    latest = now + max(ahead - 1, 0)
-    return year.where(year >= 100, latest - (latest - year) % 100)
-
-
-def _minutes(offset: str) -> float:
-    if match := re.fullmatch(r"(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?", offset):
-        minutes = 60 * int(match[2]) + int(match[3] or 0)
-        return (minutes if match[1] == "+" else -minutes) if minutes < 24 * 60 else np.nan
-    return 0 if offset == "Z" else 60 * NAMED_OFFSETS.get(offset, np.nan)
-
-
-def _in_their_zone(local: pd.Series, offsets: pd.Series) -> pd.Series:
-    """Labels show the clock as it was written, and steps last as long as they did."""
-    minutes = offsets.map({each: _minutes(each) for each in offsets.dropna().unique()}).astype(
-        float
-    )
-    if minutes.isna().any() or (minutes.nunique() > 1 and local.dt.time.nunique() == 1):
-        return local
-    moments = (local - pd.to_timedelta(minutes, "min")).dt.tz_localize("UTC")
-    if minutes.nunique() == 1:
-        return moments.dt.tz_convert(timezone(timedelta(minutes=minutes.iloc[0])))
-    if zone := zone_with(pd.DatetimeIndex(moments), pd.DatetimeIndex(local)):
-        return moments.dt.tz_convert(zone)
-    warn("The times' offsets belong to no one time zone, so they are shown in UTC.", DataWarning)
-    return moments
-
-
 def _periods(cells: pd.Series, texts: pd.Series) -> pd.Series | None:
     """Quarters, weeks, months by number, or fiscal years; None if they are something else."""
 
@@ -149,8 +97,8 @@ def _periods(cells: pd.Series, texts: pd.Series) -> pd.Series | None:
         found = texts.str.extract(f"^{pattern}$", re.ASCII)
         return None if found.isna().any(axis=None) else found.to_numpy().astype(int).T
 
-    if (found := parts(r"(\d{4})Q(\d)")) is not None:
-        return from_parts(cells, {"year": found[0], "quarter": found[1]})
+    if (found := parts(r"(\d{4}|\d\d)Q(\d)")) is not None:
+        return from_parts(cells, {"year": full_year(found[0]), "quarter": found[1]})
     if (found := parts(r"(\d{4})[-_/ ]?(?:[Ww]|KW|[Ww]eek) ?(\d\d?)")) is not None:
         return from_weeks(cells, found[0], found[1], is_iso=True)
     if (found := parts(r"(?:FY ?)?(\d{4})(?: ?[-/\u2013] ?|(?= ))(\d{4}|\d\d?)")) is not None:
@@ -168,31 +116,94 @@ def _periods(cells: pd.Series, texts: pd.Series) -> pd.Series | None:
     return None
 
 
-def _dates(cells: pd.Series, texts: pd.Series, dayfirst: bool | None) -> pd.Series:
-    parts = texts.str.extract(f"^{_OFFSET.pattern}$")
-    texts, offsets = parts[0].fillna(texts).rename(cells.name), parts[1]
-    if (numeric := texts.str.fullmatch(_NUMERIC_DATE)).any():
-        texts = texts.mask(numeric, _day_and_month(texts[numeric], dayfirst))
-    short = texts.str.extract(r"^(\d{1,2}[- ])?([A-Za-z]{3,9})[- ](\d\d)$", re.ASCII)
-    if short[2].notna().all():
-        years = full_year(short[2].astype(int)).astype(str)
-        texts = short[0].fillna("1 ").str[:-1] + " " + short[1] + " " + years
-    # Without a year it is a name, whatever a date parser would make of it.
-    dated = texts.str.contains(r"(?<![0-9A-Za-z])\d{4}(?![0-9a-z])|\d{8}[T ]") & (
-        texts.str.len() < 80
+def _iso(cells: pd.Series) -> pd.Series | None:
+    """Quickly, if all are in the international form."""
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError, OverflowError, TypeError):
+        if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]*Z?)?", str(cells.iloc[0])):
+            dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
+            return dates if dates.dtype.kind == "M" and dates.notna().all() else None
+    return None
+
+
+def _digit_readings(values: np.ndarray, dayfirst: bool | None) -> list[Reading]:
+    """Of whole numbers with five to eight digits, as dates whose year is last, or short."""
+    if not (2 < len(values) < 100_000 and (values % 1 == 0).all()):
+        return []
+    if not 10_000 < values.min() <= values.max() < 10**8:
+        return []
+    texts, is_short = pd.Series(values.astype(int).astype(str), dtype=object), values.max() < 10**6
+    orders = ("dmy", "mdy", "ymd", "my") if is_short else ("dmy", "mdy")
+    return [
+        reading
+        for reading in readings_of(split_clocks(texts), dayfirst)
+        if reading.order in orders
+        and reading.valid.all()
+        and np.datetime64("1800")
+        < reading.times.min()
+        <= reading.times.max()
+        < np.datetime64("2200")
+    ]
+
+
+def from_digits(cells: pd.Series, numbers: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Dates, if the numbers are a code for them; otherwise the numbers."""
+    values = numbers.to_numpy(float)
+    others = [] if is_something_else(cells.name) else _digit_readings(values, dayfirst)
+    is_padded = bool(others) and cells.astype(str).str.startswith("0").any()
+    try:
+        usual = numbers.astype("int64") if is_padded else from_numbers(cells, numbers)
+    except ValueError:
+        if not any(reading.cost < len(values) / 2 for reading in others):
+            raise
+        usual = numbers.astype("int64")
+    if not (others and isinstance(usual.dtype, np.dtype)):
+        return usual
+    # The usual codes come first. So do plain numbers, unless something speaks for dates.
+    is_code = usual.dtype.kind == "M"
+    are_dates = has_time_word(cells.name) or is_padded or (values.max() > 10**6 and len(values) > 4)
+    oddity = 20 if are_dates and not is_code else -12
+    first = Reading("y", usual.to_numpy() if is_code else values, oddity)
+    best = best_of(cells, [first, *others])
+    return usual if best is first or best is None else pd.Series(best.times, cells.index)
+
+
+def looks_like_times(cells: pd.Series) -> bool:
+    """Whether a column that was not read as times does, by its name or by its values."""
+    some = [str(cell) for cell in cells.iloc[:: len(cells) // 200 + 1]]
+    if len(set(some)) < 2 or are_labels(cells):
+        return False
+    if share_of(map(is_number, some)) > 0.5:
+        digits = np.array([float(text) if text.isdecimal() else 0 for text in set(some)])
+        is_open = len(digits) > 7 and not is_something_else(cells.name)
+        return is_open and any(r.unevenness < len(digits) for r in _digit_readings(digits, None))
+    if has_time_word(cells.name) or share_of(map(_TIMELY.search, some)) > 0.8:
+        return True
+    return any(reading.valid.all() for reading in first_readings(cells))
+
+
+def first_readings(cells: pd.Series) -> list[Reading]:
+    """Of the first distinct cells. Any word may be a month in some language, so words alone have
+    none."""
+    first = cells.iloc[:20_000].astype(str).drop_duplicates().iloc[:200].reset_index(drop=True)
+    if len(first) < 3 or not all(re.search(r"\d", text) and len(text) < 100 for text in first):
+        return []
+    return readings_of(split_clocks(_tidied(first)), None)
+
+
+def warn_of_unread(cells: pd.Series) -> None:
+    warn(
+        f"{where(cells, cells.notna())}, which looks like a time but cannot be read as one. The "
+        "rows were taken in their order, so if the newest comes first, the answer is reversed. To "
+        f"have the times read, {MEND}; to accept the order of the rows, pass --time none.",
+        DataWarning,
     )
-    if share_of(map(is_date, texts[dated].iloc[:200])) * dated.mean() < 0.5:
-        return cells.astype(str)
-    dates = _to_dates(texts, "ISO8601")
-    dates = _to_dates(texts.where(dated), "mixed") if dates.isna().any() else dates
-    if dates.isna().any():
-        raise ValueError(
-            f"{where(cells, dates.isna())}, which is not a date. "
-            "Write it as 2024-01-31, or name another column with --time."
-        )
-    return (
-        _in_their_zone(dates, offsets) if offsets.notna().any() and dates.dt.tz is None else dates
-    )
+
+
+def _tidied(cells: pd.Series) -> pd.Series:
+    texts = cells.astype(str).astype(object).str.replace(r"\s+", " ", regex=True).str.strip("'[] ")
+    for pattern, replacement in _REWRITES.items():
+        texts = texts.str.replace(f"^{pattern}$", replacement, regex=True)
+    return texts
 
 
 def _require_times(cells: pd.Series, missing: pd.Series) -> None:
@@ -201,21 +212,23 @@ def _require_times(cells: pd.Series, missing: pd.Series) -> None:
         raise ValueError(f"Line {line} has no time in column {quoted(cells.name)}.")
 
 
-def parse_times(cells: pd.Series, dayfirst: bool | None, delimiter: str) -> pd.Series:
+def parse_times(
+    cells: pd.Series, dayfirst: bool | None, delimiter: str, layout: str | None = None
+) -> pd.Series:
     """Numbers, dates or quarters. Labels that are none of these stay as they are; if they have an
-    order of their own, they are categories."""
+    order of their own, they are categories. ``layout`` is in strptime's codes."""
     if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
+        _require_times(cells, cells.isna())
         return cells
     codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
     if len(distinct) < len(cells):  # many series share their times, which are parsed once
-        firsts = np.unique(codes, return_index=True)[1]
-        return (
-            parse_times(cells.iloc[firsts], dayfirst, delimiter).iloc[codes].set_axis(cells.index)
-        )
-    is_long = len(cells) > 2000
-    is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d[T \d:.]*Z?", str(cells.iloc[0]))
-    if is_long and is_iso and (dates := _to_dates(cells, "ISO8601")).notna().all():
+        firsts = cells.iloc[np.unique(codes, return_index=True)[1]]
+        return parse_times(firsts, dayfirst, delimiter, layout).iloc[codes].set_axis(cells.index)
+    if layout:
+        return read_by_format(cells, layout)
+    if (dates := _iso(cells)) is not None and not are_labels(cells):
         return dates
+    is_long = len(cells) > 2000
     sample = distinct[:: len(distinct) // 2000 + 1]
     is_numeric = all(is_number(c) and not is_date(c) and not isinstance(c, bool) for c in sample)
     if not (is_numeric and is_long):
@@ -232,13 +245,12 @@ def parse_times(cells: pd.Series, dayfirst: bool | None, delimiter: str) -> pd.S
     if is_numeric and not are_months:
         numbers = parse_values(cells, None, None, delimiter).values
         _require_times(cells, numbers.isna())
-        return from_numbers(cells, numbers)
-    texts = cells.astype(str).astype(object).str.replace(r"\s+", " ", regex=True).str.lstrip("'")
-    for pattern, replacement in _REWRITES.items():
-        texts = texts.str.replace(f"^{pattern}$", replacement, regex=True)
-    # Line numbers may repeat, and pandas would align on them.
-    texts = texts.set_axis(
-        cells.index if cells.index.is_unique else pd.RangeIndex(1, len(cells) + 1)
-    )
-    periods = _periods(cells, texts)
-    return (_dates(cells, texts, dayfirst) if periods is None else periods).set_axis(cells.index)
+        return from_digits(cells, numbers, dayfirst)
+    texts = _tidied(cells)
+    if (periods := _periods(cells, texts)) is not None:
+        return periods.set_axis(cells.index)
+    if (dates := read_dates(cells, texts, dayfirst)) is not None:
+        return dates
+    if looks_like_times(cells):
+        warn_of_unread(cells)
+    return cells.astype(str)

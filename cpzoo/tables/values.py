@@ -13,7 +13,7 @@ from cpzoo.tables.grid import quoted
 
 _MISSING = re.compile(
     r"|n/?a|n\.a\.?|nan|null|none|nil|missing|nd|\.+|…|[-\u2013\u2014]+|\?|#n/?[av]|<na>|nat|\\n"
-    r"|:( ?[a-z]{1,2})?|\*{2,}|#(div/0|value|ref|num)!",
+    r"|:( ?[a-z]{1,2})?|\*{2,}|#(div/0|value|ref|num|uncomputed)!",
     re.IGNORECASE,
 )
 #: Among numbers, these say that a value is unknown or withheld.
@@ -35,21 +35,6 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-#: In English, German, French, Spanish, Italian, Portuguese and Dutch.
-_MONTHS = [
-    "january januar janvier enero gennaio janeiro januari",
-    "february februar février febrero febbraio fevereiro februari",
-    "march märz mars marzo março maart",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre diciembre dicembre dezembro",
-]
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.]\d+)?)?( ?[AP]M)?"
 _ZONE = r"( ?(Z|[A-Z]{3,4})?([-+]\d\d?(:?\d\d)?)?)"
@@ -106,12 +91,6 @@ def is_number(cell: object) -> bool:
 def is_date(cell: object) -> bool:
     """Whether it is written like a date, a period or a time of day."""
     return isinstance(cell, str) and len(cell) <= _LONGEST and bool(_DATE.fullmatch(cell))
-
-
-def month_number(text: str) -> int | None:
-    name = text.lower().rstrip(".")
-    found = [k for k, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
-    return found[0] if len(found) == 1 and len(name) > 2 and name.isalpha() else None
 
 
 def sort_of(cell: object) -> str:

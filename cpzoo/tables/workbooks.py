@@ -2,22 +2,24 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
-from cpzoo.tables.grid import MOST_CELLS, Cell, Grid, listed
+from cpzoo.tables.grid import MOST_CELLS, UNCOMPUTED, Cell, Grid, Refusal, listed
 
 #: The bytes that a workbook may unpack to. Past the second figure, it may unpack only to the third
 #: times its size; real ones reach about 15.
 _LARGEST, _SMALL, _RATIO = 200_000_000, 10_000_000, 50
 _LAST_ROW = 1_048_576
+#: A cell that has a formula and no value. One of text may well have computed to nothing.
+_NO_VALUE = re.compile(
+    rb'<c (?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 Rows = Iterator[Sequence[object]]
-
-
-class Refusal(ValueError):
-    """An error of ours, which a library's must not be taken for."""
 
 
 def _cell(value: object) -> Cell:
@@ -67,14 +69,41 @@ def read_xlsx(content: bytes, archive: zipfile.ZipFile, sheet: str | None) -> Gr
             f"The workbook unpacks to {unpacked / 1e6:,.0f} MB, which is too large; save the "
             "series as CSV."
         )
+    has_gaps = False
+    for name in [name for name in names if name.startswith("xl/worksheets/sheet")]:
+        rows, cells = map((markup := archive.read(name)).count, (b"</row>", b"</c>"))
+        if rows > _LAST_ROW:
+            raise Refusal(
+                f"The workbook has a sheet of {rows:,} rows and {cells:,} cells, and Excel allows "
+                f"{_LAST_ROW:,} rows. Save the series as CSV."
+            )
+        has_gaps |= b"<f" in markup and bool(_NO_VALUE.search(markup))
     import openpyxl
+
+    def opened(data_only: bool) -> list:
+        book = openpyxl.load_workbook(
+            io.BytesIO(content), True, data_only=data_only, keep_links=False
+        )
+        for each in book.worksheets:
+            each.reset_dimensions()  # or every row is padded to the widest
+        return book.worksheets
+
+    def marked(values: Iterable[Sequence], formulas: Iterable[Sequence]) -> Rows:
+        for row, written in zip(values, formulas, strict=True):
+            yield [
+                UNCOMPUTED
+                if c.value is None and c.data_type == "n" and f.data_type == "f"
+                else c.value
+                for c, f in zip(row, written, strict=True)
+            ]
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-        book = openpyxl.load_workbook(io.BytesIO(content), True, data_only=True, keep_links=False)
-        for each in book.worksheets:
-            each.reset_dimensions()  # or every row is padded to the widest
-        return _chosen({each.title: lambda s=each: s.values for each in book.worksheets}, sheet)  # type: ignore[misc]
+        stored = opened(data_only=True)
+        if has_gaps:
+            pairs = zip(stored, opened(data_only=False), strict=True)
+            return _chosen({a.title: partial(marked, a, b) for a, b in pairs}, sheet)
+        return _chosen({each.title: partial(getattr, each, "values") for each in stored}, sheet)
 
 
 def read_xls(content: bytes, sheet: str | None) -> Grid:
