@@ -24,6 +24,9 @@ PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
 #: Whether predictive sampling draws a variable from its prior if data that it depends on changed.
 REDRAWS_AFTER_SET_DATA = not PYMC_6
 
+#: ArviZ 1 rounds its comparisons to two digits unless it is told not to.
+UNROUNDED = {"round_to": "none"} if PYMC_6 else {}
+
 # A Result is what `pm.sample` returns.
 if PYMC_6:
     from xarray import DataTree as Result

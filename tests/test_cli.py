@@ -181,3 +181,33 @@ def test_a_detection_imports_nothing_that_it_does_not_need():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert loaded.stdout.strip() == "set()"
+
+
+def test_a_run_in_which_every_series_fails_prints_its_rows_and_fails(tmp_path):
+    (tmp_path / "y.csv").write_text("shop,year,v\na,2001,1\na,2002,2\nb,2001,3\nb,2002,4\n")
+    result = run(tmp_path / "y.csv", "--by", "shop", "--workers", 1)
+    assert result.exit_code == 2
+    assert pd.read_csv(io.StringIO(result.stdout))["error"].count() == 2
+    assert "Every series failed" in result.stderr
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
+def test_a_file_that_does_not_fit_leaves_the_answer_and_the_old_file(tmp_path):
+    """A limit on the size of files makes a write fail halfway, as a full disk does."""
+    (tmp_path / "out.nc").write_text("old")
+    limited = (
+        "import resource, cpzoo.cli, cpzoo.results.storage as storage\n"
+        "write = storage.write_file\n"
+        "def failing(*given):\n"
+        "    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))\n"
+        "    write(*given)\n"
+        "storage.write_file = failing\n"
+        "cpzoo.cli.as_program()"
+    )
+    flags = ["detect", "--dataset", "coal", "--model", "poisson", "--save", tmp_path / "out.nc"]
+    done = subprocess.run([sys.executable, "-c", limited, *flags], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "between 1891 and 1892" in done.stdout
+    assert "Cannot write" in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -54,12 +54,16 @@ def _cells(line: str) -> list[str]:
 
 
 class Checkpoint(dict):
-    """Finished rows by key. With a path, each goes to disk as it is added."""
+    """Finished rows by key. With a path, each goes to disk as it is added.
+
+    If the file cannot be written, the run goes on, and ``failure`` says why in the end.
+    """
 
     def __init__(self, path: str | os.PathLike | None) -> None:
         super().__init__()
         self._path, self._stream = None if path is None else Path(path), io.StringIO()
         self._names: dict[str, str] = {}
+        self.failure: OSError | None = None
         if path is not None:
             check_writable(path)
         #: A pipe or a device cannot be resumed from, and gets the whole table at the end.
@@ -84,28 +88,36 @@ class Checkpoint(dict):
 
     def __enter__(self) -> "Checkpoint":
         if self._path and self._is_file:
-            self._rewrite()
-            self._stream = self._path.open(
-                "a", encoding="utf-8", errors="backslashreplace", newline=""
-            )  # type: ignore[assignment]
+            with suppress(OSError):
+                self._rewrite()
+                self._stream = self._path.open(
+                    "a", encoding="utf-8", errors="backslashreplace", newline=""
+                )  # type: ignore[assignment]
         return self
 
     def __exit__(self, *_: Any) -> None:
-        self._stream.close()
+        with suppress(OSError):
+            self._stream.close()
 
     def add(self, name: Any, key: str, row: dict[str, Any]) -> None:
         self[key] = {column: value for column, value in row.items() if value is not None}
-        if self._is_file:
-            write_rows(self._stream, [(name, key, row)], header=False)
-            self._stream.flush()
+        try:
+            if self._is_file:
+                write_rows(self._stream, [(name, key, row)], header=False)
+                self._stream.flush()
+        except OSError:  # rows after a torn one could not be read back
+            self._is_file = False
 
     def tidy(self, keys: dict[Any, str]) -> None:
         """Put this run's rows in order, in place of older ones for the same series."""
         current = set(map(str, keys))
         others = {key: name for key, name in self._names.items() if name not in current}
         self._names = {key: name for name, key in keys.items()} | others
-        if self._path:
-            self._rewrite()
+        try:
+            if self._path:
+                self._rewrite()
+        except OSError as error:
+            self.failure = error
 
     def _rewrite(self) -> None:
         assert self._path is not None

@@ -17,6 +17,14 @@ from cpzoo.inference.progress import progress_bar
 from cpzoo.results.summary import Summary
 
 
+class UnwrittenError(OSError):
+    """The output file could not be written. ``table`` holds the rows all the same."""
+
+    def __init__(self, cause: OSError, table: pd.DataFrame) -> None:
+        super().__init__(str(cause))
+        self.errno, self.table = cause.errno, table
+
+
 def detect_many(
     frame: pd.DataFrame | Mapping[Hashable, SeriesLike | dict[str, object]],
     executor: Executor | None = None,
@@ -39,7 +47,8 @@ def detect_many(
     output : path, optional
         A CSV file that gains each row as it is done. Run again with the same file to resume:
         a series is not repeated if its data, its options, its seed and cpzoo's version are
-        unchanged.
+        unchanged. If the disk fills up, the run still ends, and then raises an `OSError` whose
+        ``table`` is the result.
     workers : int, optional
         How many run at once; by default, the cores that this process may use.
     random_seed : int, optional
@@ -83,4 +92,9 @@ def detect_many(
             bar.advance(task)
     checkpoint.tidy(keys)
     rows = [checkpoint[keys[name]] for name in names]
-    return pd.DataFrame(rows, pd.Index(names, name="series", tupleize_cols=False), COLUMNS)
+    table = pd.DataFrame(rows, pd.Index(names, name="series", tupleize_cols=False), COLUMNS)
+    if table["n_changes"].hasnans:
+        table = table.astype({"n_changes": "Int64"})
+    if checkpoint.failure:
+        raise UnwrittenError(checkpoint.failure, table)
+    return table

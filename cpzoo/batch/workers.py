@@ -1,5 +1,7 @@
 """Running one analysis a series on an executor whose workers may die."""
 
+import multiprocessing
+import os
 import sys
 import threading
 import warnings
@@ -65,6 +67,23 @@ def pool_size(workers: int | None) -> int:
     return min(size, _MOST_ON_WINDOWS) if sys.platform == "win32" else size
 
 
+def _end_with_parent() -> None:
+    """A parent that is killed cannot shut its pool down, so each worker watches for that."""
+    parent, first = multiprocessing.parent_process(), os.getppid()
+
+    def watch() -> None:
+        # Other children of the parent may keep its pipe open, so its number is checked too.
+        while parent is not None and parent.is_alive() and os.getppid() == first:
+            parent.join(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _local_pool(size: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(size, initializer=_end_with_parent)
+
+
 class Runner:
     """A worker's death takes a local pool down with all its jobs. Those are tried again one at a
     time, so that only a series that kills a worker by itself is blamed."""
@@ -73,7 +92,7 @@ class Runner:
         self, analyse: Callable[..., Summary], executor: Executor | None, workers: int | None
     ) -> None:
         self._analyse, self._size, self._cluster = analyse, pool_size(workers), Cluster.of(executor)
-        self._pool, self._is_ours = executor or ProcessPoolExecutor(self._size), executor is None
+        self._pool, self._is_ours = executor or _local_pool(self._size), executor is None
         self._running: dict[Future, Job] = {}
         self._suspects: deque[Job] = deque()
 
@@ -100,7 +119,7 @@ class Runner:
                 "processes on this machine instead.",
                 CpzooWarning,
             )
-        self._pool, self._is_ours = ProcessPoolExecutor(self._size), True
+        self._pool, self._is_ours = _local_pool(self._size), True
 
     def _finished(self) -> Iterator[tuple[Job, Row]]:
         wait(self._running, 0.5, FIRST_COMPLETED)

@@ -113,7 +113,9 @@ def _one(
         with _collecting([]):  # the summary repeats them
             summary = cz.detect(**series, **settings)
     except ValueError as error:
-        raise ValueError(f"{_for_the_shell(str(error))} ({read})") from error
+        raise ValueError(
+            f"{_for_the_shell(str(error))} ({' '.join([str(read), *doubts])})"
+        ) from error
     summary.warnings = doubts + list(map(_for_the_shell, summary.warnings))
     summary.notes = [str(read), *map(_for_the_shell, summary.notes)]
 
@@ -164,16 +166,22 @@ def _many(
     doubts: list[str],
     options: Options,
 ) -> None:
+    from cpzoo.batch.many import UnwrittenError
+
     show("\n".join([str(read), *(f"Warning: {doubt}" for doubt in doubts)]), error=True)
+    failure = None
     with (
         _executor(options.scheduler) as executor,
         redirect_stdout(sys.stderr),
         warnings.catch_warnings(),
     ):
         warnings.showwarning = lambda message, *_: show(f"Warning: {message}", error=True)
-        table = cz.detect_many(
-            series, executor, output=options.output, workers=options.workers, **settings
-        )
+        try:
+            table = cz.detect_many(
+                series, executor, output=options.output, workers=options.workers, **settings
+            )
+        except UnwrittenError as error:
+            table, failure = error.table, error
     table["warnings"] = table["warnings"].map(_for_the_shell, na_action="ignore")
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
 
@@ -191,9 +199,15 @@ def _many(
     if options.as_json:
         listing = [{"series": str(name), **row} for name, row in rows.items()]
         answer = json.dumps({"series": listing, "read": read._asdict(), "warnings": doubts})
-    elif not options.output:
+    elif failure or not options.output:
         write_rows(text := io.StringIO(), ((name, None, row) for name, row in rows.items()))
         answer = text.getvalue().removesuffix("\n")
     deliver(answer, [_writer(options.report, page)] if options.report else [])
     changed, failed = (table["n_changes"] > 0).sum(), table["error"].count()
     show(f"{len(table)} series: {changed} changed, {failed} failed.", error=True)
+    if failure:
+        raise failure
+    if failed == len(table):
+        raise ValueError(
+            f"Every series failed. The first: {_for_the_shell(table['error'].iloc[0])}"
+        )

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+_FULL = (errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC))
+
 
 def is_stream(path: str | os.PathLike) -> bool:
     """Whether it is a pipe or a device, which can be written to but must never be replaced."""
@@ -19,8 +21,16 @@ def _beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.part")
 
 
+def cannot_write(path: str | os.PathLike, error: OSError) -> OSError:
+    """The same error, as a sentence that names the path."""
+    cause = error.strerror or str(error)
+    named = type(error)(f"Cannot write {path}: {cause[0].lower()}{cause[1:]}.")
+    named.errno = error.errno
+    return named
+
+
 def check_writable(path: str | os.PathLike) -> None:
-    """Raise an OSError that names the path, unless `replacing` could write it."""
+    """Raise an OSError that names the path, unless `replacing` could write it, given room."""
     try:
         target = Path(path).resolve()
         if target.is_dir():
@@ -36,8 +46,8 @@ def check_writable(path: str | os.PathLike) -> None:
         (trial := _beside(target)).touch()
         trial.unlink()
     except OSError as error:
-        cause = error.strerror or str(error)
-        raise type(error)(f"Cannot write {path}: {cause[0].lower()}{cause[1:]}.") from None
+        if error.errno not in _FULL:  # there may be room by then, and the work is not in vain
+            raise cannot_write(path, error) from None
 
 
 @contextmanager
@@ -45,12 +55,20 @@ def replacing(path: str | os.PathLike) -> Iterator[Path]:
     """A temporary path, which takes the target's place and its permissions if the block
     succeeds."""
     check_writable(path)
-    if is_stream(path):
-        with tempfile.TemporaryDirectory() as folder:
-            yield (temporary := Path(folder, "output"))
-            with temporary.open("rb") as source, open(path, "wb") as sink:
-                shutil.copyfileobj(source, sink)
-        return
+    try:
+        yield from (_streamed if is_stream(path) else _renamed)(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def _streamed(path: str | os.PathLike) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield (temporary := Path(folder, "output"))
+        with temporary.open("rb") as source, open(path, "wb") as sink:
+            shutil.copyfileobj(source, sink)
+
+
+def _renamed(path: str | os.PathLike) -> Iterator[Path]:
     target = Path(path).resolve()
     temporary, old = _beside(target), target.stat() if target.exists() else None
     try:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpzoo._compat import groups_of, make_result
+from cpzoo._compat import UNROUNDED, groups_of, make_result
 from cpzoo.results.criteria import pmcc, rmse
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import Posterior
@@ -87,4 +87,6 @@ def comparison_table(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
                 "rmse": rmse(posterior.idata, where),
                 "pmcc": pmcc(posterior.idata, where).total,
             }
-    return az.compare(scored).join(pd.DataFrame(extra, ["log_evidence", "rmse", "pmcc"]).T)
+    return az.compare(scored, **UNROUNDED).join(
+        pd.DataFrame(extra, ["log_evidence", "rmse", "pmcc"]).T
+    )

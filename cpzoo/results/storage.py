@@ -12,10 +12,11 @@ from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.files import replacing
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED, Posterior
+from cpzoo.results.stored_answer import GROUP, answer_group
 from cpzoo.results.stored_labels import decode, encode
 from cpzoo.results.summary import Summary
 
-FORMAT = 1
+FORMAT = 2
 #: The attribute that holds the format of a saved monitor.
 MONITOR = "cpzoo_monitor_format"
 
@@ -33,10 +34,11 @@ def _complete(idata: Result | Summary, model: pm.Model | None) -> Result:
 def save(
     idata: Result | Summary, path: str | os.PathLike, *, model: pm.Model | None = None
 ) -> None:
-    """Write a result, or a summary's draws and notes, to a file that ArviZ can read too.
+    """Write a result, or a summary with its draws, to a file that ArviZ can read too.
 
-    The file is replaced only once the new one is complete. If `pm.sample` made the result from
-    your own model, pass that too, so that the file can be plotted and compared without it.
+    A summary comes back from ``cz.summarize(cz.load(path))`` as it was. The file is replaced only
+    once the new one is complete. If `pm.sample` made the result from your own model, pass that
+    too, so that the file can be plotted and compared without it.
     """
     if not (isinstance(idata, Summary) or groups_of(idata)):
         raise ValueError(
@@ -46,6 +48,9 @@ def save(
     groups = groups_of(_complete(idata, model))
     if isinstance(idata, Summary):
         groups["posterior"] = groups["posterior"].assign_attrs(cpzoo_notes=json.dumps(idata.notes))
+        posterior = Posterior(idata, model)
+        if posterior.family and not posterior.has_paths:
+            groups[GROUP] = answer_group(idata, groups["posterior"])
     write_file(path, groups, {"cpzoo_format": FORMAT})
 
 
@@ -84,8 +89,10 @@ def write_file(
         }
         for name in groups
     }
+    # HDF5 can crash the process when a write fails, so it writes only to memory.
+    content = xr.DataTree.from_dict(tree).to_netcdf(engine="h5netcdf", encoding=packing)
     with replacing(path) as temporary:
-        xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf", encoding=packing)
+        temporary.write_bytes(content)
         read_file(temporary, whole=False)
 
 

@@ -13,10 +13,13 @@ from cpzoo.results.grouped import combine
 from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.stored_answer import stored_answer
 from cpzoo.results.summary import Summary
 
 #: With more changes than this, few draws agree on their number, and each is judged by itself.
 _MANY = 10
+#: Two probabilities of a change that differ by more than this are different answers.
+_AGREEING = 0.05
 
 
 def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = None) -> Summary:
@@ -28,6 +31,7 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
     Parameters
     ----------
     idata : result of `cpzoo.fit` or `pm.sample`
+        One that was saved from a summary, and loaded, gives that summary again.
     level : float
         Probability of the credible intervals.
     model : pm.Model, optional
@@ -35,14 +39,21 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
         regimes are recognized by their shapes, and an error says if that is not enough.
     """
     report.check_level(level)
-    if isinstance(idata, Summary) and level == idata.level:
-        return idata
+    given = idata if isinstance(idata, Summary) else stored_answer(idata)
+    if given is not None and level == given.level:
+        return given
     posterior = Posterior(idata, model)
     if posterior.has_paths:
         return summarize_paths(posterior, level)
     if len(sets := posterior.sets()) > 1:
         return combine({each.label: _summary(each, level) for each in sets}, sets)
-    return _summary(posterior, level)
+    summary = _summary(posterior, level)
+    if given is not None and abs(given.p_change - summary.p_change) > _AGREEING:
+        summary.warnings.append(
+            f"At another level than {given.level:g}, this is a summary of one model's draws. The "
+            f"answer that they came with gives a change the probability {given.p_change:.2f}."
+        )
+    return summary
 
 
 def _summary(posterior: Posterior, level: float) -> Summary:

@@ -1,16 +1,19 @@
 """Odd options, stale rows and failing executors. A stand-in for `detect` keeps these quick."""
 
 import os
+import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import dask
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -139,3 +142,52 @@ def test_a_dask_cluster_that_loses_its_workers_ends_the_run_with_what_was_done(c
         table = cz.detect_many(named(*"abcdefgh"), client.get_executor(), analyse=quick, seconds=1)
     assert table["p_change"].notna().any()
     assert "lost all its workers" in table["error"].dropna().iloc[-1]
+
+
+def test_the_number_of_changes_stays_whole_beside_a_failure():
+    table = cz.detect_many(
+        named("a") | {"bad": [[1, 2], [3, 4]]}, ThreadPoolExecutor(1), analyse=quick
+    )
+    assert table["n_changes"].tolist() == [0, pd.NA]
+    assert pd.api.types.is_integer_dtype(table["n_changes"])
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_loses_no_row():
+    with pytest.raises(OSError, match="Cannot write /dev/full: no space") as error:
+        cz.detect_many(named("a", "b"), ThreadPoolExecutor(1), output="/dev/full", analyse=quick)
+    assert error.value.table["p_change"].tolist() == [0, 0]
+
+
+PARENT = """
+import multiprocessing, os, sys, time
+from cpzoo.batch.workers import Job, Runner
+
+def linger(folder, **_):
+    open(os.path.join(folder, str(os.getpid())), "w").close()
+    time.sleep(100)
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method(sys.argv[2])
+    list(Runner(linger, None, 2).run(iter([Job(k, "", {"folder": sys.argv[1]}) for k in "ab"])))
+"""
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(sys.platform != "linux", reason="not all platforms have every start method")
+@pytest.mark.parametrize("method", ["fork", "forkserver", "spawn"])
+def test_workers_end_with_a_parent_that_is_killed(tmp_path, method):
+    (script := tmp_path / "parent.py").write_text(PARENT)
+    (folder := tmp_path / "workers").mkdir()
+    parent = subprocess.Popen([sys.executable, script, folder, method])
+    while len(pids := [int(path.name) for path in folder.iterdir()]) < 2:
+        assert parent.poll() is None
+        time.sleep(0.1)
+    running = [psutil.Process(pid) for pid in pids]
+    parent.kill()
+    parent.wait()
+    for _ in range(200):
+        with suppress(psutil.NoSuchProcess):
+            running = [p for p in running if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+        time.sleep(0.1 * bool(running))
+    assert not running

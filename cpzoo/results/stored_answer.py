@@ -1,0 +1,102 @@
+"""A summary as a group of a saved result.
+
+`detect` averages over models and leaves out small changes, and `exact` uses no draws. So their
+answers do not follow from the draws that are saved with them, and are stored as they were given.
+"""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpzoo._compat import Result, groups_of
+from cpzoo.results import report
+from cpzoo.results.summary import Summary
+
+GROUP = "answer"
+_PLAIN = (
+    "p_change",
+    "level",
+    "title",
+    "notes",
+    "log_evidence",
+    "warnings",
+    "alerts",
+    "approximate",
+)
+#: The columns that hold labels. Those are stored once, and looked up by position.
+_LABELS = {
+    "changepoints": ["last_before", "first_after", "earliest", "latest"],
+    "segments": ["start", "end"],
+    "effects": [],
+    "estimates": [],
+}
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def _stored(table: pd.DataFrame) -> dict[str, object]:
+    flat = table.reset_index() if table.index.names[0] else table
+    return {
+        "columns": flat.to_dict("list"),
+        "types": flat.dtypes.astype(str).to_dict(),
+        "index": list(filter(None, table.index.names)),
+        "attrs": table.attrs,
+    }
+
+
+def _restored(stored: Mapping) -> pd.DataFrame:
+    table = pd.DataFrame(stored["columns"]).astype(stored["types"])
+    table = table.set_index(stored["index"]) if stored["index"] else table
+    table.attrs = stored["attrs"]
+    return table
+
+
+def answer_group(summary: Summary, posterior: xr.Dataset) -> xr.Dataset:
+    y = summary.y
+    fields = {name: getattr(summary, name) for name in _PLAIN}
+    fields |= {k: _stored(getattr(summary, k).drop(columns=v)) for k, v in _LABELS.items()}
+    fields |= {
+        "number": summary.number.tolist(),
+        "fixed": bool(summary.number.attrs.get("fixed")),
+        "names": [y.name, y.index.name],
+        "draws": [posterior.sizes["chain"], posterior.sizes["draw"]],
+    }
+    series = {"y": y.to_numpy(float), "location": np.append(np.nan, summary.location)}
+    return xr.Dataset(
+        {name: ("time", values) for name, values in series.items()},
+        {"time": y.index.rename("time")},
+        {"fields": json.dumps(fields, default=_plain)},
+    )
+
+
+def stored_answer(result: Result) -> Summary | None:
+    """The summary that a loaded result was saved from, unless draws have since been left out."""
+    groups = groups_of(result)
+    if GROUP not in groups or "posterior" not in groups:
+        return None
+    group, sizes = groups[GROUP], groups["posterior"].sizes
+    fields = json.loads(group.attrs["fields"])
+    if fields["draws"] != [sizes.get("chain"), sizes.get("draw")]:
+        return None
+    labels = group["time"].to_index().infer_objects().rename(fields["names"][1])
+    changes, segments, effects, estimates = (_restored(fields[name]) for name in _LABELS)
+    m, ends = changes["m"].tolist(), changes[["m_lower", "m_upper"]].to_numpy().tolist()
+    segments.insert(0, "start", labels[[0, *m]])
+    segments.insert(1, "end", labels[np.array([*m, len(labels)]) - 1])
+    changepoints = report.change_table(labels, m, ends, lambda *_: np.nan)
+    return Summary(
+        number=report.number_series(np.array(fields["number"]), fields["fixed"]),
+        location=pd.Series(group["location"].to_numpy()[1:], labels[1:], name="probability"),
+        changepoints=changepoints.assign(probability=changes["probability"]),
+        segments=segments,
+        effects=effects,
+        estimates=estimates,
+        y=pd.Series(group["y"].to_numpy(), labels, name=fields["names"][0]),
+        idata=result,
+        **{name: fields[name] for name in _PLAIN},
+    )
