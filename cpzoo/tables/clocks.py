@@ -25,9 +25,12 @@ _WITH_COLONS = {
     rf"^{_DAY}[T_ -](\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)": r"\1 \2:\3:\4",
     rf"^{_DAY}[T_ -](\d\d)[-_.]?(\d\d)(?![\d:])": r"\1 \2:\3",
     rf"^{_DAY}[T_ -](\d\d?)(?![\d:.]| ?{_HALF})": r"\1 \2:00",
+    r"^(.{8,} )(\d\d?)\.(\d\d)\.(\d\d)\b": r"\1\2:\3:\4",
+    r"^(.{8,} )(\d\d?)\.(\d\d)$": r"\1\2:\3",
     r"(?<= )(\d\d?) ?(?:h|時|时|시) ?(\d\d)(?:分|분)?\b": r"\1:\2",
     r"(?<= )(\d\d?) ?(?:h|Uhr|時|时|시)$": r"\1:00",
 }
+_HALVES = {"AM": "上午|午前|오전", "PM": "下午|午後|오후"}
 
 
 class Clocks(NamedTuple):
@@ -45,6 +48,9 @@ def split_clocks(texts: pd.Series) -> Clocks:
     for pattern, replacement in _WITH_COLONS.items():
         if any(re.search(pattern, text) and ":" not in text[:16] for text in some):
             texts = texts.str.replace(pattern, replacement, regex=True)
+    for half, words in _HALVES.items():
+        if any(re.search(words, text) for text in some):
+            texts = texts.str.replace(rf"(?:{words}) ?([\d:]+)", rf" \1 {half}", regex=True)
     parts = texts.str.extract(_CLOCK)
     hour, minute, second = (parts[k].astype(float).fillna(0) for k in ("hour", "minute", "second"))
     digits = parts["fraction"].dropna().astype(str).str.ljust(9, "0").str[:9].astype("int64")

@@ -45,9 +45,10 @@ def means_weeks(name: object, parts: np.ndarray) -> bool:
     return bool(_WEEK_WORD.search(str(name))) or bool(np.mean(parts > 13) > 0.1)
 
 
-def in_order(labels: list[str], lines: pd.Index) -> pd.Series:
-    """Labels that stay as they are, and are sorted as text."""
-    return pd.Series(pd.Categorical(labels, ordered=True), lines)
+def in_order(labels: list[str], lines: pd.Index, keys: np.ndarray | None = None) -> pd.Series:
+    """Labels that stay as they are, and are sorted by their keys or else as text."""
+    order = None if keys is None else pd.unique(np.array(labels, object)[np.argsort(keys)])
+    return pd.Series(pd.Categorical(labels, order, ordered=True), lines)
 
 
 def full_year(year: np.ndarray) -> np.ndarray:

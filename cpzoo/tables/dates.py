@@ -3,13 +3,14 @@
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from cpzoo.errors import DataWarning, warn
 from cpzoo.tables.clocks import Clocks, in_their_zone, split_clocks
-from cpzoo.tables.coded_times import assembled, full_year
+from cpzoo.tables.coded_times import assembled, full_year, in_order
 from cpzoo.tables.readings import Reading, best_of
 from cpzoo.tables.values import where
 from cpzoo.tables.words import folded, vocabularies
@@ -17,6 +18,7 @@ from cpzoo.tables.words import folded, vocabularies
 _TOKEN = re.compile(r"[0-9]+|[年月日년월일]|[^\W\d_年月日년월일]+")
 #: The orders in which a day, a month and a year are written, and the bits that each is unusual by.
 _ORDERS = {"dmy": 0, "mdy": 0, "ymd": 2, "md": 0, "dm": 0, "my": 0, "ym": 2, "m": 0, "": 0}
+_WITH_MONTHS = {"de", "del", "of", "r", "\u0433", "\u0440", "年", "月", "년", "월"}
 _LONGEST, _MOST_WORDS = 100, 60
 #: For dates with no year: one that is no leap year, one that is, and one that is followed by one.
 _MADE_UP_YEARS = (2001, 2000, 2003)
@@ -68,24 +70,30 @@ def _moments(year: np.ndarray, month: np.ndarray, day: np.ndarray, clocks: Clock
     return np.where(wrong, np.datetime64("NaT", "us"), days) + clocks.elapsed.to_numpy()
 
 
-def _turns(places: np.ndarray, period: float) -> np.ndarray:
-    """How many times the rows have gone round the year or the day, counted from the earliest."""
+def _turns(places: np.ndarray, period: float) -> list[np.ndarray]:
+    """How many times the rows have gone round the year or the day, counted from the earliest: if
+    they keep to one direction, if each goes the nearer way, and if they never go round."""
     steps = np.diff(places, prepend=places[0])
     way = np.sign(np.sign(steps).sum()) or 1
-    turns = way * np.cumsum(way * steps < -period / 2)
-    return (turns - turns.min()).astype(int)
+    each = (
+        way * np.cumsum(way * steps < -period / 2),
+        -np.cumsum(np.round(steps / period)),
+        0 * steps,
+    )
+    return [(turns - turns.min()).astype(int) for turns in each]
 
 
 def _without_years(order: str, month: np.ndarray, day: np.ndarray, clocks: Clocks) -> Reading:
     hours = clocks.elapsed.dt.total_seconds().fillna(0).to_numpy() / 3600
-    if not order:
-        days = _turns(hours, 24) * np.timedelta64(1, "D")
-        return Reading(order, _moments(0 * month + _MADE_UP_YEARS[0], month, day, clocks) + days)
-    turns = _turns(31 * month + day + hours / 24, 12 * 31)
+    if order:
+        rounds = product(_MADE_UP_YEARS, _turns(31 * month + day + hours / 24, 12 * 31))
+        each = [_moments(year + turns, month, day, clocks) for year, turns in rounds]
+    else:
+        start = _moments(0 * month + _MADE_UP_YEARS[0], month, day, clocks)
+        each = [start + turns * np.timedelta64(1, "D") for turns in _turns(hours, 24)]
     # One day in each month is more likely a month and its year.
     is_monthly = np.ptp(day) <= 1 + len(day) // 4 and len(np.unique(month)) >= min(len(day), 4)
     oddity = 10 * ("d" in order and is_monthly and not clocks.found)
-    each = (_moments(year + turns, month, day, clocks) for year in _MADE_UP_YEARS)
     return min((Reading(order, times, oddity) for times in each), key=lambda found: found.cost)
 
 
@@ -122,6 +130,9 @@ def readings_of(clocks: Clocks, dayfirst: bool | None) -> list[Reading]:
     for months in known:
         for order in _ORDERS:
             if not _allowed(order, dayfirst, bool(months)) or not (order or clocks.found):
+                continue
+            # Without a day, a word such as the H of H1 says that the number is no month.
+            if "d" not in order and not words - set(months) <= _WITH_MONTHS:
                 continue
             if (order == "m" and not months) or (clocks.found and order and "d" not in order):
                 continue
@@ -161,9 +172,7 @@ def _as_labels(cells: pd.Series, reading: Reading, offsets: pd.Series) -> pd.Ser
     uneven do they need a calendar, and then they get the latest years that are past."""
     times = pd.Series(reading.times)
     if "y" not in reading.order and not (reading.unevenness and "d" in reading.order):
-        written = cells.astype(str).to_numpy()
-        order = pd.unique(written[np.argsort(reading.times, kind="stable")])
-        return pd.Series(pd.Categorical(written, order, ordered=True), cells.index)
+        return in_order(cells.astype(str).tolist(), cells.index, reading.times)
     if "y" not in reading.order:
         now = pd.Timestamp.now()
         shifts = (times + pd.DateOffset(years=now.year - times.max().year - k) for k in range(9))
@@ -199,6 +208,8 @@ def by_format(cells: pd.Series, layout: str) -> pd.Series:
     if texts.str.fullmatch(r"\d+(\.0)?").all() and re.fullmatch("(%.)+", layout):
         texts = texts.str.removesuffix(".0").str.zfill(len(f"{pd.Timestamp(2000, 1, 1):{layout}}"))
     has_year = bool(re.search("%[YyGcx]", layout))
+    if re.search("%[UVW]", layout) and not re.search("%[aAuw]", layout):  # a week's first day
+        texts, layout = texts + (" 0" if "%U" in layout else " 1"), f"{layout} %w"
     best = pd.Series(pd.NaT, texts.index)
     for each in _in_english(texts, layout):
         try:

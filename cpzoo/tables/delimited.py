@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Grid, Row, check_size
+from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Grid, Row, check_size, count_of
 from cpzoo.tables.values import is_date, is_missing, is_value
 
 #: The delimiter is judged from so many rows, within so many characters.
@@ -29,16 +29,14 @@ def _check_size(text: str, delimiter: str) -> None:
         return
     codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
     ends = codes == ord("\n")
-    rows = np.count_nonzero(ends[:-1] & ~ends[1:]) + int(not ends[0])
+    rows = count_of(ends[:-1] & ~ends[1:]) + int(not ends[0])
     if delimiter == " ":
-        check_size(
-            rows, np.count_nonzero((codes[:-1] <= 32) & (codes[1:] > 32)) + int(codes[0] > 32)
-        )
+        check_size(rows, count_of((codes[:-1] <= 32) & (codes[1:] > 32)) + int(codes[0] > 32))
         return
     marks = codes == ord(delimiter)
-    if rows > MOST_ROWS or rows + np.count_nonzero(marks) > MOST_CELLS:
+    if rows > MOST_ROWS or rows + count_of(marks) > MOST_CELLS:
         marks &= ~np.logical_xor.accumulate(codes == ord('"'))
-    check_size(rows, rows + np.count_nonzero(marks))
+    check_size(rows, rows + count_of(marks))
 
 
 def read_delimited(text: str) -> Grid:

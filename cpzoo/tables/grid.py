@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
+
 #: Text as it was written, or a value from a format that has types.
 Cell: TypeAlias = str | float | bool
 Row: TypeAlias = list[Cell]
@@ -28,6 +30,10 @@ class Grid:
 
 class Refusal(ValueError):
     """An error of ours, which a library's must not be taken for."""
+
+
+def count_of(truths: np.ndarray) -> int:
+    return int(np.count_nonzero(truths))
 
 
 def check_size(rows: int, cells: int) -> None:

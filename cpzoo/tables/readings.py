@@ -73,8 +73,8 @@ def best_of(cells: pd.Series, readings: list[Reading]) -> Reading | None:
         if "y" not in best.order:  # then they may not be dates at all
             return None
         raise ValueError(
-            f"{where(cells, ~best.valid)}, which is not a date. Write it as 2024-01-31, name "
-            f"another column with --time, or {MEND}."
+            f"{where(cells, ~best.valid)}, which is not a date. Correct it, name another "
+            f"column or none with --time, or {MEND}."
         )
     for other_cost, index in scored[1:]:
         # Where times are irregular anyway, a little more regularity is chance.
@@ -82,7 +82,7 @@ def best_of(cells: pd.Series, readings: list[Reading]) -> Reading | None:
         differs = rival.times != best.times if rival.times.dtype == best.times.dtype else best.valid
         if lead >= _BEYOND_DOUBT or not differs.any() or not rival.valid.all():
             continue
-        if lead < _CLEAR and {best.order, rival.order} in ({"dmy", "mdy"}, {"dm", "md"}):
+        if lead < _CLEAR and {best.order, rival.order} == {"dmy", "mdy"}:
             raise ValueError(
                 f"{where(cells, differs)}, and the dates do not settle which part is the month. "
                 "Pass --dayfirst or --monthfirst."

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpzoo.data.types import Json
 from cpzoo.errors import DataWarning, warn
-from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Cell, Grid, Row, check_size, listed
+from cpzoo.tables.grid import MOST_CELLS, MOST_ROWS, Cell, Grid, Row, check_size, count_of, listed
 from cpzoo.tables.values import is_value
 
 _DEEPEST = 8
@@ -52,12 +52,12 @@ def _check_size(text: str) -> None:
     marks = codes[is_mark[codes] & outside]
     opens, commas = (marks == ord("[")) | (marks == ord("{")), marks == ord(",")
     depth = np.cumsum(2 * opens.view(np.int8) + commas.view(np.int8) - 1, dtype=np.int16)
-    rows = documents = np.count_nonzero(opens & (depth == 1))
+    rows = documents = count_of(opens & (depth == 1))
     for level in range(1, min(int(depth.max()), _DEEPEST) + 1):
         own = opens[(depth == level) & (opens | commas)]
         if len(own) > max(rows, MOST_CELLS // 1000):  # the longest list or record at this depth
             rows = max(rows, int(np.diff(np.flatnonzero(own), append=len(own)).max()))
-    check_size(rows, np.count_nonzero(commas) + documents)
+    check_size(rows, count_of(commas) + documents)
 
 
 def _joined(largest: list[Row], tables: list[list[Row]]) -> list[Row]:
@@ -119,6 +119,7 @@ def _flat(record: dict[str, Json], prefix: str, depth: int) -> Iterator[tuple[st
 
 
 def _from_records(records: list[dict[str, Json]]) -> list[Row]:
+    check_size(len(records), len(records) * len(set().union(*records)))  # before the slow part
     flat = [dict(_flat(record, "", 3)) for record in records]
     names = list(dict.fromkeys(name for record in flat for name in record))
     check_size(len(flat), len(flat) * len(names))

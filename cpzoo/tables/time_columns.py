@@ -19,7 +19,7 @@ from cpzoo.tables.time_parts import (
     sample_of,
     with_the_year,
 )
-from cpzoo.tables.times import are_labels, first_readings, from_digits
+from cpzoo.tables.times import are_labels, first_readings, from_digits, tidied
 from cpzoo.tables.values import is_date, is_number, share_of
 
 _TIME_NAME = re.compile(
@@ -67,8 +67,10 @@ def _is_dated(cells: pd.Series) -> bool:
     some = sample_of(cells)
     if share_of(is_date(str(cell)) for cell in some) > 0.6:
         return not is_clock(some) and not are_labels(some)
-    if share_of(map(is_number, some)) > 0.5:
+    if some.empty or share_of(map(is_number, some)) > 0.5:
         return _is_coded(some)
+    if share_of(map(is_date, tidied(some))) > 0.6:
+        return not are_labels(some)
     return not (is_clock(some) or are_labels(some)) and _reads_well(cells)
 
 

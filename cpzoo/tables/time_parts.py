@@ -145,6 +145,11 @@ def read_times(
     ):
         return parse_times(_joined(texts, cells.index, roles), dayfirst, delimiter, layout)
     parts = {part: _numbers(cells[name], part) for part, name in roles.items() if part in _PARTS}
+    if "hour" in parts and "minute" not in parts and parts["hour"].max() > 24:
+        parts["hour"], parts["minute"] = np.divmod(whole := parts["hour"], 100)  # such as 0930
+        wrong = (parts["hour"] > 24) | (parts["minute"] > 59) | ((whole > 24) & (whole.max() < 100))
+        if wrong.any():
+            raise ValueError(f"{where(cells[roles['hour']], wrong)}, which is no hour.")
     if "date" in roles and (
         "clock" not in roles or layout or is_number(cells[roles["date"]].iloc[0])
     ):

@@ -28,7 +28,8 @@ from cpzoo.tables.values import UNTIL, is_date, is_missing, is_number, parse_val
 #: A clock, a year among other things, a month's name by a number, or three numbers that are joined.
 _TIMELY = re.compile(
     r"\d:\d\d|(?<![\da-f])(19|20)\d\d(?![\da-f]).*\W|\W(19|20)\d\d(?![\da-f])|\d[-/]\d+[-/]\d"
-    r"|(?=.*\d).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|\bago\b",
+    r"|(?=.*\d).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|\bago\b"
+    r"|^(19|20)\d\d[^\W\d]{1,4}\d|^(19|20)\d{6,}\D",
     re.IGNORECASE,
 )
 _VERSION = re.compile(r"[vV]?\d+(\.\d+)+([-+.]?[a-zA-Z][\w.]*)?", re.ASCII)
@@ -36,13 +37,18 @@ _YEAR_POINT_MONTH = re.compile(r"(1[5-9]|2[01])\d\d\.(0[1-9]|1[0-2])")
 _LABEL_WORDS = {"version", "ver", "release", "tag", "commit", "sha", "hash", "revision", "rev"}
 #: Other spellings of periods and intervals, and what they are rewritten to.
 _REWRITES = {
-    r"(\d{4}|\d\d)[-_/ ]?[QqT]0?([1-4])": r"\1Q\2",
-    r"[QqT]([1-4])[-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
-    r"([1-4])[QqT][-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
-    r"(\d{4})[-_ ]?[Mm/.](\d{1,2})": r"\1-\2",
+    r"(\d{4}|\d\d)[-_/ ]?[QqTK]0?([1-4])": r"\1Q\2",
+    r"[QqTK]([1-4])[-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
+    r"([1-4])[QqTK][-_/' ]*(\d{4}|\d\d)": r"\2Q\1",
+    r"(\d{4})[-_ ]?(?:[Mm/.]|MM)(\d{1,2})": r"\1-\2",
     r"(\d{1,2})[-/.](\d{4})": r"\2-\1",
     r"(?:W|KW|[Ww]eek) ?(\d\d?)[-_/, ]+(\d{4})": r"\2-W\1",
-    rf"(.{{8,}}?){UNTIL}.{{8,}}": r"\1",
+    r"([HS][12])[-_/ ]?(\d{4})": r"\2\1",
+    r"([1-4])\.? ?(?:Quartal|kwartaal|kvartal|trimestre) (\d{4})": r"\2Q\1",
+    r"\[(.*)\]": r"\1",
+    r"[Ww]eek (?:of|starting|ending) (.*)": r"\1",
+    r"(\d{4}):(\d\d):(\d\d)( .*)": r"\1-\2-\3\4",
+    rf"(.{{5,}}?){UNTIL}.{{5,}}": r"\1",
 }
 #: Periods that a statistics office may list in one column, from the coarsest.
 _PERIODS = {
@@ -100,6 +106,8 @@ def _periods(cells: pd.Series, texts: pd.Series) -> pd.Series | None:
     if (found := parts(r"(\d{4}|\d\d)Q(\d)")) is not None:
         return from_parts(cells, {"year": full_year(found[0]), "quarter": found[1]})
     if (found := parts(r"(\d{4})[-_/ ]?(?:[Ww]|KW|[Ww]eek) ?(\d\d?)")) is not None:
+        if np.ptp(found[0]) and set(found[1]) == {1, 2, 3, 4}:  # a Dutch KW is a quarter
+            return from_parts(cells, {"year": found[0], "quarter": found[1]})
         return from_weeks(cells, found[0], found[1], is_iso=True)
     if (found := parts(r"(?:FY ?)?(\d{4})(?: ?[-/\u2013] ?|(?= ))(\d{4}|\d\d?)")) is not None:
         years, rest = found
@@ -112,7 +120,7 @@ def _periods(cells: pd.Series, texts: pd.Series) -> pd.Series | None:
         parts(r"(?:FY ?(?=\d)|(?=\d{4}[-_ ]?[HS][12]$))(\d{4}|\d\d)(?:[-/]\d\d|[-_ ]?[HS][12])?")
         is not None
     ):
-        return in_order(cells.astype(str).tolist(), cells.index)
+        return in_order(cells.astype(str).tolist(), cells.index, texts.to_numpy())
     return None
 
 
@@ -176,9 +184,11 @@ def looks_like_times(cells: pd.Series) -> bool:
         digits = np.array([float(text) if text.isdecimal() else 0 for text in set(some)])
         is_open = len(digits) > 7 and not is_something_else(cells.name)
         return is_open and any(r.unevenness < len(digits) for r in _digit_readings(digits, None))
-    if has_time_word(cells.name) or share_of(map(_TIMELY.search, some)) > 0.8:
+    # Scores, odds and durations are written like short times, but are not evenly spaced.
+    is_short = all(re.fullmatch(r"\d\d?([-/:]\d\d?){1,2}", text) for text in some)
+    if has_time_word(cells.name) or (not is_short and share_of(map(_TIMELY.search, some)) > 0.8):
         return True
-    return any(reading.valid.all() for reading in first_readings(cells))
+    return any(r.valid.all() and r.unevenness < len(r.times) for r in first_readings(cells))
 
 
 def first_readings(cells: pd.Series) -> list[Reading]:
@@ -187,7 +197,7 @@ def first_readings(cells: pd.Series) -> list[Reading]:
     first = cells.iloc[:20_000].astype(str).drop_duplicates().iloc[:200].reset_index(drop=True)
     if len(first) < 3 or not all(re.search(r"\d", text) and len(text) < 100 for text in first):
         return []
-    return readings_of(split_clocks(_tidied(first)), None)
+    return readings_of(split_clocks(tidied(first)), None)
 
 
 def warn_of_unread(cells: pd.Series) -> None:
@@ -199,8 +209,8 @@ def warn_of_unread(cells: pd.Series) -> None:
     )
 
 
-def _tidied(cells: pd.Series) -> pd.Series:
-    texts = cells.astype(str).astype(object).str.replace(r"\s+", " ", regex=True).str.strip("'[] ")
+def tidied(cells: pd.Series) -> pd.Series:
+    texts = cells.astype(str).astype(object).str.replace(r"\s+", " ", regex=True).str.strip("' ")
     for pattern, replacement in _REWRITES.items():
         texts = texts.str.replace(f"^{pattern}$", replacement, regex=True)
     return texts
@@ -246,7 +256,7 @@ def parse_times(
         numbers = parse_values(cells, None, None, delimiter).values
         _require_times(cells, numbers.isna())
         return from_digits(cells, numbers, dayfirst)
-    texts = _tidied(cells)
+    texts = tidied(cells)
     if (periods := _periods(cells, texts)) is not None:
         return periods.set_axis(cells.index)
     if (dates := read_dates(cells, texts, dayfirst)) is not None:

@@ -97,6 +97,12 @@ YEAR = pd.date_range("2022-09-01", periods=20, freq="MS")
         (HOURS, "yyyyMMdd'T'HHmmss'Z'", "en"),
         (HOURS, "HH:mm dd.MM.yyyy", "en"),
         (HOURS, "d MMMM yyyy 'à' HH'h'mm", "fr"),
+        (HOURS, "yyyy-MM-dd'T'HH:mm'+01:00[Europe/Paris]'", "en"),
+        (HOURS, "yyyy:MM:dd HH:mm:ss", "en"),
+        (HOURS, "dd-MMM-yy hh.mm.ss.SSSSSS a", "en"),
+        (HOURS, "y/M/d ah:mm:ss", "zh"),
+        (HOURS, "d.M.yyyy 'klo' H.mm", "fi"),
+        (YEAR, "yyyy'MM'MM", "nl"),
         (SPRING, "EEE d MMM yyyy", "es"),
         (SPRING, "d 'de' MMMM 'de' yyyy", "pt"),
         (SPRING, "d. MMMM yyyy", "de"),
@@ -167,3 +173,21 @@ def test_a_mistyped_date_is_named_though_another_reading_would_take_it(tmp_path)
     texts[9] = "30/02/24"
     with pytest.raises(ValueError, match="Line 11 of column 'date' has '30/02/24', which is not a"):
         read(file_of(tmp_path / "file", texts, range(50)))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "parts", "first"),
+    [("H{1} {0}", 2, "H1 2019"), ("{0}K{1}", 4, "2019Q1"), ("{0}KW0{1}", 4, "2019Q1")],
+)
+def test_halves_and_quarters_are_not_months(tmp_path, pattern, parts, first):
+    texts = [pattern.format(year, k + 1) for year in (2019, 2020, 2021) for k in range(parts)]
+    y, what, _ = read(file_of(tmp_path / "file", texts, range(len(texts))[::-1], "x"))
+    assert (what.first, what.missing, y.is_monotonic_increasing) == (first, 0, True)
+
+
+def test_a_clock_in_four_digits_and_a_format_of_weeks(tmp_path):
+    rows = (f"{t:%Y%m%d,%H%M},1" for t in HOURS)
+    (path := tmp_path / "file").write_text("\n".join(["date,at,v", *rows]))
+    assert read(path, "--time date,at")[0].index.tolist() == HOURS.tolist()
+    path = file_of(path, [f"{week}|2024" for week in range(1, 9)], range(8))
+    assert read(path, "--time-format %V|%G")[0].index[0] == pd.Timestamp("2024-01-01")
