@@ -54,9 +54,9 @@ def choose_changes(
 
 
 def cap_warnings(number: pd.Series, prior: ArrayLike | None = None) -> list[str]:
-    """Warn if the data seem to want more changes than the model allows: the cap holds much of the
-    posterior, and the data clearly favour it over every other number. ``prior`` weighs the
-    numbers, by default equally."""
+    """Warn if the data, and not the prior, put much of the posterior at the cap: they favour it
+    over the other numbers together, and favour none of those more. ``prior`` weighs the numbers,
+    by default equally."""
     cap, mass = len(number) - 1, number.iloc[-1]
     # A cap of 1 asks only whether anything changed.
     if cap < 2 or number.attrs.get("fixed") or mass < max(0.05, 1 / len(number)):
@@ -65,7 +65,8 @@ def cap_warnings(number: pd.Series, prior: ArrayLike | None = None) -> list[str]
     support = number.to_numpy() / np.where(weights > 0, weights, np.inf)
     # A number that is hardly ever drawn has no reliable estimate of its support.
     rivals = support[:-1][number.to_numpy()[:-1] > 0.002]
-    return [cap_advice(cap, mass)] * bool(support[-1] > _CLEARLY * rivals.max(initial=0))
+    is_favoured = support[-1] * weights[:-1].sum() > _CLEARLY * (1 - mass)
+    return [cap_advice(cap, mass)] * bool(is_favoured and support[-1] >= rivals.max(initial=0))
 
 
 def cap_advice(cap: int, mass: float) -> str:

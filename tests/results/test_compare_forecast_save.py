@@ -227,7 +227,7 @@ def test_a_failed_save_keeps_the_old_file_and_bad_files_are_named(tmp_path):
     path.write_bytes(before[:2000])
     with pytest.raises(ValueError, match="damaged"):
         cz.load(path)
-    xr.Dataset(attrs={"cpzoo_format": 2}).to_netcdf(path, engine="h5netcdf")
+    xr.Dataset(attrs={"cpzoo_format": 3}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(ValueError, match="Upgrade"):
         cz.load(path)
 

@@ -231,7 +231,8 @@ def test_a_long_table_without_its_model_is_refused():
     [
         ([0.32, 0.33, 0.35], None, False),
         ([0.1, 0.1, 0.8], [1, 1, 8], False),
-        ([0.0, 0.5, 0.5], None, False),
+        ([0.0, 0.55, 0.45], None, False),
+        ([0.0, 0.13, 0.87], [1, 1, 8], False),
         ([0.1, 0.1, 0.8], None, True),
         ([0.0, 0.02, 0.98], [1, 1, 8], True),
     ],
