@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.types import Variables
@@ -101,20 +102,20 @@ class EmbeddedHMM(JointStep):
         whole = [rv for rv, key in keys.items() if self._drawn(key) == start[key].size]
         self._claim(model, [self._sets[0].rv, *whole], rng)
         if self._sets[0].prior.fewest < self._sets[0].prior.most:
-            self._warn_of_underflow(start)
+            self._warn_of_underflow(start, keys)
 
     def _drawn(self, key: str) -> int:
         places = (values.places[key][0] for values in self.regime_values if key in values.places)
         return len(np.unique(np.concatenate(list(places))))
 
-    def _warn_of_underflow(self, start: Point) -> None:
+    def _warn_of_underflow(self, start: Point, keys: dict[TensorVariable, str]) -> None:
         """An unused regime can fill only that part of its prior which floating point can hold."""
         self._prior.seed(np.random.default_rng(0))
         draws = [self._prior(start) for _ in range(100)]
-        for key in draws[0]:
+        for rv, key in keys.items():
             if (share := np.isinf([draw[key] for draw in draws]).mean()) > 0.02:
                 warn(
-                    f"The prior of {self.model.values_to_rvs[self.model[key]].name} is so vague "
+                    f"The prior of {rv.name} is so vague "
                     f"that {share:.0%} of its draws are too small or large to represent. That "
                     "overstates the probability of a change. Give it a prior on the data's scale.",
                     ConvergenceWarning,
