@@ -80,12 +80,10 @@ class Table:
             taken = [
                 name for name in self.cells.columns[:100] if plain(name) in map(plain, self.taken)
             ]
-            layout = self.options.get("time_format")
-            self.roles = (
-                find_time(self.cells, taken, counting, may_extend)
-                if not layout
-                else (self._by_format(layout, taken, counting, may_extend))
-            )
+            if layout := self.options.get("time_format"):
+                self.roles = self._by_format(layout, taken, counting, may_extend)
+            else:
+                self.roles = find_time(self.cells, taken, counting, may_extend)
         self.cells = without_totals(self.cells, self.time_columns)
         if "time" in self.roles:
             self.cells = self.cells[finest_period(self.cells[self.roles["time"]])]
@@ -250,10 +248,11 @@ class Table:
 
 def _warn_if_shuffled(times: pd.Series) -> None:
     """Turning the rows over is no shuffle."""
-    ranks = pd.factorize(times.drop_duplicates(), sort=True)[0]
-    steps = np.sign(np.diff(ranks))
+    if times.is_monotonic_increasing:
+        return
+    steps = np.sign(np.diff(pd.factorize(firsts := times.drop_duplicates(), sort=True)[0]))
     if len(against := np.flatnonzero(steps != (np.sign(steps.sum()) or 1))):
-        line = times.drop_duplicates().index[against[0] + 1]
+        line = firsts.index[against[0] + 1]
         warn(
             f"The rows are out of order in time, first at line {line}, and were sorted. If the "
             f"times were misread, {MEND}; to keep the order of the rows, pass --time none.",

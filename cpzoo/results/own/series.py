@@ -54,9 +54,8 @@ class Series:
             self.is_clear, self.notes = False, [_UNCLEAR.format(self.label)]
         self._arrange(found)
         if self.is_clear and not len(self.rows):
-            potential = set(children(self._graph.model, locations.rv)) & set(
-                self._graph.model.potentials
-            )
+            model = self._graph.model
+            potential = set(children(model, locations.rv)) & set(model.potentials)
             self.notes = [_POTENTIAL if potential else _UNCLEAR.format(self.label)]
 
     def _in_own_units(self, drawn: Ints) -> timing.Timing:
