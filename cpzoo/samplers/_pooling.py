@@ -19,6 +19,9 @@ from cpzoo.samplers._terms import stacked, vectorized
 _MOST_VALUES = 12
 #: The points of a grid, and their widest spacing in standard deviations.
 _GRID, _SPACING = 24, 1.0
+#: Up to so many values are drawn together, among so many candidates, in that share of the moves.
+_TOGETHER, _CANDIDATES, _SHARE = 3, 32, 0.85
+_FREEDOM = 4
 
 
 class Prior(NamedTuple):
@@ -57,10 +60,11 @@ def _priors(model: pm.Model, rv: TensorVariable, pooling: tuple) -> PointFunctio
 
 
 class Pooling:
-    """Each value in turn is drawn from its conditional on a grid, which is scored in one call.
+    """Each move draws among candidate values that include the present ones, scored in one call.
 
-    The grid has a random spacing, and the present value at a uniform rank. So every point on it
-    would have led to the same grid, equally often.
+    A few values are drawn together, among independent draws from a t distribution that warm-up
+    fits. Otherwise, and now and then in any case, each value in turn is drawn on a grid with a
+    random spacing and the present value at a uniform rank.
     """
 
     def __init__(
@@ -73,6 +77,8 @@ class Pooling:
 
     def start_chain(self) -> None:
         self._scales, self._history = np.ones(self._edges[-1]), list[Floats]()
+        #: The centre and the scale of the t distribution.
+        self._fit: tuple[Floats, Floats] | None = None
 
     def _read(self, point: Point) -> Floats:
         return np.concatenate([point[key].ravel() for key in self._keys], dtype=float)
@@ -86,30 +92,50 @@ class Pooling:
             for key, a, b in zip(self._keys, self._edges, self._edges[1:], strict=False)
         }
 
+    def _grid(self, rng: Rng, values: Floats, element: int) -> tuple[Floats, int, Floats]:
+        """The candidates, the present one's place, and their log weights."""
+        rank, spacing = int(rng.random() * _GRID), _SPACING * 2 ** -rng.random()
+        grid = np.repeat(values[None], _GRID, axis=0)
+        grid[:, element] += (np.arange(_GRID) - rank) * spacing * self._scales[element]
+        return grid, rank, np.zeros(_GRID)
+
+    def _cloud(
+        self, rng: Rng, values: Floats, fit: tuple[Floats, Floats]
+    ) -> tuple[Floats, int, Floats]:
+        cloud = fit[0] + fit[1] * rng.standard_t(_FREEDOM, (_CANDIDATES, len(values)))
+        cloud[0] = values
+        squares = ((cloud - fit[0]) / fit[1]) ** 2
+        return cloud, 0, (_FREEDOM + 1) / 2 * np.log1p(squares / _FREEDOM).sum(axis=1)
+
     def move(
         self, rng: Rng, point: Point, options: Ints, scores: Floats
     ) -> tuple[Point, Prior, Prior]:
-        """The new point, with the old prior and the new. The values come in a random order, which
-        makes the move reversible."""
+        """The new point, with the old prior and the new. Grids come in a random order, which makes
+        the move reversible."""
         values, priors = self._read(point), []
-        for element in rng.permutation(len(values)):
-            rank, spacing = int(rng.random() * _GRID), _SPACING * 2 ** -rng.random()
-            grid = np.repeat(values[None], _GRID, axis=0)
-            grid[:, element] += (np.arange(_GRID) - rank) * spacing * self._scales[element]
-            rest, *weights = self._function(self._write(point, grid))
-            number, location = by_group(self._batch, (_GRID, *self._shape), *weights, leading=1)
-            densities = rest + log_marginals(options, scores, number, location)
+        fit = self._fit if rng.random() < _SHARE else None
+        for element in [0] if fit else rng.permutation(len(values)):
+            tries, present, weights = (
+                self._cloud(rng, values, fit) if fit else self._grid(rng, values, element)
+            )
+            rest, *prior = self._function(self._write(point, tries))
+            number, location = by_group(self._batch, (len(tries), *self._shape), *prior, leading=1)
+            weights += rest + log_marginals(options, scores, number, location)
             picked = np.where(
-                densities < np.inf, densities + rng.gumbel(size=_GRID), -np.inf
+                weights < np.inf, weights + rng.gumbel(size=len(tries)), -np.inf
             ).argmax()
-            priors += [Prior(float(rest[i]), number[i], location[i]) for i in (rank, picked)]
-            values = grid[picked]
+            priors += [Prior(float(rest[i]), number[i], location[i]) for i in (present, picked)]
+            values = tries[picked]
         return self._write(point, values), priors[0], priors[-1]
 
     def learn(self, point: Point) -> None:
-        """The scale follows the typical step. That shrinks if the grid is too coarse to move on,
-        grows if it is too short, and is otherwise about a standard deviation."""
+        """A grid's scale follows the typical step. That shrinks if the grid is too coarse to move
+        on, grows if it is too short, and is otherwise about a standard deviation."""
         self._history.append(self._read(point))
-        if (size := len(self._history)) % 10 == 0:
-            steps = np.abs(np.diff(self._history[-max(10, size // 4) :], axis=0))
-            self._scales = np.maximum(steps.mean(axis=0), self._scales / 5)
+        if (size := len(self._history)) % 10:
+            return
+        steps = np.abs(np.diff(self._history[-max(10, size // 4) :], axis=0))
+        self._scales = np.maximum(steps.mean(axis=0), self._scales / 5)
+        if size % 50 == 0 and size >= 100 and len(self._scales) <= _TOGETHER:
+            later = np.array(self._history[size // 2 :])
+            self._fit = later.mean(axis=0), np.maximum(later.std(axis=0), self._scales)
