@@ -9,10 +9,13 @@ calls `heed_interrupt` between short batches.
 import signal
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, wait
 from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
 
+_T = TypeVar("_T")
 #: Machine code calls into these modules, and does not expect an exception back.
 _CALLED_BY_MACHINE_CODE = ("numba", "llvmlite", "ctypes", "namedtuple_")
 _pressed, _raised = threading.Event(), threading.Event()
@@ -23,6 +26,15 @@ def heed_interrupt() -> None:
     if _pressed.is_set():
         _raised.set()
         raise KeyboardInterrupt
+
+
+def map_in(pool: Executor, function: Callable[..., _T], *arguments: Iterable) -> list[_T]:
+    """As `map`, in the pool."""
+    jobs = [pool.submit(function, *each) for each in zip(*arguments, strict=True)]
+    # A wait without a limit can sleep through Ctrl-C, and on Windows always does.
+    while wait(jobs, timeout=0.1).not_done:
+        heed_interrupt()
+    return [job.result() for job in jobs]
 
 
 def _on_signal(_: int, frame: FrameType | None) -> None:

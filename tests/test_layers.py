@@ -12,7 +12,7 @@ import cpzoo
 ROOT = Path(cpzoo.__file__).parent
 LAYERS = [
     *("cli", "batch", "detection", "inference", "plots", "results", "models", "samplers"),
-    *("programs", "distributions", "kernels", "datasets", "tables", "data"),
+    *("programs", "distributions", "kernels", "engine", "datasets", "tables", "data"),
 ]
 
 
@@ -36,6 +36,7 @@ def test_no_layer_imports_from_above_or_from_anothers_private_modules(layer):
     banned = [f"cpzoo.{above}." for above in LAYERS[: LAYERS.index(layer)]]
     banned += [f"cpzoo.{other}._" for other in LAYERS if other != layer]
     banned += ["pymc", "pytensor", "pandas", "xarray"] if layer == "kernels" else []
+    banned += ["pymc", "pytensor", "pandas", "xarray", "numba", "cpzoo.data"] * (layer == "engine")
     assert not [(path, name) for path, name in imports(layer) if name.startswith(tuple(banned))]
 
 

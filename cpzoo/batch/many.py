@@ -10,9 +10,9 @@ import cpzoo
 from cpzoo.batch.checkpoint import COLUMNS, Checkpoint
 from cpzoo.batch.keys import key_of, seed_of
 from cpzoo.batch.workers import Job, Runner
+from cpzoo.data.options import check_counts
 from cpzoo.data.types import SeriesLike
 from cpzoo.detection.detect import detect
-from cpzoo.inference.fit import check_counts
 from cpzoo.inference.progress import progress_bar
 from cpzoo.results.summary import Summary
 

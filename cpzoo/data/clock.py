@@ -20,6 +20,12 @@ _LENGTHS = {
 }
 
 
+UNEVEN_MEMORY = (
+    "The time steps are uneven. The trend and the season follow the dates, but the errors' memory "
+    "runs from one row to the next. Mark gaps as missing values."
+)
+
+
 class Clock(NamedTuple):
     """The labels in steps since the first. If they are evenly spaced, that is 0, 1, 2 and so on."""
 

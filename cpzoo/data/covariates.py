@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.labels import is_positional
-from cpzoo.data.series import align, as_numbers, check_scale, evenly_spaced_runs, refuse, to_pandas
+from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
 from cpzoo.data.types import SeriesLike
 
 INTERCEPT = "intercept"

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from cpzoo.data.series import refuse
+
 
 def _noise(y: pd.Series) -> np.ndarray:
     # With one seed for all, a chance pattern would turn up in every series of that length.
@@ -28,6 +30,16 @@ def normal_scores(y: pd.Series) -> pd.Series:
         order = order[np.argsort(np.cumsum(np.append(0, ~ties)) + _noise(y)[order])]
     scores[order] = ndtri((np.arange(count) + 0.5) / count)
     return pd.Series(scores, y.index, name=y.name)
+
+
+def on_scale(y: pd.Series, log: bool, ranks: bool, resolution: float | None) -> pd.Series:
+    """The values that a model sees: normal scores, or else unrounded and then logged, if asked."""
+    if ranks:
+        return normal_scores(y)
+    y = y if resolution is None else unrounded(y, resolution)
+    if log:
+        refuse(y, y <= 0, "y", "log=True needs positive values")
+    return np.log(y) if log else y
 
 
 def coarse_resolution(y: pd.Series) -> float | None:

@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import check_labels, is_positional, label_text, place, warn_if_unsorted
+from cpzoo.data.types import SeriesLike
 
 #: Above this, a float no longer holds every whole number.
 LARGEST_COUNT = 2.0**53
+#: Above this, rounding in the gamma functions would reach a sampler's acceptance decisions.
+LARGEST_DISPERSED_COUNT = 1e9
+#: Beyond so many values, a model with an approximation uses it by default.
+LONG = 20_000
 #: The most values in a series.
 LONGEST = 5_000_000
 
@@ -72,6 +77,13 @@ def as_numbers(values: Any, name: str = "y") -> pd.Series:
     refuse(series, np.isnan(numbers) & series.notna(), name, "use numbers, and NaN if missing")
     refuse(series, np.isinf(numbers), name, "infinite values are not allowed; use NaN if missing")
     return pd.Series(numbers, index=series.index, name=series.name)
+
+
+def as_positive(values: SeriesLike, name: str = "y") -> pd.Series:
+    """Positive floats, with NaN for the missing ones."""
+    numbers = as_numbers(values, name)
+    refuse(numbers, numbers <= 0, name, "this model needs positive values; use NaN if missing")
+    return numbers
 
 
 def as_counts(values: Any, name: str = "y", largest: float = LARGEST_COUNT) -> pd.Series:
@@ -167,10 +179,3 @@ def spread_out(seen: np.ndarray, where: Any, times: pd.Index, paths: pd.Index | 
     values = np.full((len(times), 1 if paths is None else len(paths)), np.nan)
     values.ravel()[slice(None) if where is None else np.asarray(where)] = seen.ravel()
     return pd.Series(values[:, 0], times) if paths is None else pd.DataFrame(values, times, paths)
-
-
-def evenly_spaced_runs(n: int, runs: int, length: int) -> np.ndarray:
-    """The positions of a sample that keeps neighbours together; or all n, if they are fewer."""
-    if n <= runs * length:
-        return np.arange(n)
-    return (np.linspace(0, n - length, runs).astype(int)[:, None] + np.arange(length)).ravel()

@@ -1,186 +1,270 @@
 """The answer, averaged over the models that the search found."""
 
-import warnings
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
-from cpzoo import models
-from cpzoo._compat import Result
+from cpzoo.data.clock import UNEVEN_MEMORY
 from cpzoo.detection import checks
+from cpzoo.detection.best_model import BestModel, Length
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.changes import Changes, mixture, that_matter
-from cpzoo.detection.long_series import BinnedPilot
-from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.pilot import BinnedPilot, Pilot
 from cpzoo.detection.search import Search
-from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning
+from cpzoo.engine.sampler import APPROXIMATE
+from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning, warn
+from cpzoo.programs.segmented_draws import TITLE
 from cpzoo.results import report
-from cpzoo.results.diagnostics import batch_means_error
-from cpzoo.results.effects import effect_table
+from cpzoo.results.effect_table import effect_table
 from cpzoo.results.placements import Placements
-from cpzoo.results.posterior import Posterior
 from cpzoo.results.sentences import probability_text
-from cpzoo.results.summarize import estimates_at
 from cpzoo.results.summary import Summary
 
 _LEVEL, _MIXED_DRAWS, _MIXED_CHANGES = 0.95, 4000, 400_000
-#: The Monte Carlo error that is tolerated in the probability of a change, or of a reported one.
-_TOLERATED = 0.06
-#: Fits a pilot's model, with the given number of draws unless the user chose one.
-Fit = Callable[[pm.Model, Pilot, int], Result]
+#: The Monte Carlo error that is aimed for in the probability of a change, and in that of a reported
+#: one; and the error in either that is tolerated without a warning.
+_AIM, _AIM_FOR_EACH, _TOLERATED = 0.017, 0.035, 0.06
+#: The draws that an answer starts from and the most that it gets, and the cost in rough seconds at
+#: which either is cut short. The last is the fewest.
+_FIRST_DRAWS, _MOST_DRAWS, _FIRST_COST, _MOST_COST, _FEWEST_DRAWS = 400, 4000, 0.1, 0.4, 150
+#: About the Monte Carlo variance of a log evidence, times the number of draws that it is from.
+_EVIDENCE_VARIANCE = 12.0
+
+
+class _Visited(NamedTuple):
+    """A candidate that a chain has draws of."""
+
+    candidate: Candidate
+    weight: float
+    pilot: Pilot
+    draws: np.ndarray
+
+
+def _variance_of_means(events: np.ndarray) -> np.ndarray:
+    """Return the Monte Carlo variance of each row's mean, from those of 16 batches."""
+    starts = np.unique(np.arange(16) * events.shape[1] // 16)
+    means = np.add.reduceat(events, starts, axis=1, dtype=float)
+    return (means / np.diff(starts, append=events.shape[1])).var(axis=1) / max(len(starts) - 1, 1)
 
 
 class Average:
     def __init__(self, search: Search, min_effect: float | None) -> None:
         self._search, self._min_effect, self._y = search, min_effect, search.question.y
-        self._n, self._weights = len(self._y), search.weights()
-        self._parts = {c: self._changes(c, search.tried[c].pilot.draws()) for c in self._weights}
+        self._n, self._doubts = len(self._y), list[str]()
+        self._parts: dict[Pilot, Changes] = {}
+        try:
+            self._sample()
+        except KeyboardInterrupt:
+            if not self._parts:
+                raise
+            self._doubts = ["Interrupted: the answer rests on the draws so far."]
 
-    def _changes(self, candidate: Candidate, draws: dict[str, np.ndarray]) -> Changes:
-        names = list(self._search.tried[candidate].pilot.inputs.design)
-        return that_matter(
-            draws,
-            names,
-            self._min_effect,
-            keep_all=self._search.limits.fewest > 0 and not self._min_effect,
-        )
+    def _sample(self) -> None:
+        """Draw until the probabilities are precise, or the budget is spent."""
+        search, given = self._search, self._search.effort.draws
+        cost = search.best.sampler.cost
+        draws = given or np.clip(_FIRST_COST / cost, _FEWEST_DRAWS, _FIRST_DRAWS)
+        most = given or np.clip(_MOST_COST / cost, 2 * _FEWEST_DRAWS, _MOST_DRAWS)
+        for _ in range(4):
+            search.lengthen(draws)
+            self._mix()
+            overall, each = self._errors()
+            needed = draws * max(overall / _AIM, each / _AIM_FOR_EACH) ** 2
+            is_behind = any(draws * w > 2 * len(pilot) for pilot, w in self._weights.items())
+            if not is_behind and (needed <= draws or draws >= most):
+                break
+            draws = min(max(1.3 * needed, draws), most)
+        if (error := max(overall, each)) > _TOLERATED:
+            self._doubts = [
+                f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
+                f"with draws={int(np.ceil(draws / 100)) * 100}."
+            ]
+
+    def _changes(self, pilot: Pilot) -> Changes:
+        if pilot in self._parts and len(self._parts[pilot].m) == len(pilot):
+            return self._parts[pilot]
+        keep_all = self._search.limits.fewest > 0 and not self._min_effect
+        question = self._search.question
+        return that_matter(pilot.draws(), pilot.coefficients, question, self._min_effect, keep_all)
 
     def _mix(self) -> None:
-        parts, n = list(self._parts.values()), self._n
-        size = np.clip(
-            _MIXED_CHANGES // max(part.m.shape[1] + 1 for part in parts), 400, _MIXED_DRAWS
-        )
-        self._mixed = mixture(parts, list(self._weights.values()), size, n)
-        self._placements = placements = Placements(self._mixed.m, n)
-        changed = (
-            placements if self._p_change(self._mixed) >= 0.5 else Placements(self._mixed.m[:0], n)
-        )
-        self._table = report.change_table(
-            self._y.index,
-            *changed.likely(self._search.limits.fewest, _LEVEL),
-            lambda *ends: placements.any_within(*ends).mean(),
-        )
-
-    def _p_change(self, changes: Changes) -> float:
-        return float((changes.m < self._n).any(axis=1).mean())
-
-    def _events(self, changes: Changes) -> list[np.ndarray]:
-        """For each reported change, or for there being none, the draws that agree."""
-        ends, placements = (
-            self._table[["m_lower", "m_upper"]].to_numpy(),
-            Placements(changes.m, self._n),
-        )
-        return [placements.any_within(*each) for each in ends] or [
-            (changes.m == self._n).all(axis=1)
+        """Nothing is kept until all is worked out, so that Ctrl-C leaves the last answer whole."""
+        search, n = self._search, self._n
+        weights = {search.pilots[group]: weight for group, weight in search.weights().items()}
+        parts = {pilot: self._changes(pilot) for pilot in weights}
+        size = _MIXED_CHANGES // max(part.m.shape[1] + 1 for part in parts.values())
+        size = np.clip(min(size, 2 * sum(map(len, weights))), 400, _MIXED_DRAWS)
+        mixed = mixture(list(parts.values()), list(weights.values()), size, n)
+        placements = Placements(mixed.m, n)
+        changed = placements if self._p_change(mixed.m) >= 0.5 else Placements(mixed.m[:0], n)
+        reported = changed.likely(search.limits.fewest, _LEVEL, ties=3)
+        visited = [
+            _Visited(candidate, weight * len(draws) / len(pilot), pilot, draws)
+            for pilot, weight in weights.items()
+            for candidate, draws in pilot.candidates().items()
         ]
+        events = {pilot: self._agreeing(part.m, reported[1]) for pilot, part in parts.items()}
+        self._weights, self._parts, self._mixed, self._placements = (
+            weights,
+            parts,
+            mixed,
+            placements,
+        )
+        self._reported, self._events = reported, events
+        self._visited = sorted(visited, key=lambda each: -each.weight)
 
-    def _best_agreeing(self) -> Candidate:
-        def support(candidate: Candidate) -> tuple[bool, float]:
-            agreement = np.mean(self._events(self._parts[candidate]))
-            return agreement > 0.5, self._weights[candidate] * agreement
+    def _p_change(self, m: np.ndarray) -> float:
+        return float((m < self._n).any(axis=1).mean())
 
-        return max(self._weights, key=support)
+    def _alone(self, visited: _Visited) -> float:
+        return self._p_change(self._parts[visited.pilot].m[visited.draws])
 
-    def _build(self, candidate: Candidate) -> pm.Model:
-        limits, seen = self._search.limits, self._search.tried[candidate].pilot.number.max()
+    def _agreeing(self, m: np.ndarray, intervals: list[tuple[int, int]]) -> np.ndarray:
+        """Return the draws that agree with each reported change, or with there being none."""
+        placements = Placements(m, self._n)
+        return np.array(
+            [placements.any_within(*each) for each in intervals] or [(m == self._n).all(1)]
+        )
+
+    def _errors(self) -> tuple[float, float]:
+        """Return the Monte Carlo error of the probability of a change, and that of a reported one.
+        Among hundreds of changes a few are always on the edge, so the worst are left out."""
+        weights, means, variances = np.array(list(self._weights.values())), [], []
+        for pilot in self._weights:
+            events = np.vstack([(self._parts[pilot].m < self._n).any(axis=1), self._events[pilot]])
+            means.append(events.mean(axis=1))
+            variances.append(_variance_of_means(events))
+        lengths = np.array([[len(pilot)] for pilot in self._weights])
+        of_weights = _EVIDENCE_VARIANCE / lengths * (means - weights @ means) ** 2
+        variance = weights**2 @ (variances + of_weights)
+        overall, *each = np.sqrt(variance)
+        return overall, sorted(each)[int(np.ceil(0.95 * (len(each) - 1)))]
+
+    def _best_agreeing(self) -> _Visited:
+        def support(visited: _Visited) -> tuple[bool, float]:
+            agreement = self._events[visited.pilot][:, visited.draws].mean()
+            return agreement > 0.5 and len(visited.draws) >= 10, visited.weight * agreement
+
+        return max(self._visited, key=support)
+
+    @property
+    def likeliest(self) -> Candidate:
+        return self._visited[0].candidate
+
+    @property
+    def most_seen(self) -> int:
+        """The most changes in any draw of the likeliest group."""
+        return int(self._search.best.trace.number.max())
+
+    def _estimates(self, best: _Visited, positions: list[int]) -> pd.DataFrame:
+        """They are in the order in which a summary of the model's own draws has them."""
+        pilot, candidate = best.pilot, best.candidate
+        draws, likelihood = pilot.draws(best.draws), pilot.problem.likelihood
+        sigma = {"sigma": draws["sigma"]} if candidate.order or not likelihood.has_link else {}
+        found = {} if draws["sigma"].ndim > 1 else sigma
+        found |= {f"pacf[{lag + 1}]": draws["pacf"][:, lag] for lag in range(candidate.order)}
+        found |= (
+            {likelihood.shape_name: pilot.trace.shape[best.draws]} if likelihood.has_shape else {}
+        )
+        found |= {"slope": draws["slope"]} if candidate.degree else {}
+        in_use = pilot.problem.design.in_use(pilot.trace.stage[best.draws[0]])
+        for j, name in enumerate(pilot.coefficients):
+            found |= {f"beta[{name}]": draws["beta"][..., j]} if in_use[j] else {}
+        return report.estimates_at(
+            draws["changepoints"], found | sigma, [*positions, self._n], _LEVEL
+        )
+
+    def _best_model(self, best: _Visited, length: Length, rng: np.random.Generator) -> BestModel:
+        limits, question, design = (
+            self._search.limits,
+            self._search.question,
+            best.pilot.problem.design,
+        )
         # Slots cost memory, so the model gets only some to spare.
-        most = min(limits.most, int(1.5 * seen) + 6) if limits.can_grow else limits.most
-        return models.segmented(
-            **candidate.arguments(self._search.question),
+        seen = best.pilot.trace.number[best.draws].max()
+        most = min(limits.most, int(1.5 * seen) + 6) if limits.is_open else limits.most
+        agreement = self._events[best.pilot][:, best.draws].sum(axis=0)
+        return BestModel(
+            arguments=best.candidate.arguments(question),
             min_segment=limits.min_segment,
-            number=limits.prior(len(candidate.kinds(self._search.question)))[: most + 1],
+            number=limits.prior(len(best.candidate.kinds(question)))[: most + 1],
+            near=best.pilot.trace.point(best.draws[agreement.argmax()]),
+            labels=design.labels,
+            kinds=design.kinds,
+            is_binned=isinstance(best.pilot, BinnedPilot),
+            length=length,
+            seed=np.random.SeedSequence(rng.integers(2**63)),
         )
 
-    def _refit(
-        self, candidate: Candidate, model: pm.Model, fit: Fit
-    ) -> tuple[Posterior, list[str]]:
-        """Put the model's own draws in place of its pilot's. A short run is followed by a
-        longer."""
-        pilot = self._search.tried[candidate].pilot
-        rows = len(pilot.search.bins.rows) if isinstance(pilot, BinnedPilot) else self._n
-        first = int(np.clip(200_000 / rows, 50, 200))
-        for draws in (first, 5 * first)[: 1 + (rows <= 2500)]:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", ConvergenceWarning)
-                posterior = Posterior(fit(model, pilot, draws))
-            self._parts[candidate] = own = self._changes(candidate, posterior.sample(paths=False))
-            self._mix()
-            if stopped := [str(w.message) for w in caught if w.category is ConvergenceWarning]:
-                return posterior, stopped  # by Ctrl-C
-            errors = batch_means_error(np.reshape(self._events(own), (-1, *posterior.number.shape)))
-            # Among hundreds of changes, a few are always on the edge.
-            error = np.quantile(errors, 0.95, method="higher")
-            if error <= _TOLERATED:
-                return posterior, []
-            if posterior.number.shape[1] != draws:  # the user chose the length
-                break
-        return posterior, [
-            f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
-            f"with draws={4 * posterior.number.shape[1]}."
-        ]
-
-    def summary(
-        self, fit: Fit, rng: np.random.Generator
-    ) -> tuple[Summary, dict[type[CpzooWarning], list[str]]]:
-        """And its warnings, by their class."""
-        self._mix()
-        candidate = self._best_agreeing()
-        model = self._build(candidate)
-        posterior, unsettled = self._refit(candidate, model, fit)
-        search, y, n, mixed = self._search, self._y, self._n, self._mixed
-        positions, best = self._table["m"].tolist(), search.tried[candidate]
-        tally = np.bincount((mixed.m < n).sum(axis=1), minlength=posterior.most + 1)
-        estimates = estimates_at(posterior, positions, _LEVEL)
-        summary = Summary(
-            p_change=self._p_change(mixed),
+    def summary(self, length: Length, rng: np.random.Generator) -> Summary:
+        """Return the answer, and warn of its doubts."""
+        search, y, n, mixed, best = (
+            self._search,
+            self._y,
+            self._n,
+            self._mixed,
+            self._best_agreeing(),
+        )
+        positions, model = self._reported[0], self._best_model(best, length, rng)
+        table = report.change_table(
+            y.index, *self._reported, lambda *ends: self._placements.any_within(*ends).mean()
+        )
+        tally = np.bincount((mixed.m < n).sum(axis=1), minlength=len(model.number))
+        estimates = self._estimates(best, positions)
+        is_uneven = best.candidate.order and not search.question.clock.is_even
+        doubts: dict[type[CpzooWarning], list[str]] = {
+            DataWarning: [UNEVEN_MEMORY] * is_uneven
+            + self._disagreement()
+            + checks.misfits(best.pilot, model.near, rng),
+            ConvergenceWarning: self._doubts,
+            CapWarning: self._cap_warnings(best),
+        }
+        for category, messages in doubts.items():
+            for message in messages:
+                warn(message, category)
+        return Summary(
+            p_change=self._p_change(mixed.m),
             number=report.number_series(
                 tally / tally.sum(), fixed=search.limits.fewest == search.limits.most
             ),
             location=pd.Series(self._placements.location(), y.index[1:], name="probability"),
-            changepoints=self._table,
-            effects=effect_table(mixed.effects, mixed.m, self._table, y, _LEVEL),
+            changepoints=table,
+            effects=effect_table(mixed.effects, mixed.m, table, y, _LEVEL),
             segments=report.segment_table(y, positions, estimates),
             estimates=estimates,
             y=y,
             level=_LEVEL,
-            title=posterior.title,
-            notes=self._notes(candidate) + posterior.notes,
-            approximate=posterior.is_approximate,
-            idata=posterior.idata,
+            title=f"segmented, {TITLE}",
+            notes=self._notes(best) + [APPROXIMATE] * model.is_binned,
+            warnings=[message for messages in doubts.values() for message in messages],
+            approximate=model.is_binned,
+            idata=model,
             model=model,
-            alerts=checks.extreme_newest(best, search.question, positions),
+            alerts=checks.extreme_newest(best.pilot, search.question, positions),
         )
-        return summary, {
-            DataWarning: self._disagreement() + checks.misfits(best, rng),
-            ConvergenceWarning: unsettled,
-            CapWarning: self._cap_warnings(posterior),
-        }
 
-    def _cap_warnings(self, posterior: Posterior) -> list[str]:
-        limits, mass = self._search.limits, np.mean(posterior.number == posterior.most)
-        if not max(limits.fewest, 1) < posterior.most < self._n // limits.min_segment - 1:
+    def _cap_warnings(self, best: _Visited) -> list[str]:
+        limits = self._search.limits
+        mass = np.mean(best.pilot.trace.number[best.draws] == limits.most)
+        if not max(limits.fewest, 1) < limits.most < self._n // limits.min_segment - 1:
             return []
         if mass > 0.1:
-            return [report.cap_advice(posterior.most, mass)]
+            return [report.cap_advice(limits.most, mass)]
         return [
             f"The series seems to have more steps than the cap of {limits.most} allows. "
             f"Raise it with changepoints=(0, {2 * limits.most})."
-        ] * self._search.crowded
+        ] * (self._search.plain_steps > limits.most)
 
-    def _notes(self, candidate: Candidate) -> list[str]:
-        question, alone = self._search.question, self._p_change(self._parts[candidate])
+    def _notes(self, best: _Visited) -> list[str]:
         notes = [
-            f"Read as {question.kind}. Averaged over {len(self._search.considered)} models, the "
-            f"probability of a change is {probability_text(self._p_change(self._mixed))}. The "
-            "best that "
-            f"agrees has a weight of {self._weights[candidate]:.2f}, and alone gives "
-            f"{probability_text(alone)}: {candidate}. To override, pass model= or --model."
+            f"Read as {self._search.question.kind}. Averaged over {self._search.models} models, the "
+            f"probability of a change is {probability_text(self._p_change(self._mixed.m))}. The "
+            f"best that agrees has a weight of {best.weight:.2f}, and alone gives "
+            f"{probability_text(self._alone(best))}: {best.candidate}. To override, pass model= or "
+            "--model."
         ]
-        if candidate.noise != "values":
-            scales = {"ranks": "normal scores", "binomial": "log odds"}
-            scale = scales.get(candidate.noise, "logarithm")
+        if scale := best.candidate.noise.scale:
             notes.append(f"Its coefficients are on the scale of the {scale}.")
         if minor := round(self._mixed.minor.mean()):
             notes.append(
@@ -190,26 +274,18 @@ class Average:
         return notes
 
     def _disagreement(self) -> list[str]:
-        """If weighty models see a change and others see none."""
+        """Say so if weighty models see a change and others see none."""
         sides = [
-            [c for c in self._weights if (self._p_change(self._parts[c]) > 0.5) == seen]
+            [each for each in self._visited if (self._alone(each) > 0.5) == seen]
             for seen in (True, False)
         ]
-        shares = [sum(self._weights[c] for c in side) for side in sides]
-        if min(shares) < 0.2:
+        shares = [sum(each.weight for each in side) for side in sides]
+        if min(shares) < 0.2 or abs(self._alone(sides[0][0]) - self._alone(sides[1][0])) < 0.4:
             return []
-        yes, no = sides[0][0], sides[1][0]
-        if abs(self._p_change(self._parts[yes]) - self._p_change(self._parts[no])) < 0.4:
-            return []
-        rival = (
-            "a smooth trend"
-            if no.degree > yes.degree
-            else "slowly wandering noise"
-            if no.order > yes.order
-            else "another kind of noise"
-        )
+        yes, no = sides[0][0].candidate, sides[1][0].candidate
+        rival = "slowly wandering noise" if no.order > yes.order else "another kind of noise"
         return [
-            f"A change and {rival} fit about equally well. Models that see a change have a "
-            "weight of "
-            f"{shares[0]:.2f}; the best of the others is {no}."
+            f"A change and {'a smooth trend' if no.degree > yes.degree else rival} fit about "
+            f"equally well. Models that see a change have a weight of {shares[0]:.2f}; the best of "
+            f"the others is {no}."
         ]

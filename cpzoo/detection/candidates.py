@@ -1,4 +1,9 @@
-"""The models that `detect` considers, and the prior over them."""
+"""The models that `detect` considers.
+
+A *candidate* is one model. A *group* holds those that one chain can move among: it samples whether
+there is a line, each cycle and memory. Groups differ in the noise, and in what a chain could not
+find its way between.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple, TypedDict
@@ -6,23 +11,142 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 import pandas as pd
 
-from cpzoo.data.covariates import trend
+from cpzoo.arrays import median
 from cpzoo.detection.cycles import Cycle
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
+from cpzoo.engine import priors
+from cpzoo.engine.likelihoods import LIKELIHOODS
+from cpzoo.engine.likelihoods.base import Likelihood
+from cpzoo.engine.problem import Design
+from cpzoo.engine.terms.base import Term
+from cpzoo.engine.terms.curve import Curve, legendre_columns
+from cpzoo.engine.terms.level import Level
+from cpzoo.engine.terms.season import Season, waves_of
+from cpzoo.engine.terms.slope import Slope
+from cpzoo.programs.segmented_draws import covariate_terms
 
-#: Each kind of noise, with its likelihood and its name. They have equal prior weight.
-_NOISES = {
-    "values": ("student_t", "Student-t noise"),
-    "logarithm": ("student_t", "Student-t noise on the logarithm"),
-    "ranks": ("normal", "the normal scores of the ranks"),
-    "poisson": ("poisson", "Poisson counts"),
-    "negative_binomial": ("negative_binomial", "negative binomial counts"),
-    "binomial": ("binomial", "binomial counts"),
-}
-#: The prior of each degree of trend, where the smooth ones share a weight; of each order of the
-#: errors' memory; and the odds of each cycle.
-_DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
-_ORDERS, _CYCLE_ODDS = (0.85, 0.1, 0.05), 0.1
+
+class Noise(NamedTuple):
+    """A likelihood, and the scale of the values that it is for. All have equal prior weight."""
+
+    description: str
+    likelihood_name: str
+    #: Completes "Its coefficients are on the scale of the ...".
+    scale: str = "logarithm"
+    log: bool = False
+    ranks: bool = False
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return LIKELIHOODS[self.likelihood_name]
+
+    def resolution(self, question: Question) -> float | None:
+        return None if self.ranks or self.likelihood.has_link else question.resolution
+
+    def kinds(self, question: Question, has_line: bool) -> list[str]:
+        """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""
+        able = {"slope": has_line, "spread": not (self.ranks or self.likelihood.has_link)}
+        wanted = question.vary or ("level", "slope", "spread")
+        every = ["level", "slope", *question.covariates, "spread"]
+        return [kind for kind in every if kind in wanted and able.get(kind, True)]
+
+
+VALUES = Noise("Student-t noise", "student_t", scale="")
+LOGARITHM = Noise("Student-t noise on the logarithm", "student_t", log=True)
+RANKS = Noise("the normal scores of the ranks", "normal", "normal scores", ranks=True)
+POISSON = Noise("Poisson counts", "poisson")
+NEGATIVE_BINOMIAL = Noise("negative binomial counts", "negative_binomial")
+BINOMIAL = Noise("binomial counts", "binomial", "log odds")
+
+
+def noises(question: Question) -> list[Noise]:
+    """Return those that could have made such values."""
+    lowest, highest = question.y.min(), question.y.max()
+    if question.kind in (BINARY, SHARES):
+        return [BINOMIAL]
+    if question.kind == ORDERED or (lowest == highest and question.kind != RATES):
+        return [RANKS, VALUES] if "spread" in (question.vary or ()) else [RANKS]
+    found = []
+    if question.kind in (RATES, WHOLE):
+        found = [NEGATIVE_BINOMIAL] if _is_overdispersed(question) else [NEGATIVE_BINOMIAL, POISSON]
+    if question.kind == RATES:
+        return found
+    is_positive = lowest > (question.resolution or 0) / 2 and highest > 1.5 * lowest
+    return [*found, VALUES, LOGARITHM, RANKS] if is_positive else [*found, VALUES, RANKS]
+
+
+def _is_overdispersed(question: Question) -> bool:
+    """Return whether neighbours differ so much that the Poisson model would only waste time."""
+    rates = question.per_unit.dropna().to_numpy()
+    return median(np.abs(np.diff(np.sqrt(rates * question.y.mean() / (rates.mean() or 1))))) > 1
+
+
+def _has_room(question: Question, degree: int, order: int) -> bool:
+    """Return whether the series is long enough for a trend of this degree and so many lags."""
+    size = question.covariates.shape[1] + sum(2 * harmonics for _, harmonics in question.cycles)
+    extra = max(degree - 1, 0) + 2 * order
+    return not extra or question.observed >= size + 4 * extra + 4
+
+
+def _curves(question: Question, degree: int) -> tuple[list[str], np.ndarray]:
+    """On an even clock they are those of `cpzoo.data.trend`, which a forecast can continue."""
+    times = question.clock.times
+    share = (times + 1) / len(times) if question.clock.is_even else times / times[-1]
+    return legendre_columns(share, degree)
+
+
+def smooth_degrees(question: Question) -> list[int]:
+    if any(name.startswith("curve_") for name in question.covariates):
+        return []
+    return [degree for degree in priors.DEGREES if degree > 1 and _has_room(question, degree, 0)]
+
+
+def design_of(question: Question, is_smooth: bool, needs_line: bool) -> Design:
+    """Return every term that a group may use. What may change is yet to be set."""
+    times, table = question.clock.times, question.covariates
+    terms: list[Term] = [Level(len(times)), *covariate_terms(list(table), table.to_numpy().T)]
+    if is_smooth:
+        stages = {degree - 1: priors.DEGREES[degree] for degree in smooth_degrees(question)}
+        terms += [Curve(*_curves(question, max(stages) + 1), stages), Slope(times)]
+    else:
+        terms.append(Slope(times, {k: priors.DEGREES[k] for k in ((1,) if needs_line else (0, 1))}))
+    for waves in waves_of(question.cycles, times):
+        terms.append(
+            Season(waves, times, {0: 1.0, len(waves): priors.CYCLE_ODDS} if waves else None)
+        )
+    return Design(times, terms, [])
+
+
+class Group(NamedTuple):
+    noise: Noise
+    #: Whether the trend is a smooth curve, and not a line or none. Bends stand in for a curve only
+    #: if several come or go at once.
+    is_smooth: bool = False
+    #: Whether there is memory, or None if the chain samples that. It cannot on bins, where the
+    #: memory is held, nor where memory means a latent error for every value.
+    has_memory: bool | None = None
+
+    def orders(self, question: Question) -> list[float]:
+        """Return the prior probability of 0, 1, ... lags, and 0 for those outside the group."""
+        most = 0 if self.has_memory is False else 1 if self.noise.likelihood.has_link else 2
+        lags = [k for k in range(most + 1) if _has_room(question, 3 * self.is_smooth, k)]
+        return [0.0 if self.has_memory and not k else priors.ORDERS[k] for k in lags]
+
+    def suits(self, question: Question) -> bool:
+        """Return whether something may change in it, and the series is long enough."""
+        can_change = bool(self.noise.kinds(question, has_line=not self.is_smooth))
+        has_trend = not self.is_smooth or bool(smooth_degrees(question))
+        return can_change and has_trend and any(self.orders(question))
+
+    def neighbours(self, others: list["Group"], has_memory: bool) -> Iterator["Group"]:
+        """Yield those that differ in one respect, given a group for each noise and whether this
+        one's draws have memory."""
+        yield self._replace(is_smooth=not self.is_smooth)
+        if self.has_memory is not None:
+            yield self._replace(has_memory=not self.has_memory)
+        for other in others:
+            memory = None if other.has_memory is None else has_memory
+            yield Group(other.noise, self.is_smooth, memory)
 
 
 class Arguments(TypedDict):
@@ -44,95 +168,54 @@ class Arguments(TypedDict):
 
 
 class Candidate(NamedTuple):
-    noise: str
+    noise: Noise
     degree: int  # of the trend
     order: int  # of the errors' autoregression
     cycles: tuple[Cycle, ...]
+
+    @staticmethod
+    def at(
+        noise: Noise, question: Question, design: Design, stage: np.ndarray, order: int
+    ) -> "Candidate":
+        """Return the one whose terms are at these stages of a group's design."""
+        widths = [
+            (term, list(term.stages)[own]) for term, own in zip(design.terms, stage, strict=True)
+        ]
+        given = 1 + question.covariates.shape[1]
+        degree = sum(width for term, width in widths[given:] if not isinstance(term, Season))
+        seasons = [width for term, width in widths if isinstance(term, Season)]
+        cycles = tuple(
+            cycle for cycle, width in zip(question.cycles, seasons, strict=True) if width
+        )
+        return Candidate(noise, degree, int(order), cycles)
 
     def __str__(self) -> str:
         trends = {0: "no trend", 1: "a straight trend"}
         parts = [trends.get(self.degree, f"a smooth trend of degree {self.degree}")]
         parts += [f"a cycle of {period:g} steps" for period, _ in self.cycles]
         parts += [f"memory of order {self.order}"] * bool(self.order)
-        return f"{_NOISES[self.noise][1]}, with {' and '.join(parts)}"
-
-    @property
-    def log_prior(self) -> float:
-        return np.log(_DEGREES[self.degree] * _ORDERS[self.order] * _CYCLE_ODDS ** len(self.cycles))
+        return f"{self.noise.description}, with {' and '.join(parts)}"
 
     def kinds(self, question: Question) -> list[str]:
-        """What may change. Only a straight trend bends, and only Student's noise has a spread."""
-        able = {"slope": self.degree == 1, "spread": self.noise in ("values", "logarithm")}
-        return [k for k in question.vary or ("level", "slope", "spread") if able.get(k, True)]
+        return self.noise.kinds(question, has_line=self.degree == 1)
 
     def arguments(self, question: Question) -> Arguments:
-        y, times, covariates = question.y, question.clock.times, question.covariates
+        covariates = question.covariates
         if self.degree > 1:
-            curves = trend(y, self.degree).iloc[:, 1:]
-            if not question.clock.is_even:
-                curves[:] = np.polynomial.legendre.legvander(
-                    2 * times / times[-1] - 1, self.degree
-                )[:, 2:]
-            covariates = pd.concat([covariates, curves], axis=1)
+            labels, columns = _curves(question, self.degree)
+            covariates = covariates.assign(**dict(zip(labels, columns, strict=True)))
         return Arguments(
-            y=y,
+            y=question.y,
             covariates=covariates if covariates.shape[1] else None,
             vary=self.kinds(question),
-            likelihood=_NOISES[self.noise][0],
+            likelihood=self.noise.likelihood_name,
             trend=self.degree > 0,
             seasonal=[period for period, _ in self.cycles],
             harmonics=[harmonics for _, harmonics in self.cycles],
             order=self.order,
-            log=self.noise == "logarithm",
+            log=self.noise.log,
             exposure=question.exposure,
             trials=question.trials,
-            ranks=self.noise == "ranks",
-            resolution=question.resolution if self.noise in ("values", "logarithm") else None,
+            ranks=self.noise.ranks,
+            resolution=self.noise.resolution(question),
         )
-
-    def suits(self, question: Question) -> bool:
-        """Whether something may change in it, and the series is long enough."""
-        size = question.covariates.shape[1] + sum(2 * harmonics for _, harmonics in self.cycles)
-        extra = max(self.degree - 1, 0) + 2 * self.order
-        measured = _NOISES[self.noise][0] in ("normal", "student_t")
-        return (
-            bool(self.kinds(question))
-            and (self.order < 2 or measured)
-            and (not extra or question.y.count() >= size + 4 * extra + 4)
-            and not (
-                self.degree > 1 and any(name.startswith("curve_") for name in question.covariates)
-            )
-        )
-
-    def neighbours(self, question: Question) -> Iterator["Candidate"]:
-        """Those that differ in one respect, by one step."""
-        for degree in {0: (1, 6), 1: (0, 3, 6), 3: (0, 1, 6), 6: (0, 1, 3, 12), 12: (1, 6)}[
-            self.degree
-        ]:
-            yield self._replace(degree=degree)
-        for order in {0: (1,), 1: (0, 2), 2: (1,)}[self.order]:
-            yield self._replace(order=order)
-        for cycle in question.cycles:
-            cycles = tuple(c for c in question.cycles if (c in self.cycles) != (c == cycle))
-            yield self._replace(cycles=cycles)
-        yield from (self._replace(noise=noise) for noise in noises(question))
-
-
-def noises(question: Question) -> list[str]:
-    """Those that could have made such values."""
-    y = question.y
-    if question.kind in (BINARY, SHARES):
-        return ["binomial"]
-    if question.kind == ORDERED or (y.min() == y.max() and question.kind != RATES):
-        return ["ranks", *["values"] * ("spread" in (question.vary or ()))]
-    counts = []
-    if question.kind in (RATES, WHOLE):
-        # Where neighbours differ far more than Poisson counts do, that model would only waste time.
-        steps = np.diff(
-            np.sqrt(question.per_unit.dropna() * y.mean() / (question.per_unit.mean() or 1))
-        )
-        counts = ["negative_binomial", *["poisson"] * int(np.median(np.abs(steps)) <= 1)]
-    if question.kind == RATES:
-        return counts
-    positive = y.min() > (question.resolution or 0) / 2 and y.max() > 1.5 * y.min()
-    return [*counts, "values", *["logarithm"] * int(positive), "ranks"]

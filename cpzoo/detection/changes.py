@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpzoo.models import FAMILIES
-from cpzoo.programs.family import Draws, Effect
+from cpzoo.detection.question import Question
+from cpzoo.engine.terms.base import Effect
+from cpzoo.programs import segmented_draws
+from cpzoo.programs.segmented_draws import Draws
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
 #: series, kept within these lengths.
@@ -35,16 +37,14 @@ def _neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, 
 
 
 def that_matter(
-    draws: Draws, names: list[str], min_effect: float | None, keep_all: bool
+    draws: Draws, names: list[str], question: Question, min_effect: float | None, keep_all: bool
 ) -> Changes:
     with np.errstate(all="ignore"):
-        effects = FAMILIES["segmented"].effects(draws, names)
+        effects = segmented_draws.effects(draws, names)
     clock, n = draws["clock"], len(draws["clock"])
     m = draws["changepoints"][:, : effects[0].before.shape[1]]
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), None)
-    y = draws["y"] / np.maximum(draws.get("trials", draws.get("exposure", 1)), 1e-300)
-    span = np.ptp(np.nanquantile(y, [0.01, 0.99]))
-    typical, visible, kept = np.abs(np.nanmean(y)), 0.0, []
+    (span, typical), visible, kept = question.span, 0.0, []
     for effect in effects:
         changed = (m < n) if effect.changed is None else effect.changed & (m < n)
         size, base = np.abs(effect.after - effect.before) * changed, np.abs(effect.before)

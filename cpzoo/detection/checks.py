@@ -3,21 +3,13 @@
 import numpy as np
 from scipy import special
 
+from cpzoo.arrays import evenly_spaced_runs, quantiles
 from cpzoo.data.labels import label_text
-from cpzoo.data.series import evenly_spaced_runs
-from cpzoo.detection.long_series import BinnedPilot
+from cpzoo.detection.pilot import BinnedPilot, Pilot
 from cpzoo.detection.question import BINARY, ORDERED, Question
-from cpzoo.detection.search import Weighed
-from cpzoo.kernels.segmented import density, memory
-from cpzoo.kernels.segmented.density import (
-    BINOMIAL,
-    COUNT,
-    NORMAL,
-    POISSON,
-    POSITION,
-    SHAPE,
-    STUDENT_T,
-)
+from cpzoo.engine import density
+from cpzoo.engine.noise.memory import Memory
+from cpzoo.engine.point import Point
 from cpzoo.results.sentences import figure
 
 #: A misfit is told only if it is this improbable under the model, and also large.
@@ -26,37 +18,29 @@ _IMPROBABLE = 1e-4
 _RUNS, _RUN = 4, 1000
 
 
-def _probability_residuals(best: Weighed, rng: np.random.Generator) -> np.ndarray:
+def _probability_residuals(pilot: Pilot, draw: Point, rng: np.random.Generator) -> np.ndarray:
     """At a posterior draw, they are independent and uniform if the model is right."""
-    problem, state = best.pilot.problem, best.pilot.state
-    fitted, shape = density.predictor(problem, state), state.scalars[SHAPE]
-    errors, seen = density.errors_of(problem, state, fitted), np.flatnonzero(problem.size)
-    seen = seen[evenly_spaced_runs(len(seen), _RUNS, _RUN)]
-    if problem.likelihood <= STUDENT_T:
-        shocks = (memory.innovations(state.pacf, errors) / density.sigmas(problem, state))[seen]
-        return (
-            special.ndtr(shocks) if problem.likelihood == NORMAL else special.stdtr(shape, shocks)
-        )
-    links, y, size = (fitted + errors)[seen], problem.y[seen], problem.size[seen]
-
-    def below(count: np.ndarray) -> np.ndarray:
-        """The probability of fewer than so many."""
-        if problem.likelihood == BINOMIAL:
-            inside = special.betainc(np.maximum(size - count + 1, 1), count, special.expit(-links))
-            inside = np.where(count > size, 1, inside)
-        elif problem.likelihood == POISSON:
-            inside = special.gammaincc(count, size * np.exp(links))
-        else:
-            inside = special.betainc(shape, count, shape / (shape + size * np.exp(links)))
-        return np.where(count > 0, inside, 0)
-
-    return below(y) + rng.random(len(y)) * (below(y + 1) - below(y))
+    observed, likelihood = pilot.sampler.observed, pilot.problem.likelihood
+    some, links = evenly_spaced_runs(len(observed.y), _RUNS, _RUN), observed.links(draw)
+    size = observed.size[some]
+    if not likelihood.has_link:
+        shocks = observed.filtered(observed.y - links, draw) * np.sqrt(observed.gap_weights(draw))
+        return likelihood.cdf((shocks / observed.sigmas(draw))[some], size, draw.shape, links[some])
+    y, links = (
+        observed.y[some],
+        (links + draw.errors[observed.where] if len(draw.errors) else links),
+    )
+    upper = likelihood.cdf(y, size, draw.shape, links[some])
+    lower = likelihood.cdf(np.maximum(y - 1, 0), size, draw.shape, links[some]) * (y > 0)
+    return lower + rng.random(len(y)) * (upper - lower)
 
 
-def misfits(best: Weighed, rng: np.random.Generator) -> list[str]:
-    if isinstance(best.pilot, BinnedPilot) and best.pilot.search.fit.noise.is_latent:
-        return []  # there are no draws of the latent errors, and so no residuals
-    uniform, found = _probability_residuals(best, rng), []
+def misfits(pilot: Pilot, draw: Point, rng: np.random.Generator) -> list[str]:
+    if pilot.problem.likelihood.has_link and len(draw.pacf):
+        if isinstance(pilot, BinnedPilot):
+            return []  # there are no draws of the latent errors, and so no residuals
+        draw = pilot.sampler.chain.state.point()
+    uniform, found = _probability_residuals(pilot, draw, rng), []
     n = len(uniform)
     distance = np.abs(np.sort(uniform) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
     if special.kolmogorov(distance * n**0.5) < _IMPROBABLE and distance > 0.1:
@@ -76,31 +60,30 @@ def misfits(best: Weighed, rng: np.random.Generator) -> list[str]:
     ] * bool(found)
 
 
-def _errors(best: Weighed, y: np.ndarray) -> list[np.ndarray]:
+def _errors(pilot: Pilot, y: np.ndarray) -> list[np.ndarray]:
     """On each scale that suits the model, about a fit that the last values have not drawn away."""
-    problem, state = best.pilot.problem, density.copied(best.mode)
-    positions = state.changes[: density.count(state), POSITION]
-    state.scalars[COUNT] = np.sum(positions < np.flatnonzero(~np.isnan(y))[-2])
-    last, noise = slice(np.flatnonzero(~np.isnan(y))[-_RUN:][0], None), best.pilot.candidate.noise
-    fitted, whole, y = density.predictor(problem, state)[last], y, y[last]
-    if noise == "ranks":
-        return [y - np.nanquantile(whole, special.ndtr(fitted))]
-    if noise == "logarithm":
+    mode, noise, seen = pilot.mode, pilot.group.noise, np.flatnonzero(~np.isnan(y))
+    kept, last = np.sum(mode.position < seen[-2]), slice(seen[-_RUN:][0], None)
+    mode = mode._replace(position=mode.position[:kept], jump=mode.jump[:kept])
+    fitted, whole, y = density.predictor(pilot.problem, mode)[last], y[seen], y[last]
+    if noise.ranks:
+        return [y - np.interp(special.ndtr(fitted), np.linspace(0, 1, len(whole)), np.sort(whole))]
+    if noise.log:
         return [np.log(y) - fitted, y / np.exp(fitted) - 1]
-    if noise == "values":
-        return [best.pilot.inputs.y.to_numpy()[last] - fitted]
-    mean = special.expit(fitted) if problem.likelihood == BINOMIAL else np.exp(fitted)
-    return [(y - mean) * np.sqrt(problem.size[last] / mean)]
+    if not noise.likelihood.has_link:
+        return [pilot.values[last] - fitted]
+    mean = noise.likelihood.inverse_link(fitted)
+    return [(y - mean) * np.sqrt(pilot.problem.size[last] / mean)]
 
 
-def extreme_newest(best: Weighed, question: Question, reported: list[int]) -> list[str]:
+def extreme_newest(pilot: Pilot, question: Question, reported: list[int]) -> list[str]:
     """If the last value is far from its fit, by the standard of those before it."""
     y, seen = question.per_unit, np.flatnonzero(question.per_unit.notna())
     if question.kind in (BINARY, ORDERED) or max(reported, default=0) >= seen[-2]:
         return []
-    for errors in _errors(best, y.to_numpy()):
-        shocks = memory.innovations(best.mode.pacf, np.nan_to_num(errors))[seen[-_RUN:] - len(y)]
-        usual, rare = np.quantile(np.abs(shocks[-201:-1]), [0.9, 0.99])
+    for errors in _errors(pilot, y.to_numpy()):
+        shocks = Memory(pilot.mode.pacf).innovations(np.nan_to_num(errors))[seen[-_RUN:] - len(y)]
+        usual, rare = quantiles(np.abs(shocks[-201:-1]), [0.9, 0.99])
         if abs(shocks[-1]) > max(3 * usual, 1.5 * rare):
             return [
                 f"The newest value, {figure(y.iloc[seen[-1]])} at {label_text(y.index[seen[-1]])}, "

@@ -1,43 +1,31 @@
 """From a series to a summary in one call."""
 
-import inspect
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
+from functools import partial
 from numbers import Real
 from typing import TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-from pymc.util import get_random_generator
 
-from cpzoo._compat import Result
 from cpzoo.data.machine import usable_cores
-from cpzoo.data.series import check_length, one_column
+from cpzoo.data.options import check_counts, check_method, uniform_number
+from cpzoo.data.series import LONG, check_length, one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.averaging import Average
-from cpzoo.detection.long_series import BinnedPilot, BinnedSearch
-from cpzoo.detection.pilot import Pilot
-from cpzoo.detection.question import ODDS, ORDERED, Limits, Question
+from cpzoo.detection.best_model import Length
+from cpzoo.detection.question import ORDERED, Limits, Question
 from cpzoo.detection.schedule import beyond_any_schedule
-from cpzoo.detection.search import Search
-from cpzoo.distributions.changepoints import uniform_number
+from cpzoo.detection.search import BinnedSearch, Effort, Search
+from cpzoo.engine.long.reference import FEWEST
+from cpzoo.engine.priors import CHANGE_ODDS
 from cpzoo.errors import CpzooWarning, DataWarning, warn
-from cpzoo.inference.compiled import sample_compiled
-from cpzoo.inference.exact import exact
-from cpzoo.inference.fit import check_counts, fit
 from cpzoo.inference.progress import progress_bar
-from cpzoo.interrupts import interruptible
-from cpzoo.models import FAMILIES, ordinal_probit
-from cpzoo.programs.base import LONG, Program
-from cpzoo.programs.binned.chain import FEWEST
-from cpzoo.programs.conjugate import is_large
-from cpzoo.programs.family import family_of
-from cpzoo.programs.segmented import SegmentedProgram
-from cpzoo.results.summarize import summarize
+from cpzoo.interrupts import interruptible, map_in
 from cpzoo.results.summary import Summary
-from cpzoo.samplers.plan import check_request
 
 _BINNED_FROM = 2000
 
@@ -102,12 +90,14 @@ def detect(
         Whether to use the approximation for long series. By default it is used beyond 2,000
         values; for a named ``model``, as in `cpzoo.fit`.
     random_seed, progressbar, **sampling
-        Passed to `cpzoo.fit`, unless the answer is exact.
+        As for `cpzoo.fit`. With ``draws``, the answer rests on that many times ``chains``; by
+        default, on as many as its precision needs.
 
     Returns
     -------
     Summary
         Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
+        Each is made when it is first used.
     """
     check_length(y := one_column(y, "y"))
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
@@ -133,7 +123,7 @@ def detect(
         if model is None:
             question = Question(y, covariates, exposure, trials, vary)
             binned = _is_binned(question, approximate)
-            allowed = Limits.of(len(y), changepoints, min_segment or 2, binned)
+            allowed = Limits.of(len(y), changepoints, min_segment or 2)
             summary = beyond_any_schedule(
                 question, lambda asked: run.averaged(y, asked, allowed, min_effect, binned)
             )
@@ -144,7 +134,7 @@ def detect(
                 "min_segment": min_segment,
                 "min_effect": min_effect,
             }
-            summary = run.single(_named(model, y, given | limits))
+            summary = run.named(model, y, given | limits)
     ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
     for message, category in (dict.fromkeys(doubts, CpzooWarning) | ours).items():
         warn(message, category)
@@ -169,51 +159,14 @@ class _Run:
     def __init__(
         self, seed: RandomSeed, progressbar: bool, sampling: Sampling, approximate: bool | None
     ) -> None:
-        self._approximate = approximate
         self._seed, self._progressbar, self._sampling = seed, progressbar, sampling
-        self._rng, self._cores = (
-            get_random_generator(seed),
-            sampling.get("cores", usable_cores()),
-        )
+        self._approximate, self._rng = approximate, np.random.default_rng(deepcopy(seed))
 
-    def _sample(self, model: pm.Model, pilot: Pilot, draws: int) -> Result:
-        """As `fit`, but the model has just been built and need not be confirmed."""
-        given = self._sampling
-        check_request(model, method := given.get("method", "auto"))
-        exact = SegmentedProgram(model)
-        program: Program = (
-            exact.approximation(pilot.search) if isinstance(pilot, BinnedPilot) else exact
-        )
-        return sample_compiled(
-            program,
-            self._rng.spawn(given.get("chains", 4)),
-            self._cores,
-            self._progressbar,
-            draws=given.get("draws", draws),
-            tune=given.get("tune", min(draws, program.tune, 120)),
-            thin=given.get("thin"),
-            method=method,
-            checked=False,
-        )[0]
+    def named(self, name: str, y: pd.Series, given: dict[str, object]) -> Summary:
+        from cpzoo.detection import named
 
-    def single(self, model: pm.Model) -> Summary:
-        large = is_large(len(model.coords["time"]), len(model.coords["regime"]) - 1)
-        if family_of(model).conjugate and not (
-            large if self._approximate is None else self._approximate
-        ):
-            summary: Summary = exact(model, progressbar=self._progressbar)
-        else:
-            summary = summarize(
-                fit(
-                    model,
-                    random_seed=self._seed,
-                    progressbar=self._progressbar,
-                    approximate=self._approximate,
-                    **self._sampling,
-                )
-            )
-        summary.model = model
-        return summary
+        model = named.build(name, y, given)
+        return named.answer(model, self._approximate, self._seed, self._progressbar, self._sampling)
 
     def averaged(
         self,
@@ -223,57 +176,33 @@ class _Run:
         min_effect: float | None,
         binned: bool,
     ) -> Summary:
+        given: dict = {k: v for k, v in self._sampling.items() if k != "target_accept"}
+        length = Length(**given | {"cores": given.get("cores") or usable_cores()})
+        check_method(length.method)
         with progress_bar(self._progressbar) as bar:
-            task = bar.add_task("Starting", total=None)
-            pool = ThreadPoolExecutor(self._cores)
-            search = (BinnedSearch if binned else Search)(
-                question, limits, self._rng, pool, lambda text: bar.update(task, description=text)
+            task, pool = bar.add_task("Starting", total=None), ThreadPoolExecutor(length.cores)
+            effort = Effort(
+                map if length.cores == 1 else partial(map_in, pool),
+                lambda text: bar.update(task, description=text),
+                length.tune,
+                length.thin or 1,
+                length.draws and length.draws * length.chains,
             )
+            search = (BinnedSearch if binned else Search)(question, limits, self._rng, effort)
             try:
                 search.run()
+                average = Average(search, min_effect)
             finally:
                 pool.shutdown(cancel_futures=True)
-        best = search.best.pilot
-        plain = not (
-            any(best.candidate[1:]) or question.covariates.shape[1] or question.vary or min_effect
+        has_terms = any(average.likeliest[1:]) or question.covariates.shape[1]
+        is_plain = not (has_terms or question.vary or min_effect)
+        if question.kind != ORDERED or not is_plain or len(y) > LONG or self._approximate:
+            return average.summary(length, self._rng)
+        most = min(limits.most, average.most_seen + 5) if limits.is_open else limits.most
+        prior = {"changepoints": (limits.fewest, most), "expected_changes": CHANGE_ODDS}
+        summary = self.named("ordinal_probit", y, {**prior, "min_segment": limits.min_segment})
+        summary.notes.append(
+            f"Read as {ORDERED}. Chose ordinal_probit, as they show no trend, cycle or memory. To "
+            "override, pass model= or --model."
         )
-        if question.kind == ORDERED and plain and len(y) <= LONG and not self._approximate:
-            most = (
-                min(search.limits.most, int(best.number.max()) + 5)
-                if limits.can_grow
-                else limits.most
-            )
-            summary = self.single(
-                ordinal_probit(
-                    y,
-                    changepoints=(limits.fewest, most),
-                    min_segment=limits.min_segment,
-                    expected_changes=ODDS,
-                )
-            )
-            summary.notes.append(
-                f"Read as {ORDERED}. Chose ordinal_probit, as they show no trend, cycle or "
-                "memory. To override, pass model= or --model."
-            )
-            return summary
-        summary, doubts = Average(search, min_effect).summary(self._sample, self._rng)
-        for category, messages in doubts.items():
-            for message in messages:
-                summary.warnings.append(message)
-                warn(message, category)
         return summary
-
-
-def _named(name: str, y: pd.Series, given: dict[str, object]) -> pm.Model:
-    known = [family.name for family in FAMILIES.values() if family.for_detect]
-    if name not in known:
-        raise ValueError(f"model must be one of {known}; got {name!r}.")
-    builder = FAMILIES[name].build
-    given = {key: value for key, value in given.items() if value is not None}
-    if name == "binomial" and "trials" not in given:
-        raise ValueError("The binomial model needs trials= or --trials.")
-    if name == "segmented" and given.keys() & {"exposure", "trials"}:
-        given["likelihood"] = "binomial" if "trials" in given else "negative_binomial"
-    if unknown := set(given) - set(inspect.signature(builder).parameters):
-        raise ValueError(f"The {name} model takes no {min(unknown)}.")
-    return builder(y, **given)

@@ -1,107 +1,121 @@
-"""A short chain of one candidate, run on arrays without building its PyMC model."""
+"""One group's chain, its draws and its evidence."""
+
+from functools import cached_property
 
 import numpy as np
 
-from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.evidence import log_evidence
+from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.question import Limits, Question
-from cpzoo.interrupts import heed_interrupt
-from cpzoo.kernels.changepoints import placement_prior
-from cpzoo.kernels.segmented.density import COUNT, FIRST_SIGMA, JUMPS, POSITION, SIGMA, WHAT, State
-from cpzoo.kernels.segmented.sweep import Trace
-from cpzoo.models.segmented_inputs import Inputs, what_prior
-from cpzoo.programs import segmented_arrays as arrays
-from cpzoo.programs.family import Draws
+from cpzoo.engine import evidence
+from cpzoo.engine.long.reference import Reference
+from cpzoo.engine.observed import Observed
+from cpzoo.engine.point import Point, Trace, joined
+from cpzoo.engine.problem import Design, Problem, Series
+from cpzoo.engine.sampler import BinnedSampler, Sampler, started
+from cpzoo.programs import segmented_draws
+from cpzoo.programs.segmented_draws import Draws
 
 
 class Pilot:
+    """After `start` it has draws, and a ``log_weight``: the evidence for the series itself, whatever
+    the model sees of it, times the prior of the group."""
+
+    #: The sweeps of warm-up.
+    tune = 25
+    sampler: Sampler
+    #: The point at which the evidence was found, and how many steps were plain at the start.
+    mode: Point
+    plain_steps: int
+
     def __init__(
-        self, candidate: Candidate, question: Question, limits: Limits, rng: np.random.Generator
+        self,
+        group: Group,
+        question: Question,
+        limits: Limits,
+        design: Design,
+        modelled: tuple[np.ndarray, float],
+        rng: np.random.Generator,
     ) -> None:
-        self.candidate, self._rng = candidate, rng
-        self.inputs = given = Inputs(**candidate.arguments(question))
-        self._data = data = {name: values for name, (values, _) in given.data().items()}
-        self._data["y"] = question.y.to_numpy()
-        priors, n, clock = given.prior_parameters(), len(given.y), data["clock"]
-        shared = {"beta": data["design"].T, "slope": clock[None]}
-        if "season" in priors:
-            shared["season"] = np.cos(data["frequency"][:, None] * clock - data["phase"][:, None])
-        used = [name for name in shared if name in priors]
-        mean, scale = np.hstack(
-            [np.reshape(np.broadcast_arrays(*priors[k]), (2, -1)) for k in used]
+        """``modelled`` holds the values that the likelihood sees, and the log density of the series
+        over theirs."""
+        self.group, self._question, self._rng = group, question, rng
+        self.values, self._log_jacobian = modelled
+        self.problem = Problem(
+            Series.of(group.noise.likelihood, self.values, question.size),
+            design.varying(group.noise.kinds(question, has_line=not group.is_smooth)),
+            lambda kinds: limits.placement(len(self.values), kinds),
+            group.orders(question),
         )
-        size = data.get("trials", data.get("exposure", 1.0)) * given.y.notna().to_numpy()
-        freedom, jumps = priors.get("jump", (0, []))
-        memory = np.asarray(priors.get("pacf", (0, []))[1], float)
-        centre, width = priors.get("nu", priors.get("dispersion", (1, 1)))
-        number = limits.prior(len(given.kinds))
-        others = (
-            *(jumps, [freedom] * len(jumps), what_prior(len(given.kinds))),
-            *(
-                priors.get("sigma", (1, 1)),
-                np.column_stack([0 * memory, memory**-2]),
-                (centre, width**-2),
-            ),
-        )
-        self.problem = arrays.make_problem(
-            int(data["likelihood_code"]),
-            (given.y.fillna(0).to_numpy(), size),
-            np.vstack([shared[name] for name in used]),
-            np.array([mean, scale**-2]),
-            (data["design"], clock, data["kind_code"]),
-            tuple(map(np.asarray, others)),
-            placement_prior(n, number, limits.min_segment),
-        )
-        self.start(limits.fewest)
+        self._parts: list[Trace] = []
+        self.log_weight = -np.inf
 
-    def start(self, fewest: int) -> None:
-        self.state = arrays.start_state(self._rng, self.problem, fewest, 0.0)
-        #: Whether the steps that are plain to see already fill the cap.
-        self.crowded = fewest < self.problem.placement.most <= self.state.scalars[COUNT]
-        self._tuning = arrays.start_tuning(self.problem, self.state)
-        self.trace = arrays.empty_trace(self.state, 0, 0)
+    def _make_sampler(self) -> Sampler:
+        sampler, self.plain_steps = started(Observed(self.problem), self._rng)
+        return sampler
 
-    def advance(self, draws: int, warm_up: bool = False) -> None:
-        batch, parts = max(1, int(0.03 / arrays.sweep_cost(self.problem))), [self.trace]
-        for done in range(0, draws, batch):
-            heed_interrupt()
-            parts.append(arrays.empty_trace(self.state, min(batch, draws - done), 0))
-            arrays.run(self._rng, self.problem, self._tuning, self.state, warm_up, 1, parts[-1])
-        if not warm_up:
-            self.trace = Trace._make(map(np.concatenate, zip(*parts, strict=True)))
+    def start(self, tune: int, draws: int, thin: int) -> None:
+        self.sampler = self._make_sampler()
+        self.sampler.advance(1, tune, warm_up=True)
+        self.extend(draws, thin)
 
-    def log_evidence(self) -> tuple[float, State]:
-        """Of the values that the model sees; and the point at which it was found."""
-        return log_evidence(self.problem, self.trace, self.state.errors)
+    def extend(self, draws: int, thin: int) -> None:
+        self._parts = [joined([*self._parts, self.sampler.advance(draws, thin)], self.problem.n)]
+        vars(self).pop("trace", None)
+        with np.errstate(all="ignore"):
+            log_evidence, self.mode = self.sampler.log_evidence(self._parts[0])
+        self.log_weight = self._weighed(log_evidence)
+
+    def _weighed(self, log_evidence: float) -> float:
+        return log_evidence + self._log_jacobian if np.isfinite(log_evidence) else -np.inf
+
+    def __len__(self) -> int:
+        return len(self._parts[0].shape)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.sampler.finished(self._parts[0])
+
+    def candidate_at(self, point: Point) -> Candidate:
+        design = self.problem.design
+        return Candidate.at(self.group.noise, self._question, design, point.stage, len(point.pacf))
+
+    def candidates(self) -> dict[Candidate, np.ndarray]:
+        """Return those that the chain visited, each with its draws."""
+        structure = evidence.structures(self.trace)
+        draws = [np.flatnonzero(structure == each) for each in np.unique(structure)]
+        return {self.candidate_at(self.trace.point(each[0])): each for each in draws}
 
     @property
-    def number(self) -> np.ndarray:
-        return self.trace.scalars[:, COUNT].astype(int)
+    def coefficients(self) -> list[str]:
+        design = self.problem.design
+        return ["intercept", *design.labels[1 : len(design.of_variable("beta"))]]
 
-    def draws(self) -> Draws:
-        """Under the model's own names, as far as its effects need them."""
-        trace, data, given = self.trace, self._data, self.inputs
-        changes = trace.changes[:, : max(self.number.max(), 1)]
-        used = np.arange(changes.shape[1]) < self.number[:, None]
-        m = np.where(used, changes[..., POSITION], len(given.y)).astype(int)
-        what = np.where(used, changes[..., WHAT], 0).astype(int)
-        changed = (what[..., None] >> np.arange(len(given.kinds))) & 1
-        kinds, width = len(given.jumps), given.design.shape[1]
-        change = changes[..., JUMPS : JUMPS + kinds] * changed[..., :kinds]
+    def draws(self, chosen: np.ndarray | slice = slice(None)) -> Draws:
+        """Return them under the model's own names, as far as its effects need them."""
+        design, noise = self.problem.design, self.group.noise
+        data = segmented_draws.constants(design, noise.likelihood)
+        data |= {"y": self._question.y.to_numpy(), "modelled": self.values}
+        data |= {"logarithm": np.array(1)} if noise.log else {}
+        data |= {"ranks": np.array(1)} if noise.ranks else {}
+        return data | segmented_draws.by_regime(design, self.trace.take(chosen))
 
-        def accumulated(first: np.ndarray, steps: np.ndarray) -> np.ndarray:
-            return np.concatenate([first[:, None], steps], axis=1).cumsum(axis=1)
 
-        beta = accumulated(trace.beta[:, :width], change @ given.acts_on(list(given.design)))
-        found = {"changepoints": m, "changed": changed, "change": change, "beta": beta}
-        if given.has_trend:
-            slope = accumulated(trace.beta[:, width], (change @ given.acts_on(["slope"]))[..., 0])
-            lengths = np.diff(data["clock"][m - 1], prepend=0)
-            beta[:, 1:, 0] += (slope[:, :-1] * lengths).cumsum(axis=1)
-            found["slope"] = slope
-        sigma = trace.scalars[:, FIRST_SIGMA]
-        if "spread" in given.kinds:
-            latest = np.maximum.accumulate(changed[..., -1] * (1 + np.arange(m.shape[1])), axis=1)
-            own = np.column_stack([sigma, changes[..., SIGMA]])
-            sigma = np.column_stack([sigma, np.take_along_axis(own, latest, axis=1)])
-        return data | found | {"sigma": sigma, "pacf": trace.pacf}
+class BinnedPilot(Pilot):
+    """For a long series. Its chain starts from a mode, so it needs less warm-up."""
+
+    tune = 14
+
+    def _make_sampler(self) -> Sampler:
+        with np.errstate(all="ignore"):
+            self._reference = Reference(self.problem, self._rng)
+        self.plain_steps = self._reference.plain_steps
+        return BinnedSampler(self._reference, self._rng)
+
+    def _weighed(self, log_evidence: float) -> float:
+        """With many changes the evidence has a Monte Carlo error of many nats, so each thing that
+        makes a group richer must gain more than that."""
+        likelihood, changes = self.problem.likelihood, len(self._reference.point.position)
+        extras = (likelihood.has_link and likelihood.has_shape) + 2 * self.group.is_smooth
+        extras += len(self._reference.point.pacf)
+        error = 2 * max(changes - evidence.MANY_CHANGES, 0) ** 0.5
+        return super()._weighed(log_evidence) - extras * error

@@ -3,16 +3,18 @@
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import quantiles
 from cpzoo.data.categories import as_categories
 from cpzoo.data.clock import Clock, clock_of
 from cpzoo.data.covariates import design_matrix
 from cpzoo.data.ranks import coarse_resolution
 from cpzoo.data.series import (
+    LARGEST_DISPERSED_COUNT,
     as_counts,
     as_exposure,
     as_numbers,
@@ -22,50 +24,50 @@ from cpzoo.data.series import (
 )
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.detection.cycles import Cycle, find_cycles
-from cpzoo.programs.negative_binomial import LARGEST_COUNT
+from cpzoo.engine import priors
+from cpzoo.engine.placements import Placement, placement_prior
 
 BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
 RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measurements"
-#: The prior odds of one change against none, for each kind of thing that may change.
-ODDS = 0.3
-#: The cap starts no higher than the first, and stops doubling at the second.
-_FIRST_CAP, _LAST_CAP = 240, 10_000
+#: The most changes, unless the user asks for more.
+_CAP = 10_000
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Of the number of changes. The cap is the user's own, or else doubles when it is reached."""
+    """Of the number of changes."""
 
     fewest: int
     most: int
     min_segment: int
-    can_grow: bool
+    #: Whether the user gave no cap.
+    is_open: bool
 
     def prior(self, kinds: int) -> np.ndarray:
-        """Of each number. Further changes have the odds of the first, or at most one half."""
-        odds, number = ODDS * kinds, np.arange(self.most + 1)
+        """Return the probability of each number, if so many kinds of thing may change."""
+        odds, number = priors.CHANGE_ODDS * kinds, np.arange(self.most + 1)
         # The decline stops before it underflows.
-        decline = np.exp(np.maximum((number - 1) * np.log(min(odds, 0.5)), -680))
-        weights = np.where(number, odds * decline, 1)
+        log_decline = (number - 1) * np.log(min(odds, priors.FURTHER_CHANGE_ODDS))
+        weights = np.where(number, odds * np.exp(np.maximum(log_decline, -680)), 1)
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
+    def placement(self, n: int, kinds: int) -> Placement:
+        return _placement(self, n, kinds)
+
     @staticmethod
-    def of(
-        n: int, changepoints: int | tuple[int, int] | None, min_segment: int, binned: bool = False
-    ) -> "Limits":
-        """On bins, room for more changes costs nothing."""
+    def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int) -> "Limits":
         room = max(n // min_segment - 1, 1)
         if changepoints is None:
-            cap = _LAST_CAP if binned else min(20 + n // 50, _FIRST_CAP)
-            return Limits(0, min(cap, room), min_segment, True)
+            return Limits(0, min(_CAP, room), min_segment, True)
         if np.ndim(changepoints) == 0:
             return Limits(changepoints, changepoints, min_segment, False)  # type: ignore[arg-type]
         fewest, most = changepoints  # type: ignore[misc]
         return Limits(fewest, max(min(most, room), fewest), min_segment, False)
 
-    def doubled(self, n: int) -> "Limits":
-        most = min(2 * self.most, n // self.min_segment - 1, _LAST_CAP)
-        return Limits(self.fewest, max(most, self.most), self.min_segment, True)
+
+@lru_cache(8)
+def _placement(limits: Limits, n: int, kinds: int) -> Placement:
+    return placement_prior(n, limits.prior(kinds), limits.min_segment)
 
 
 class Question:
@@ -90,6 +92,9 @@ class Question:
         known = ["level", "slope", *["spread"] * (self.kind in (WHOLE, MEASURED)), *self.covariates]
         if self.vary is not None and (not self.vary or set(self.vary) - set(known)):
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
+        size = self.exposure if self.trials is None else self.trials
+        self.size = 1.0 if size is None else size.to_numpy()
+        self.observed = int(self.y.count())
         self.clock: Clock = clock_of(y.index)
         self.resolution = coarse_resolution(self.y)
 
@@ -108,6 +113,12 @@ class Question:
         return self.y if size is None else self.y / size.where(size > 0)
 
     @cached_property
+    def span(self) -> tuple[float, float]:
+        """The range of the central 98% of the values for each unit, and the size of their mean."""
+        values = self.per_unit.dropna().to_numpy()
+        return np.ptp(quantiles(values, [0.01, 0.99])), abs(values.mean())
+
+    @cached_property
     def cycles(self) -> tuple[Cycle, ...]:
         y = self.per_unit
         steady = np.sqrt(y) if y.min() >= 0 else y  # the noise often grows with the level
@@ -123,6 +134,6 @@ def _read(y: pd.Series, has_exposure: bool, has_trials: bool) -> tuple[str, pd.S
         codes, levels = as_categories(y)
         return BINARY if len(levels) == 2 else ORDERED, codes
     y = check_scale(as_numbers(y))
-    if (y > np.floor(y)).any() or y.min() < 0 or y.max() > LARGEST_COUNT:
+    if (y > np.floor(y)).any() or y.min() < 0 or y.max() > LARGEST_DISPERSED_COUNT:
         return MEASURED, y
     return BINARY if (y.min(), y.max()) == (0, 1) else WHOLE, y

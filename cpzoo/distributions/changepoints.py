@@ -1,7 +1,6 @@
 """A distribution over sets of changepoints."""
 
-from numbers import Integral
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -9,12 +8,13 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
+from cpzoo.data.options import is_whole, uniform_number
 from cpzoo.distributions import location as weighted
 from cpzoo.distributions._batched import BatchedRV
 from cpzoo.distributions.axis import Along, Axis, record_axis
 from cpzoo.distributions.introspect import evaluate, parameters, shape_of
 from cpzoo.distributions.types import TensorLike
-from cpzoo.kernels.changepoints import draw_placement, placement_prior
+from cpzoo.engine.placements import draw_placement, placement_prior
 
 #: The keywords that PyMC passes on to ``dist``.
 _PYMC_KEYWORDS = {"shape", "size", "dtype", "name", "rng", "return_next_rng", "initval", "dims"}
@@ -24,25 +24,9 @@ class UnknownKeywordError(TypeError, ValueError):
     """Python's callers expect the first of these, and the library's the second."""
 
 
-def _is_whole(value: object) -> TypeGuard[int]:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def uniform_number(changepoints: Any) -> np.ndarray:
-    """The probability of 0, 1, ... changes, from an integer or a pair (fewest, most)."""
-    pair = (changepoints, changepoints) if _is_whole(changepoints) else changepoints
-    valid = isinstance(pair, tuple | list) and len(pair) == 2 and all(map(_is_whole, pair))
-    if not (valid and 0 <= pair[0] <= pair[1]):
-        raise ValueError(
-            "changepoints must be a number of changes, such as 1, or a pair (fewest, most), "
-            f"such as (0, 1); got {changepoints!r}."
-        )
-    return (np.arange(pair[1] + 1) >= pair[0]) / (pair[1] - pair[0] + 1)
-
-
 def check_room(n: int, number: np.ndarray, min_segment: Any) -> None:
     """Refuse a prior whose changes do not fit into n observations."""
-    if not (_is_whole(min_segment) and min_segment >= 1):
+    if not (is_whole(min_segment) and min_segment >= 1):
         raise ValueError(f"min_segment must be a whole number, at least 1; got {min_segment!r}.")
     placement_prior(n, number, min_segment)
 
@@ -133,7 +117,7 @@ class Changepoints(pm.Discrete):
             number = np.asarray(number, dtype=float)
             if number.ndim != 1 or not (np.all(number >= 0) and 0 < number.sum() < np.inf):
                 raise ValueError("number must list non-negative weights for 0, 1, 2, ... changes.")
-            if _is_whole(n):
+            if is_whole(n):
                 check_room(n, number, min_segment)
         n, shortest = (pt.as_tensor(value).astype("int64") for value in (n, min_segment))
         if location is None:

@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions._batched import BatchedRV
 from cpzoo.distributions.types import TensorLike
-from cpzoo.kernels.segmented.memory import colour
+from cpzoo.engine.noise.memory import Memory
 
 
 class AutoregressiveErrorsRV(BatchedRV):
@@ -21,7 +21,7 @@ class AutoregressiveErrorsRV(BatchedRV):
     def draw_one(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         mean, pacf, sigma, nu = parameters
         shocks = rng.standard_t(nu, len(mean)) if nu > 0 else rng.standard_normal(len(mean))
-        return mean + colour(np.array(pacf, dtype=float), sigma * shocks)
+        return mean + Memory(pacf).errors(sigma * shocks)
 
 
 class AutoregressiveErrors(pm.Continuous):

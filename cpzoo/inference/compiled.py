@@ -6,10 +6,9 @@ draws do not depend on the number of threads. Between batches the bar moves and 
 
 import json
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from rich.progress import Progress
@@ -18,12 +17,11 @@ from cpzoo._compat import Result
 from cpzoo.errors import ConvergenceWarning, warn
 from cpzoo.inference.progress import progress_bar
 from cpzoo.inference.store import Store, approximate_attrs, path_stride
-from cpzoo.interrupts import heed_interrupt
+from cpzoo.interrupts import heed_interrupt, map_in
 from cpzoo.programs.base import Chain, Program, Values, require_finite
 from cpzoo.results.diagnostics import Diagnosis, diagnose
 from cpzoo.results.posterior import Posterior
 
-_T = TypeVar("_T")
 FIRST_DRAWS, MOST_DRAWS = 1000, 4000
 #: In the units of `Program.cost`: one batch, and all that a chain may spend before giving up.
 _BATCH, _BUDGET = 0.1, 60.0
@@ -39,15 +37,6 @@ def sample_compiled(
             return _Run(program, rngs, bar, pool).sample(**length)
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def map_in(pool: Executor, function: Callable[..., _T], *arguments: Iterable) -> list[_T]:
-    """As `map`, in the pool."""
-    jobs = [pool.submit(function, *each) for each in zip(*arguments, strict=True)]
-    # A wait without a limit can sleep through Ctrl-C, and on Windows always does.
-    while wait(jobs, timeout=0.1).not_done:
-        heed_interrupt()
-    return [job.result() for job in jobs]
 
 
 class _Run:

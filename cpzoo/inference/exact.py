@@ -10,11 +10,11 @@ import pymc as pm
 
 from cpzoo._compat import Result
 from cpzoo.data.types import RandomSeed
+from cpzoo.engine.placements import log_placements
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.inference.independent import as_chains
 from cpzoo.inference.progress import reporting
 from cpzoo.interrupts import interruptible
-from cpzoo.kernels.changepoints import log_placements
 from cpzoo.kernels.segmentation import Segmentation, normalize
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of

@@ -1,13 +1,13 @@
 """Sampling a model with the fastest sampler that is right for it."""
 
 import logging
-from numbers import Integral
 
 import pymc as pm
 from pymc.util import get_random_generator
 
 from cpzoo._compat import Result
 from cpzoo.data.machine import usable_cores
+from cpzoo.data.options import check_counts
 from cpzoo.data.types import RandomSeed
 from cpzoo.errors import CapWarning, ConvergenceWarning, UnsupportedModelError, warn
 from cpzoo.inference.compiled import sample_compiled
@@ -99,7 +99,7 @@ def fit(
     if approximate and not possible:
         raise ValueError(
             "This model has no approximation. It is for the unaltered conjugate models, and for "
-            "segmented with 200 values or more and, for counts, an order of 0 or 1."
+            "segmented with 200 values or more."
         )
     if approximate is None:
         approximate = program is not None and possible and program.is_large and method == "auto"
@@ -134,13 +134,6 @@ def fit(
         for message in cap_warnings(each.number_probabilities(), each.number_prior):
             warn(message, CapWarning)
     return result
-
-
-def check_counts(**counts: object) -> None:
-    for name, value in counts.items():
-        least = 0 if name == "tune" else 1
-        if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
 def _program(model: pm.Model, method: str) -> Program | None:

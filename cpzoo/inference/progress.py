@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from cpzoo.kernels.segmentation import Segmentation
+if TYPE_CHECKING:
+    from cpzoo.kernels.segmentation import Segmentation
 
 
 def progress_bar(show: bool) -> Progress:
@@ -24,7 +26,7 @@ def progress_bar(show: bool) -> Progress:
 
 
 @contextmanager
-def reporting(segmentations: list[Segmentation], show: bool) -> Iterator[None]:
+def reporting(segmentations: list["Segmentation"], show: bool) -> Iterator[None]:
     """Show the progress of a pass of each recursion, if they will take a while."""
     with progress_bar(show and segmentations[0].n > 5000) as bar:
         task = bar.add_task("Summing over all placements", total=len(segmentations))

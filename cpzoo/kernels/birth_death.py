@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import accept, below, from_cumulative
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -26,7 +27,7 @@ class Moves(NamedTuple):
 
 
 @kernel
-def _room(prior: cps.Placement, changepoints: Ints, index: int) -> tuple[int, int]:
+def _room(prior: Placement, changepoints: Ints, index: int) -> tuple[int, int]:
     """How many positions could take a new change, and the index-th of them."""
     total, position = 0, 0
     for regime in range(cps.count(changepoints, prior.n) + 1):
@@ -40,7 +41,7 @@ def _room(prior: cps.Placement, changepoints: Ints, index: int) -> tuple[int, in
 
 @kernel
 def propose(
-    rng: Rng, prior: cps.Placement, moves: Moves, changepoints: Ints
+    rng: Rng, prior: Placement, moves: Moves, changepoints: Ints
 ) -> tuple[int, Ints, float, int, int]:
     """The move, its proposal and log Hastings ratio, and the slots removed and added (or -1)."""
     move, n = from_cumulative(rng, moves.cumulative), prior.n
@@ -83,7 +84,7 @@ def run(
     rng: Rng,
     score: Any,
     rules: Rules,
-    prior: cps.Placement,
+    prior: Placement,
     moves: Moves,
     changepoints: Ints,
     thin: int,

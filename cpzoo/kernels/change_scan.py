@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from cpzoo.kernels.changepoints import Placement, reach
+from cpzoo.engine.placements import Placement
+from cpzoo.kernels.changepoints import reach
 from cpzoo.kernels.draws import below
 from cpzoo.kernels.jit import Flags, Floats, Ints, Rng, kernel
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import below, from_cumulative
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -20,7 +21,7 @@ SIZES = np.array([(0, 1), (1, 0), (0, 2), (2, 0), (1, 1), (0, 0)])
 
 
 @kernel
-def pick(rng: Rng, prior: cps.Placement, changepoints: Ints, move: int) -> tuple[int, int, int]:
+def pick(rng: Rng, prior: Placement, changepoints: Ints, move: int) -> tuple[int, int, int]:
     """The first of the regimes to merge (-1 if the move is impossible), and their span.
 
     The way back picks among as many runs of regimes as the way there, so this choice cancels.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels import exchange
 from cpzoo.kernels.draws import accept, below, categorical
@@ -35,7 +36,7 @@ class Problem(NamedTuple):
     design: Floats  # (coefficient, time)
     values: Floats  # the distinct counts, and how often each occurs
     times: Floats
-    placement: cps.Placement
+    placement: Placement
     beta_mean: Floats  # (regime, coefficient)
     beta_precision: Floats
     dispersion_prior: tuple[float, float]  # mean and precision of its logarithm

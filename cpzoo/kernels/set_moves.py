@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import below
 from cpzoo.kernels.jit import Ints, Rng, kernel
@@ -26,7 +27,7 @@ def _log_birth_ratio(n: int, changes: int, distance: int) -> float:
 
 
 @kernel
-def propose(rng: Rng, prior: cps.Placement, now: Ints, move: int) -> tuple[Ints, float]:
+def propose(rng: Rng, prior: Placement, now: Ints, move: int) -> tuple[Ints, float]:
     """A proposal and its log Hastings ratio, which is -inf if the prior rules it out.
 
     A pair lets a short episode begin and end in one move, however unlikely either change is alone.

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import below
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -80,7 +81,7 @@ def merge_with_normal_gaps(
 
 @kernel
 def propose_switch(
-    rng: Rng, prior: cps.Placement, changepoints: Ints, values: Floats, scales: Floats
+    rng: Rng, prior: Placement, changepoints: Ints, values: Floats, scales: Floats
 ) -> tuple[Ints, Floats, float]:
     """Utazi's switch: a change at a uniform position with Normal gaps, or the reverse.
 

@@ -10,7 +10,8 @@ from pytensor.tensor import TensorVariable
 from scipy.special import gammaln, softmax
 
 from cpzoo._compat import add_labels
-from cpzoo.distributions.changepoints import Changepoints, check_room, uniform_number
+from cpzoo.data.options import uniform_number
+from cpzoo.distributions.changepoints import Changepoints, check_room
 from cpzoo.distributions.renewal import RenewalChangepoints
 
 

@@ -14,10 +14,11 @@ import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
+from cpzoo.data.options import uniform_number
 from cpzoo.data.series import as_counts, as_exposure, require_observations
 from cpzoo.data.types import SeriesLike
 from cpzoo.distributions import by_regime
-from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.distributions.changepoints import check_room
 from cpzoo.distributions.introspect import as_beta
 from cpzoo.distributions.types import Priors
 from cpzoo.kernels.hidden_markov import poisson_emission, smooth

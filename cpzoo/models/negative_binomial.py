@@ -5,7 +5,7 @@ import pymc as pm
 import scipy
 
 from cpzoo.data.covariates import design_matrix
-from cpzoo.data.series import as_counts, as_exposure, require_observations
+from cpzoo.data.series import LARGEST_DISPERSED_COUNT, as_counts, as_exposure, require_observations
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.types import Priors
@@ -15,7 +15,7 @@ from cpzoo.models.draws import count_effects, draw_counts, regression_over_time
 from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.scaled_priors import CountScale
 from cpzoo.programs.family import Draws, Family
-from cpzoo.programs.negative_binomial import LARGEST_COUNT, NegativeBinomialProgram
+from cpzoo.programs.negative_binomial import NegativeBinomialProgram
 from cpzoo.samplers.plan import default_steps
 
 
@@ -42,7 +42,7 @@ def negative_binomial(
         PyMC distributions for "beta" and for "dispersion", which all regimes share. A Normal and
         a LogNormal keep the compiled sampler.
     """
-    y = as_counts(y, largest=LARGEST_COUNT)
+    y = as_counts(y, largest=LARGEST_DISPERSED_COUNT)
     require_observations(y, 4)
     weights, design = as_exposure(exposure, y), design_matrix(covariates, y)
     number = number_prior(len(y), changepoints, min_segment, expected_changes)

@@ -17,10 +17,11 @@ from pytensor.tensor import TensorVariable
 from scipy.special import ndtr, softmax
 
 from cpzoo.data.categories import as_categories, category_scores
+from cpzoo.data.options import uniform_number
 from cpzoo.data.series import require_observations
 from cpzoo.data.types import SeriesLike
 from cpzoo.distributions import by_regime
-from cpzoo.distributions.changepoints import check_room, uniform_number
+from cpzoo.distributions.changepoints import check_room
 from cpzoo.distributions.types import Priors
 from cpzoo.models._priors import declare, merge_priors
 from cpzoo.models.declare import declare_changepoints, length, new_model, observe

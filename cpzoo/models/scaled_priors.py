@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
-from scipy.special import ndtri
 
 from cpzoo.data.labels import place
+from cpzoo.engine.priors import log_odds, log_rates, short_term_variance
 from cpzoo.errors import DataWarning, warn
 
 #: Running sums of squares cannot resolve noise below this share of a series' spread.
@@ -22,12 +22,6 @@ def coefficient_scales(design: np.ndarray, spread: float) -> np.ndarray:
     return np.append(
         np.hypot(2 * spread, np.linalg.norm(slopes * design[:, 1:].mean(axis=0))), slopes
     )
-
-
-def short_term_variance(values: np.ndarray) -> float:
-    """From a median of differences, which is blind to the changes that are being looked for."""
-    steps = np.diff(values)
-    return (np.median(np.abs(steps - np.median(steps))) / ndtri(0.75)) ** 2 / 2
 
 
 def _warn_if_too_fine(y: pd.Series, floor: float) -> None:
@@ -82,12 +76,9 @@ class CountScale:
         seen = y.notna()
         counts, weights = y[seen].to_numpy(), exposure[seen].to_numpy()
         self._design = np.ones((len(counts), 1)) if design is None else design[seen].to_numpy()
-        rate = (counts.sum() + 0.5) / weights.sum()
+        links, rate, self.poisson_variance = log_rates(counts, weights)
         self.centre = np.log(rate)
-        # Half a count at the overall rate keeps the logarithm of a zero finite.
-        log_rate = np.log((counts + 0.5) / (weights + 0.5 / rate)) - self.centre
-        self.log_rate = log_rate + self.centre
-        self.poisson_variance = np.median(1 / (rate * weights + 1))
+        log_rate = links - self.centre
         self.spread = np.sqrt(max(np.mean(log_rate**2), self.poisson_variance))
         residual = log_rate - self._design @ np.linalg.lstsq(self._design, log_rate)[0]
         short_term = short_term_variance(residual)
@@ -112,16 +103,8 @@ class CountScale:
         return pm.LogNormal.dist(-np.log(self.extra_variance), 1.5)
 
 
-def empirical_logits(y: pd.Series, trials: pd.Series) -> tuple[pd.Series, float, float]:
-    """Each time's log odds, shrunk by half a count; the overall share; their typical variance."""
-    share = (y.sum() + 0.5) / (trials[y.notna()].sum() + 1)
-    rare = min(share, 1 - share)
-    logits = np.log((y + share / rare / 2) / (trials - y + (1 - share) / rare / 2))
-    return logits, share, float(np.median(1 / (trials[y.notna()] * share * (1 - share) + 1)))
-
-
 def share_prior(y: pd.Series, trials: pd.Series) -> TensorVariable:
     """Centred on the overall share, and twice as wide as the log odds' spread."""
-    logits, share, variance = empirical_logits(y, trials)
+    logits, share, variance = log_odds(y.dropna().to_numpy(), trials[y.notna()].to_numpy())
     shape = max(1.0, 1 / (4 * max(logits.var(ddof=0), variance)))
     return pm.Beta.dist(shape / (1 - share), shape / share)

@@ -18,6 +18,8 @@ from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.errors import AutoregressiveErrors
 from cpzoo.distributions.types import Priors
+from cpzoo.engine.likelihoods.base import Likelihood
+from cpzoo.engine.priors import what_prior
 from cpzoo.models import _segmented_draws as from_draws
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._process import observe_process
@@ -30,9 +32,10 @@ from cpzoo.models.declare import (
     observe,
 )
 from cpzoo.models.rebuild import rebuildable
-from cpzoo.models.segmented_inputs import Inputs, Period, what_prior
+from cpzoo.models.segmented_inputs import Coding, Inputs, Period
 from cpzoo.programs.family import Family
 from cpzoo.programs.segmented import SegmentedProgram
+from cpzoo.programs.segmented_draws import TITLE, effects
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 
 
@@ -113,11 +116,7 @@ def segmented(
         seasonal,
         harmonics,
         order,
-        log,
-        exposure,
-        trials,
-        ranks,
-        resolution,
+        Coding(exposure=exposure, trials=trials, log=log, ranks=ranks, resolution=resolution),
     )
     y, kinds = given.y, given.kinds
     if number is None:
@@ -141,7 +140,7 @@ def segmented(
             return pt.concatenate([first[None], first + steps.cumsum(axis=0)])[: len(number)]
 
         beta_first = declare("beta_first", priors["beta"], ("coefficient",))
-        beta = accumulated(beta_first, change @ given.acts_on(list(given.design)))
+        beta = accumulated(beta_first, change @ given.acts_on(given.coefficients))
         mean = 0.0
         if given.has_trend:  # each regime's line starts where the last one has got to
             slope = accumulated(
@@ -151,7 +150,7 @@ def segmented(
             pm.Deterministic("slope", slope, dims="regime")
             knots = pt.concatenate([[0.0], data["clock"][m - 1]])[: len(number)]
             risen = pt.concatenate([[0.0], (slope[:-1] * pt.diff(knots)).cumsum()])
-            beta += risen[:, None] * np.eye(1, given.design.shape[1])
+            beta += risen[:, None] * np.eye(1, len(given.coefficients))
             mean = by_regime(slope, m, n) * (data["clock"] - by_regime(knots, m, n))
         pm.Deterministic("beta", beta, dims=("regime", "coefficient"))
         mean += (data["design"] * by_regime(beta, m, n)).sum(axis=-1)
@@ -159,8 +158,8 @@ def segmented(
             waves = pt.cos(data["clock"][:, None] * data["frequency"] - data["phase"])
             mean += waves @ declare("season", priors["season"], ("wave",))
 
-        noise = _declare_noise(priors, changed[:, -1] if "spread" in kinds else None, m, order)
-        _observe(y, likelihood, mean, data.get("exposure", data.get("trials")), priors, noise)
+        noise = _declare_spread(priors, changed[:, -1] if "spread" in kinds else None, m)
+        _observe(y, given.likelihood, mean, data, priors, noise, order)
     return FAMILY.sign(model)
 
 
@@ -169,12 +168,12 @@ def _declare_what(kinds: list[str]) -> TensorVariable:
     if len(kinds) == 1:
         return pt.ones((1, 1))
     bits = (np.arange(2 ** len(kinds))[:, None] >> np.arange(len(kinds))) & 1
-    what = pm.Categorical("what", what_prior(len(kinds)), dims="slot")
+    what = pm.Categorical("what", what_prior([True] * len(kinds)), dims="slot")
     return pm.Deterministic("changed", pt.as_tensor(bits)[what], dims=("slot", "kind"))
 
 
-def _declare_noise(
-    priors: Priors, spread_changes: TensorVariable | None, m: TensorVariable, order: int
+def _declare_spread(
+    priors: Priors, spread_changes: TensorVariable | None, m: TensorVariable
 ) -> dict[str, TensorVariable]:
     noise = {}
     if spread_changes is not None:  # a regime takes its own sigma, or keeps the one before
@@ -190,38 +189,33 @@ def _declare_noise(
         )
     elif "sigma" in priors:
         noise["sigma"] = declare("sigma", restrict(priors["sigma"], 0), ())
-    if "nu" in priors:
-        noise["nu"] = declare("nu", restrict(priors["nu"], 0), ())
-    if order:
-        noise["pacf"] = pt.specify_shape(
-            declare("pacf", restrict(priors["pacf"], -1, 1), ("lag",)), order
-        )
     return noise
 
 
 def _observe(
     y: pd.Series,
-    likelihood: str,
+    likelihood: Likelihood,
     mean: TensorVariable,
-    size: TensorVariable,
+    data: dict[str, TensorVariable],
     priors: Priors,
     noise: dict[str, TensorVariable],
+    order: int,
 ) -> None:
-    if likelihood in ("normal", "student_t"):
-        if "pacf" in noise:
-            observe_process("y", AutoregressiveErrors.dist(mean, **noise), y, "values", "y_missing")
-        else:
-            observe(pm.StudentT if "nu" in noise else pm.Normal, y, "values", mu=mean, **noise)
+    """With a link, the errors are latent and add to the mean. Without, they are the noise."""
+    name = likelihood.shape_name
+    shape = declare(name, restrict(priors[name], 0), ()) if name else None
+    if order:
+        pacf = declare("pacf", restrict(priors["pacf"], -1, 1), ("lag",))
+        noise["pacf"] = pt.specify_shape(pacf, order)
+    if order and not likelihood.has_link:
+        errors = AutoregressiveErrors.dist(mean, **noise, **({name: shape} if name else {}))
+        observe_process("y", errors, y, "values", "y_missing")
         return
-    if "pacf" in noise:
+    if order:
         mean += AutoregressiveErrors("latent", pt.zeros(length()), **noise, dims="time")
-    if likelihood == "binomial":
-        observe(pm.Binomial, y, "counts", n=size, logit_p=mean)
-    elif likelihood == "poisson":
-        observe(pm.Poisson, y, "counts", mu=size * pt.exp(mean))
-    else:
-        dispersion = declare("dispersion", restrict(priors["dispersion"], 0), ())
-        observe(pm.NegativeBinomial, y, "counts", mu=size * pt.exp(mean), alpha=dispersion)
+    law, parameters = likelihood.in_pymc(pm.math, data.get(likelihood.size_name), shape, mean)
+    values = "counts" if likelihood.support == "counts" else "values"
+    observe(getattr(pm, law), y, values, **parameters, **({} if likelihood.has_link else noise))
 
 
 def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list[CompiledSweep]:
@@ -231,12 +225,12 @@ def _steps(model: pm.Model, method: str, for_nuts: list[TensorVariable]) -> list
 
 FAMILY = Family(
     build=segmented,
-    title="a regression in which only some things change",
+    title=TITLE,
     program=SegmentedProgram,
     steps=_steps,
     moments=from_draws.moments,
     log_likelihood=from_draws.log_likelihood,
     forecast=from_draws.forecast,
-    effects=from_draws.effects,
+    effects=effects,
     hidden=("beta_first", "slope_first", "sigma_new", "season", "jump", "change"),
 )

@@ -15,6 +15,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import clone_replace
 
+from cpzoo.data.series import LONG
 from cpzoo.distributions.fingerprint import fingerprint
 from cpzoo.distributions.introspect import INTERPRETED, as_gamma, as_normal, once_per_model
 from cpzoo.errors import UnsupportedModelError
@@ -22,8 +23,6 @@ from cpzoo.programs.model_data import named, observed_values
 
 #: Natural values of the free variables, by name.
 Values = dict[str, np.ndarray]
-#: Beyond so many values, a model with an approximation uses it by default.
-LONG = 20_000
 
 
 class Chain(ABC):

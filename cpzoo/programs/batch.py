@@ -9,8 +9,8 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.changepoints import placement_weights
 from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
+from cpzoo.engine.placements import Placement
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.jit import Flags, Floats, Ints
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import Point

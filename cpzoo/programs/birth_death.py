@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import birth_death
-from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.gaussian_score import GaussianScore, bic_score
 from cpzoo.programs.base import Chain, Values, acceptance
 from cpzoo.programs.conjugate import ConjugateProgram, ConjugateSampler

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from cpzoo.kernels.changepoints import draw_placement
+from cpzoo.data.series import LONG
+from cpzoo.engine.placements import draw_placement
 from cpzoo.kernels.recursion import Rules
 from cpzoo.kernels.scores import Score
 from cpzoo.kernels.segmentation import Segmentation, normalize
-from cpzoo.programs.base import LONG, Chain, Program, Values
+from cpzoo.programs.base import Chain, Program, Values
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import named
 from cpzoo.programs.streams import Stream

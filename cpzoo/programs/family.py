@@ -6,7 +6,6 @@ travels in the model's graph, so it survives `pm.do`, copying, and pickling for 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -14,25 +13,12 @@ from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
 from cpzoo.distributions.fingerprint import fingerprint
+from cpzoo.engine.terms.base import Effect
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.base import Program
+from cpzoo.programs.segmented_draws import Draws
 
-#: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
-Draws = dict[str, np.ndarray]
-
-
-class Effect(NamedTuple):
-    """One thing on either side of each change, as (draw, slot) arrays in the data's units."""
-
-    kind: str
-    #: Completes "The ... fell".
-    noun: str
-    before: np.ndarray
-    after: np.ndarray
-    #: Whether it changed there, in a model where not everything does.
-    changed: np.ndarray | None = None
-    #: For a slope on a log scale: the growth per step before and after, as shares.
-    growth: tuple[np.ndarray, np.ndarray] | None = None
+__all__ = ["Draws", "Effect", "Family", "family_of"]
 
 
 @dataclass(frozen=True, kw_only=True)

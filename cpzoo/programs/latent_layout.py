@@ -7,9 +7,9 @@ from scipy.special import gammaln
 
 from cpzoo.distributions.introspect import INTERPRETED, as_normal, parameters
 from cpzoo.distributions.switching_ar1 import ar_table
+from cpzoo.engine.placements import Placement
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
-from cpzoo.kernels.changepoints import Placement
 from cpzoo.kernels.latent.density import Problem, State
 from cpzoo.kernels.latent.trace import Trace
 from cpzoo.kernels.record import by_reference

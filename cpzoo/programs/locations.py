@@ -14,8 +14,9 @@ from cpzoo.distributions.introspect import (
 )
 from cpzoo.distributions.prediction import note_lengths
 from cpzoo.distributions.types import Variables
+from cpzoo.engine.placements import draw_placement, log_placements, placement_prior
 from cpzoo.errors import ConvergenceWarning, UnsupportedModelError, warn
-from cpzoo.kernels.changepoints import count, draw_placement, log_placements, placement_prior
+from cpzoo.kernels.changepoints import count
 from cpzoo.programs.model_data import Point
 from cpzoo.programs.switchpoints import fixed_range, is_switchpoint, likely_range
 

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.series import LARGEST_DISPERSED_COUNT
 from cpzoo.distributions.introspect import as_log_normal
+from cpzoo.engine.placements import draw_placement
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels import negative_binomial as nb
@@ -14,9 +16,6 @@ from cpzoo.programs.base import Chain, Program, Values, acceptance, wide_normal
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import data_value, named, read_counts
 
-#: Beyond this, rounding in the gamma functions would reach the acceptance decisions.
-LARGEST_COUNT = 1e9
-
 
 class NegativeBinomialProgram(Program):
     names, moves, tune = ("changepoints", "beta", "dispersion"), nb.NAMES, 200
@@ -24,7 +23,7 @@ class NegativeBinomialProgram(Program):
     def __init__(self, model: pm.Model, method: str = "auto") -> None:
         super().__init__(model)
         placement = Locations(model, named(model, "changepoints", free=True)).prior
-        counts, exposure = read_counts(model, LARGEST_COUNT)
+        counts, exposure = read_counts(model, LARGEST_DISPERSED_COUNT)
         design = np.ascontiguousarray(data_value(named(model, "design")).T, dtype=float)
         if design.shape[1] != len(counts) or not np.all(design[0] == 1):
             raise UnsupportedModelError("the design does not start with an intercept for each time")
@@ -45,7 +44,7 @@ class NegativeBinomialProgram(Program):
 
     def _random_state(self, rng: np.random.Generator, changes: int) -> nb.State:
         problem, prior = self.problem, self.problem.placement
-        positions = cps.draw_placement(rng, prior.n, changes, prior.min_segment, max(prior.most, 1))
+        positions = draw_placement(rng, prior.n, changes, prior.min_segment, max(prior.most, 1))
         dispersion = float(np.exp(problem.dispersion_prior[0] + rng.normal(0, 0.3)))
         spans = [cps.span(positions, regime, prior.n) for regime in range(prior.most + 1)]
         beta = [

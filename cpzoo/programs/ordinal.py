@@ -8,6 +8,7 @@ import pymc as pm
 import scipy
 
 from cpzoo.data.series import refuse
+from cpzoo.engine.placements import draw_placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.ordinal import automatic_generic, density, sweep
 from cpzoo.kernels.ordinal.density import Problem, State, Trace
@@ -49,7 +50,7 @@ class OrdinalProgram(Program):
 
     def _random_state(self, rng: np.random.Generator, changes: int) -> State:
         prior = self.problem.placement
-        positions = cps.draw_placement(rng, prior.n, changes, prior.min_segment, max(prior.most, 1))
+        positions = draw_placement(rng, prior.n, changes, prior.min_segment, max(prior.most, 1))
         return automatic_generic.mode_of(self.problem, self.settings, positions)
 
     def random_point(self, rng: np.random.Generator) -> Values:

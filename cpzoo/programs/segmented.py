@@ -1,29 +1,26 @@
-"""The compiled chain of the segmented regression."""
+"""The engine, bound to a model of `cpzoo.models.segmented`."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.series import LARGEST_DISPERSED_COUNT, LONG, as_positive
 from cpzoo.distributions import introspect
 from cpzoo.distributions.autoregression import RootInverseGammaRV
+from cpzoo.engine import density, start
+from cpzoo.engine.likelihoods import likelihood_with_code
+from cpzoo.engine.long.reference import FEWEST, Reference
+from cpzoo.engine.observed import Observed
+from cpzoo.engine.point import MOVES, Point, Trace
+from cpzoo.engine.problem import Design, Parameters, Problem, Series
+from cpzoo.engine.sampler import APPROXIMATE, BinnedSampler, Sampler, sweep_cost
+from cpzoo.engine.terms.base import Term
+from cpzoo.engine.terms.level import Level
+from cpzoo.engine.terms.season import Season, Wave
+from cpzoo.engine.terms.slope import Slope
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.kernels.segmented import density, sweep
-from cpzoo.kernels.segmented.density import (
-    BINOMIAL,
-    COUNT,
-    FIRST_SIGMA,
-    JUMPS,
-    POSITION,
-    SHAPE,
-    SIGMA,
-    STUDENT_T,
-    WHAT,
-    State,
-)
-from cpzoo.programs.base import LONG, Chain, Program, Values, acceptance
-from cpzoo.programs.binned.chain import BinnedProgram, can_bin
-from cpzoo.programs.binned.search import ReferenceSearch
+from cpzoo.programs.base import Chain, Program, Values, acceptance
 from cpzoo.programs.binomial import read_trials
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import (
@@ -33,93 +30,81 @@ from cpzoo.programs.model_data import (
     observed_values,
     read_counts,
 )
-from cpzoo.programs.negative_binomial import LARGEST_COUNT
-from cpzoo.programs.segmented_arrays import (
-    empty_trace,
-    log_sigma_prior,
-    make_problem,
-    rough_links,
-    run,
-    start_state,
-    start_tuning,
-    sweep_cost,
-)
+from cpzoo.programs.segmented_draws import LEVEL, SLOPE, SPREAD, covariate_terms
 
-_VARIABLES = (
-    *("changepoints", "what", "jump", "beta_first", "slope_first", "season"),
-    *("sigma", "sigma_new", "pacf", "nu", "dispersion", "latent", "y_missing"),
-)
-_SHARED = ("beta_first", "slope_first", "season")
+#: Where a term's coefficients are, by the key of its prior.
+_COEFFICIENTS = {"beta": "beta_first", "slope": "slope_first", "season": "season"}
+_PATHS = ("latent", "y_missing")
 
 
 class SegmentedProgram(Program):
-    """The kernels' bases are 1, the clock, and then the design's other columns."""
-
-    moves, tune = sweep.NAMES, 200
+    moves, tune = MOVES, 200
 
     def __init__(self, model: pm.Model, method: str = "auto") -> None:
         super().__init__(model)
         free = [rv.name for rv in model.free_RVs]
-        self.names = tuple(name for name in _VARIABLES if name in free)
-        self._likelihood = int(data_value(named(model, "likelihood_code")))
-        self._shape = next((name for name in ("nu", "dispersion") if name in free), None)
-        self._sigma = next((name for name in ("sigma", "sigma_new") if name in free), None)
-        self._codes = data_value(named(model, "kind_code"))
-        y, size = self._observations()
-        clock, design = (data_value(named(model, name)) for name in ("clock", "design"))
-        if not (
-            len(clock) == len(design) == len(y)
-            and np.isfinite(design).all()
-            and (np.diff(clock) > 0).all()
-        ):
-            raise ValueError(
-                f"design must be finite and clock must rise, each over {len(y)} times."
-            )
-        if not np.all(design[:, 0] == 1):
-            raise UnsupportedModelError("the design's first column is not the intercept")
-        shared = {"beta_first": design.T, "slope_first": clock[None]}
-        if "season" in free:
-            frequency, phase = (data_value(model[name])[:, None] for name in ("frequency", "phase"))
-            shared["season"] = np.cos(frequency * clock - phase)
-        self._widths = {name: len(shared[name]) for name in _SHARED if name in free}
-        priors = np.hstack(
-            [np.reshape(self._prior(name, introspect.as_normal), (2, -1)) for name in self._widths]
+        likelihood = likelihood_with_code(data_value(named(model, "likelihood_code")).item())
+        self._likelihood, self._shape = likelihood, likelihood.shape_name
+        known = (
+            "changepoints",
+            "what",
+            "jump",
+            *_COEFFICIENTS.values(),
+            "sigma",
+            "sigma_new",
+            "pacf",
         )
-        self._orders = len(model.coords.get("lag") or ())
+        self.names = tuple(name for name in (*known, self._shape, *_PATHS) if name in free)
+        self._sigma = next((name for name in ("sigma", "sigma_new") if name in free), "")
+        series = Series(likelihood, *self._observations())
+        design, lags = self._design(len(series.y)), len(model.coords.get("lag") or ())
         placement = Locations(model, named(model, "changepoints", free=True)).prior
-        columns = np.vstack([shared[name] for name in self._widths])
-        self.problem = make_problem(
-            self._likelihood,
-            (y, size),
-            columns,
-            priors,
-            (design, clock, self._codes),
-            self._priors(),
-            placement,
+        orders = np.eye(lags + 1)[-1].tolist()
+        self.problem = Problem(
+            series, design, lambda _: placement, orders, self._priors(design, lags)
         )
-        self.cost, self.can_approximate = sweep_cost(self.problem), can_bin(self.problem)
-        # The exact sampler's sweep grows with the length times the number of changes.
-        self.is_large = len(y) > (LONG if placement.most <= 20 else LONG // 4)
-        self.magnitude = 30 * np.abs(y).sum() + 30 * size.sum()
-        if self._likelihood <= STUDENT_T:
-            self.magnitude *= 10 / self.problem.sigma_prior[1] ** 0.5
+        #: If it is set, every chain starts from this point.
+        self.near: Point | None = None
+        self.cost = sweep_cost(self.problem, self.problem.n)
+        self.can_approximate = int(np.count_nonzero(series.size)) >= FEWEST
+        self.is_large = self.problem.n > (LONG if placement.most <= 20 else LONG // 4)
+        self.magnitude = 30 * np.abs(series.y).sum() + 30 * series.size.sum()
+        if not likelihood.has_link:
+            self.magnitude *= 10 / self.problem.prior.sigma_rate**0.5
         elif self._shape:
-            self.magnitude += 30 * len(y) * np.exp(self.problem.shape_prior[0])
+            self.magnitude += 30 * self.problem.n * np.exp(self.problem.prior.shape[0, 0])
 
-    def approximation(self, search: ReferenceSearch | None = None) -> BinnedProgram:
-        return BinnedProgram(self, self.problem, self.values, search)
+    def approximation(self) -> "BinnedProgram":
+        return BinnedProgram(self)
 
     def _observations(self) -> tuple[np.ndarray, np.ndarray]:
-        if self._likelihood > STUDENT_T:
-            return (
-                read_trials(self.model)
-                if self._likelihood == BINOMIAL
-                else read_counts(self.model, LARGEST_COUNT)
-            )
-        y = observed_series(self.model).to_numpy()
+        if self._likelihood.size_name == "trials":
+            return read_trials(self.model)
+        if self._likelihood.size_name == "exposure":
+            return read_counts(self.model, LARGEST_DISPERSED_COUNT)
         if not np.isfinite(observed_values(self.model)).all():
             raise ValueError("values must be finite; build a new model to change what is missing.")
+        y = observed_series(self.model)
+        y = (as_positive(y, "values") if self._likelihood.support == "positive" else y).to_numpy()
         return np.nan_to_num(y), 1.0 - np.isnan(y)
+
+    def _design(self, n: int) -> Design:
+        model = self.model
+        clock, table = (data_value(named(model, name)) for name in ("clock", "design"))
+        if not (
+            len(clock) == len(table) == n and np.isfinite(table).all() and np.diff(clock).min() > 0
+        ):
+            raise ValueError(f"design must be finite and clock must rise, each over {n} times.")
+        if not np.all(table[:, 0] == 1):
+            raise UnsupportedModelError("the design's first column is not the intercept")
+        names = [str(name) for name in model.coords["coefficient"]]
+        terms: list[Term] = [Level(n), *covariate_terms(names[1:], table.T[1:])]
+        terms += [Slope(clock)] * ("slope_first" in self.names)
+        if "season" in self.names:
+            angles = (data_value(model[name]) for name in ("frequency", "phase"))
+            terms.append(Season(list(map(Wave, model.coords["wave"], *angles)), clock))
+        kinds = {SPREAD: "spread", LEVEL: "level", SLOPE: "slope"} | dict(enumerate(names[1:], 2))
+        return Design(clock, terms, [kinds[code] for code in data_value(named(model, "kind_code"))])
 
     def _prior(self, name: str, read: Callable) -> np.ndarray:
         if (values := read(named(self.model, name, free=True))) is None:
@@ -128,169 +113,184 @@ class SegmentedProgram(Program):
             )
         return np.array(values, dtype=float)
 
-    def _priors(self) -> tuple[np.ndarray, ...]:
-        """Those of `Problem`, from the jumps' to the shape's."""
-        jump, what, sigma = np.zeros((2, 1, 0)), np.array([0, 1.0]), np.ones((2, 1))
-        pacf, shape = np.zeros((4, 0)), np.ones(2)
-        if (self._codes >= 0).any():
+    def _priors(self, design: Design, lags: int) -> Parameters:
+        found, is_covered = Parameters(), True
+        for key in {term.prior_key for term in design.terms}:
+            mean, precision = self._prior(_COEFFICIENTS[key], introspect.as_normal)
+            found[key] = mean, precision**-0.5
+        if design.changing:
             jump = self._prior("jump", introspect.as_centred_student)
-        if len(self._codes) > 1:
-            what = data_value(
-                introspect.parameters(named(self.model, "what", free=True))[0]
-            ).ravel()
+            found["jump"], is_covered = (jump[1, 0], jump[0, 0]), bool((jump == jump[:, :1]).all())
+        if len(design.kinds) > 1:
+            what = introspect.parameters(named(self.model, "what", free=True))[0]
+            found["what"] = data_value(what).ravel(), ()
         if self._sigma:
             sigma = self._prior(
                 self._sigma, lambda rv: introspect.fixed_parameters(rv, RootInverseGammaRV)
             ).reshape(2, -1)
-        if self._orders:
+            found["sigma"], is_covered = (
+                tuple(sigma[:, 0]),
+                is_covered and not np.ptp(sigma, 1).any(),
+            )
+        if lags:
             pacf = self._prior("pacf", introspect.as_bounded_normal)
+            found["pacf"] = pacf[0], np.maximum(pacf[1], 1e-200) ** -0.5
+            is_covered &= bool((np.abs(pacf[2:]) == 1).all())
         if self._shape:
-            shape = self._prior(self._shape, introspect.as_log_normal)
-        if (
-            (jump != jump[:, :1]).any()
-            or np.ptp(sigma, axis=1).any()
-            or (np.abs(pacf[2:]) != 1).any()
-        ):
+            mean, precision = self._prior(self._shape, introspect.as_log_normal)
+            found[self._shape] = mean, precision**-0.5
+        if not is_covered:
             raise UnsupportedModelError(
                 "a prior differs between regimes, or narrows the range of pacf"
             )
-        parts = jump[0, 0], jump[1, 0], what, sigma[:, 0], pacf[:2].T, shape
-        return tuple(np.array(part, dtype=float, order="C") for part in parts)
+        return found
 
-    def state(self, values: Values) -> State:
+    def point(self, values: Values) -> Point:
         problem, m = self.problem, values["changepoints"]
-        kinds, n = len(problem.kinds), problem.placement.n
-        changes = np.ones((len(m), JUMPS + 2 * kinds))
-        changes[:, POSITION], changes[:, WHAT] = m, values.get("what", 1)
-        changes[:, JUMPS : JUMPS + kinds] = values.get("jump", 0)
-        sigma = np.atleast_1d(values.get(self._sigma or "", 1.0))
-        changes[: len(sigma) - 1, SIGMA] = sigma[1:]
-        scalars = np.array([np.sum(m < n), sigma[0], values.get(self._shape or "", 1.0)], float)
-        beta = np.concatenate([np.atleast_1d(values[name]) for name in self._widths])
-        pacf, errors = (
-            np.array(values.get(k, np.zeros(size))) for k, size in (("pacf", 0), ("latent", n))
+        kinds, k = problem.prior.kinds, int(np.sum(m < problem.n))
+        what = np.broadcast_to(values.get("what", 1), m.shape)[:k].astype(np.intp)
+        jump = values["jump"][:k] if kinds else np.zeros((k, 0))
+        own_sigma = np.maximum.accumulate(np.append(0, (what >> kinds) * np.arange(1, k + 1)))
+        point = Point(
+            m[:k].astype(np.intp),
+            what,
+            jump * (what[:, None] >> np.arange(kinds) & 1),
+            np.atleast_1d(values.get(self._sigma, 1.0))[own_sigma],
+            np.hstack([values[name] for name in _COEFFICIENTS.values() if name in values]),
+            np.zeros(problem.prior.terms, np.intp),
+            np.array(values.get("pacf", ())),
+            float(values.get(self._shape, 1.0)),
+            np.array(values.get("latent", ())),
         )
-        state = State(changes, scalars, beta, pacf, errors)
-        if "y_missing" in values:
-            gaps = problem.size == 0
-            errors[gaps] = values["y_missing"] - density.predictor(problem, state)[gaps]
-        return state
+        if "y_missing" not in values:
+            return point
+        errors, gaps = np.zeros(problem.n), problem.size == 0
+        errors[gaps] = values["y_missing"] - density.predictor(problem, point)[gaps]
+        return point._replace(errors=errors)
 
-    def values(self, rng: np.random.Generator, trace: sweep.Trace) -> Values:
-        """The free variables, with draws from the prior for whatever is not in use."""
-        problem, kinds, changes = self.problem, len(self.problem.kinds), trace.changes
-        used = np.arange(changes.shape[1]) < trace.scalars[:, COUNT, None]
-        what = np.where(used, changes[..., WHAT], 0).astype(np.int64)
-        bits = (what[..., None] >> np.arange(kinds + 1)) & 1 == 1
-        scale, freedom = problem.jump_scale, np.minimum(problem.jump_freedom, 1e15)
-        jump = np.where(
-            bits[..., :-1],
-            changes[..., JUMPS : JUMPS + kinds],
-            scale * rng.standard_t(freedom, bits[..., :-1].shape),
-        )
+    def values(self, rng: np.random.Generator, trace: Trace) -> Values:
+        """Return the free variables, with draws from the prior for whatever is not in use."""
+        problem, prior = self.problem, self.problem.prior
+        trace = trace.with_slots(max(prior.most, 1), problem.n)
+        bits = trace.what[..., None] >> np.arange(prior.kinds + 1) & 1 == 1
+        freedom = np.minimum(prior.jump_freedom, 1e15)
+        unused = prior.jump_scale[0] * rng.standard_t(freedom, trace.jump.shape)
         values = {
-            "changepoints": np.where(used, changes[..., POSITION], problem.placement.n).astype(
-                np.int64
-            ),
-            "jump": jump,
-            "sigma": trace.scalars[:, FIRST_SIGMA],
+            "changepoints": trace.position.astype(np.int64),
+            "jump": np.where(bits[..., :-1], trace.jump, unused),
+            "sigma": trace.sigma[:, 0],
             "pacf": trace.pacf,
-            **dict.fromkeys(("nu", "dispersion"), trace.scalars[:, SHAPE]),
-            **dict.fromkeys(("latent", "y_missing"), trace.errors),
+            self._shape: trace.shape,
+            **dict.fromkeys(_PATHS, trace.paths),
         }
         if "what" in self.names:
-            values["what"] = np.where(
-                used, what, rng.choice(len(problem.what_prior), what.shape, p=problem.what_prior)
-            )
+            unused = rng.choice(prior.what.shape[1], trace.what.shape, p=np.asarray(prior.what[0]))
+            values["what"] = np.where(trace.what > 0, trace.what, unused).astype(np.int64)
         if "sigma_new" in self.names:
-            shape, rate = problem.sigma_prior
-            unused = np.sqrt(rate / np.maximum(rng.standard_gamma(shape, what.shape), 1e-100))
-            later = np.where(bits[..., -1], changes[..., SIGMA], unused)[
-                :, : problem.placement.most
-            ]
-            values["sigma_new"] = np.column_stack([values["sigma"], later])
-        parts = np.split(trace.beta, np.cumsum(list(self._widths.values()))[:-1], axis=1)
-        values |= {
-            k: part[:, 0] if k == "slope_first" else part
-            for k, part in zip(self._widths, parts, strict=True)
-        }
+            unused = np.maximum(rng.standard_gamma(prior.sigma_shape, trace.what.shape), 1e-100)
+            later = np.where(bits[..., -1], trace.sigma[:, 1:], np.sqrt(prior.sigma_rate / unused))
+            values["sigma_new"] = np.column_stack([values["sigma"], later[:, : prior.most]])
+        for key, name in _COEFFICIENTS.items():
+            own = trace.beta[:, problem.design.of_variable(key)]
+            values[name] = own[:, 0] if key == "slope" and own.shape[1] else own
         return {name: values[name] for name in self.names}
 
-    def empty_trace(self, state: State, draws: int) -> sweep.Trace:
-        gaps = np.sum(self.problem.size == 0) * ("y_missing" in self.names)
-        return empty_trace(state, draws, len(state.errors) * ("latent" in self.names) + gaps)
-
     def random_point(self, rng: np.random.Generator) -> Values:
-        prior = self.problem.placement
-        changes = int(rng.integers(prior.fewest, prior.most + 1))
-        state = start_state(rng, self.problem, changes, 0.0, from_steps=False)
-        state.changes[:, JUMPS:] = (
-            0.1
-            * rng.normal(size=state.changes[:, JUMPS:].shape)
-            * np.tile(self.problem.jump_scale, 2)
-        )
-        state.changes[:, SIGMA] *= rng.lognormal(0, 0.2, len(state.changes))
-        state.scalars[1:] *= rng.lognormal(0, 0.2, 2)
-        state.beta[:] += 0.01 * rng.normal(size=len(state.beta)) * self.problem.beta_precision**-0.5
-        state.pacf[:] = rng.uniform(-0.5, 0.5, len(state.pacf))
-        trace = self.empty_trace(state, 1)
-        for stored, part in zip(trace[:4], state, strict=False):
-            stored[0] = part
+        problem, prior, observed = self.problem, self.problem.prior, Observed(self.problem)
+        changes = int(rng.integers(problem.placement.fewest, prior.most + 1))
+        point = start.without_changes(observed, rng, np.zeros(prior.terms, np.intp))
+        point = start.at_random(observed, point, rng, changes)
+        gaps = problem.rough_links[problem.size == 0]
         centre = (
-            rough_links(self.problem)[self.problem.size == 0] if "y_missing" in self.names else 0
+            gaps if "y_missing" in self.names else np.zeros(problem.n * ("latent" in self.names))
         )
-        trace.errors[0] = rng.normal(centre, state.scalars[FIRST_SIGMA], trace.errors.shape[1])
+        point = point._replace(
+            jump=0.1 * rng.normal(size=point.jump.shape) * prior.jump_scale[0],
+            sigma=point.sigma * rng.lognormal(0, 0.2, len(point.sigma)),
+            beta=rng.normal(point.beta, 0.01 / np.sqrt(prior.precision)),
+            pacf=rng.uniform(-0.5, 0.5, len(point.pacf)),
+            shape=point.shape * rng.lognormal(0, 0.2),
+        )
+        parts = *point[:-1], len(point.pacf), rng.normal(centre, point.sigma[0]), ()
+        trace = Trace._make(np.asarray(part)[None] for part in parts)
         return {name: draws[0] for name, draws in self.values(rng, trace).items()}
 
     def log_density(self, values: Values) -> float:
-        problem, state = self.problem, self.state(values)
-        total, kinds = density.log_density(problem, state), len(problem.kinds)
-        for slot, row in enumerate(state.changes):
-            unused = slot >= density.count(state)
-            total += np.log(problem.what_prior[int(row[WHAT])]) * unused
-            for kind in range(kinds):
-                if unused or not density.has(row[WHAT], kind):
-                    total += density.log_jump_prior(problem, kind, row[JUMPS + kind])
+        """The engine's, with the unused slots and on the natural scales. It has every constant."""
+        prior, point = self.problem.prior, self.point(values)
+        total, k = density.log_density(self.problem, point), len(point.what)
+        if "what" in values:
+            total += np.log(np.asarray(prior.what)[0, values["what"][k:]]).sum()
+        for kind in range(prior.kinds):
+            unused = np.delete(values["jump"][:, kind], np.flatnonzero(point.affects(kind)))
+            total += sum(prior.log_jump(0, kind, jump) for jump in unused)
         if self._sigma:
-            sigma = values[self._sigma]
-            total += log_sigma_prior(problem, sigma) - np.sum(np.log(sigma))
-        if self._shape:
-            total += density.log_shape_terms(problem, state.scalars[SHAPE]) - np.log(
-                state.scalars[SHAPE]
-            )
-        return float(
-            total
-            - np.sum(problem.pacf_prior[:, 1] * (state.pacf - problem.pacf_prior[:, 0]) ** 2) / 2
-        )
+            sigma = np.atleast_1d(values[self._sigma])
+            unused = np.delete(sigma, np.flatnonzero(density.own_sigmas(self.problem, point)))
+            total += sum(map(prior.log_sigma, unused)) - np.log(sigma).sum()
+        return float(total - np.log(point.shape))
 
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
-        """Half start with few changes and a long memory, and half the other way round. Steps that
-        are plain to see are in every start."""
-        prior = self.problem.placement
-        ends = [(prior.fewest, 0.8), (min(prior.most, prior.fewest + 5), 0.0)]
+        given, observed = self.point(start) if start else self.near, Observed(self.problem)
         return [
-            _Chain(
-                self,
-                rng,
-                self.state(start) if start else start_state(rng, self.problem, *ends[i % 2]),
-            )
+            _Chain(self, rng, Sampler(observed, rng, given or self._start(observed, rng, i)))
             for i, rng in enumerate(rngs)
         ]
 
+    def _start(self, observed: Observed, rng: np.random.Generator, chain: int) -> Point:
+        """Half start with few changes and a long memory, and half the other way round. Steps that
+        are plain to see are in every start."""
+        fewest, most = self.problem.placement.fewest, self.problem.placement.most
+        changes, memory = (min(most, fewest + 5), 0.0) if chain % 2 else (fewest, 0.8)
+        return start.starting_point(observed, rng, changes, memory)[0]
+
+
+class BinnedProgram(Program):
+    """The approximation for long series. It draws no latent errors and no missing values, as those
+    would be a draw at every time."""
+
+    tune, note = 30, APPROXIMATE
+
+    def __init__(self, exact: SegmentedProgram) -> None:
+        super().__init__(exact.model)
+        self.names = tuple(name for name in exact.names if name not in _PATHS)
+        self._exact, self.cost = exact, 1e-3
+
+    def random_point(self, rng: np.random.Generator) -> Values:
+        return self._exact.random_point(rng)
+
+    def log_density(self, values: Values) -> float:
+        return self._exact.log_density(values)
+
+    def chains(
+        self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
+    ) -> list[Chain]:
+        """They all start from the reference point."""
+        exact = self._exact
+        [reference] = each(lambda rng: Reference(exact.problem, rng, exact.near), rngs[:1])
+        samplers = [BinnedSampler(reference, rng) for rng in rngs]
+        self.cost = samplers[0].cost
+        return [_Chain(self._exact, *each, self.names) for each in zip(rngs, samplers, strict=True)]
+
 
 class _Chain(Chain):
-    def __init__(self, program: SegmentedProgram, rng: np.random.Generator, state: State) -> None:
-        self._program, self._rng, self._state = program, rng, state
-        self._tuning = start_tuning(program.problem, state)
+    def __init__(
+        self,
+        program: SegmentedProgram,
+        rng: np.random.Generator,
+        sampler: Sampler,
+        names: tuple[str, ...] | None = None,
+    ) -> None:
+        self._program, self._rng, self.sampler = program, rng, sampler
+        self._names = names or program.names
 
     def move_to(self, values: Values) -> None:
-        self._state = self._program.state(values)
+        self.sampler.chain.state.load(self._program.point(values))
 
     def advance(self, draws: int, thin: int, warm_up: bool) -> tuple[Values, Values]:
-        program, trace = self._program, self._program.empty_trace(self._state, draws)
-        run(self._rng, program.problem, self._tuning, self._state, warm_up, thin, trace)
-        return program.values(self._rng, trace), acceptance(
-            program.moves, trace.tally[:, 0], trace.tally[:, 1]
-        )
+        trace = self.sampler.advance(draws, thin, warm_up, any(k in self._names for k in _PATHS))
+        values = self._program.values(self._rng, self.sampler.finished(trace))
+        stats = acceptance(MOVES, trace.tally[:, 0], trace.tally[:, 1])
+        return {name: values[name] for name in self._names}, stats

@@ -50,14 +50,6 @@ def standard_error(draws: np.ndarray) -> float:
     return _largest_error({"": draws})
 
 
-def batch_means_error(draws: np.ndarray) -> np.ndarray:
-    """A quick Monte Carlo standard error of each mean of a (quantity, chain, draw) array, from
-    about a dozen long batches. It needs no ArviZ, which is slow to import."""
-    parts = np.array_split(draws, min(max(12 // draws.shape[1], 1), draws.shape[2]), axis=2)
-    means = np.hstack([part.mean(axis=2) for part in parts])
-    return means.std(axis=1) / max(means.shape[1] - 1, 1) ** 0.5
-
-
 def _largest_error(events: dict[str, np.ndarray]) -> float:
     """The largest Monte Carlo standard error among the probabilities of some events."""
     data = _dataset(events)

@@ -12,9 +12,8 @@ import xarray as xr
 from cpzoo._compat import Result, groups_of
 from cpzoo.data.calendar import following
 from cpzoo.data.covariates import extend_design
-from cpzoo.data.series import as_exposure, as_trials
+from cpzoo.data.series import LONG, as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
-from cpzoo.programs.base import LONG
 from cpzoo.programs.family import Draws
 from cpzoo.results.own.future import Future
 from cpzoo.results.own.graph import ModelGraph

@@ -10,7 +10,7 @@ class Gaps:
     """The runs of missing values in a series."""
 
     def __init__(self, y: pd.Series) -> None:
-        missing = pd.DataFrame(y).isna().all(axis=1).to_numpy()
+        missing = pd.isna(y.to_numpy()).reshape(len(y), -1).all(axis=1)
         missing = missing & ~missing.all()  # a summary that cannot see the data has no gaps in them
         runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
         self._starts, self._stops = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST].T

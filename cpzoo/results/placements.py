@@ -5,9 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from cpzoo.arrays import median
 from cpzoo.results.report import best_positions, shortest_interval
 
 _PROBABLE = 0.7
+
+
+def _most_probable(drawn: np.ndarray, ties: float) -> int:
+    tally = np.bincount(drawn - drawn.min())
+    tied = drawn.min() + np.flatnonzero(tally >= tally.max() - ties * np.sqrt(tally.max()))
+    return int(tied[np.abs(tied - median(drawn)).argmin() if ties else 0])
 
 
 class Placements:
@@ -69,9 +76,12 @@ class Placements:
                         positions.append(peak)
         return positions
 
-    def likely(self, fewest: int, level: float) -> tuple[list[int], list[tuple[int, int]]]:
+    def likely(
+        self, fewest: int, level: float, ties: float = 0
+    ) -> tuple[list[int], list[tuple[int, int]]]:
         """The probable changes, or failing those any that are more likely than not; and their
-        credible intervals."""
+        credible intervals. Positions whose tallies are within ``ties`` standard errors of the
+        highest count as tied, and the most central of them is taken."""
         peaks = sorted(set(self._peaks(_PROBABLE) or self._peaks(0.5)))
         if len(peaks) < fewest:  # the user asked for so many, however vague their places
             number = np.bincount(self._rows, minlength=self.size)
@@ -88,7 +98,7 @@ class Placements:
                 self._draws[self.nearest_within(peak, low, high - 1)]
                 for peak, low, high in zip(peaks, borders, borders[1:], strict=False)
             ]
-            positions = [int(m.min() + np.bincount(m - m.min()).argmax()) for m in drawn]
+            positions = [_most_probable(m, ties) for m in drawn]
         intervals = []
         for m, position in zip(drawn, positions, strict=True):
             first = min(m.min(), position)

@@ -1,10 +1,12 @@
 """From a posterior over changepoints, sampled or exact, to the changes that are reported."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from cpzoo.arrays import quantiles
 
 #: The probability of a change from one position to another, both included.
 AnyBetween = Callable[[int, int], float]
@@ -138,8 +140,43 @@ def estimate_row(regime: int, name: str, draws: np.ndarray, level: float) -> tup
 
 
 def estimate_table(rows: list[tuple]) -> pd.DataFrame:
-    columns = ["regime", "parameter", "mean", "sd", "lower", "upper"]
-    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+    names = {name: i for i, name in enumerate(sorted({row[1] for row in rows}))}
+    regimes, codes = np.unique(np.array([row[0] for row in rows], int), return_inverse=True)
+    index = pd.MultiIndex(
+        [regimes, list(names)],
+        [codes, [names[row[1]] for row in rows]],
+        names=["regime", "parameter"],
+    )
+    values = np.array([row[2:] for row in rows], float).reshape(-1, 4)
+    return pd.DataFrame(values, index, ["mean", "sd", "lower", "upper"])
+
+
+def estimates_at(
+    draws: np.ndarray, parameters: Mapping[str, np.ndarray], stops: list[int], level: float
+) -> pd.DataFrame:
+    """Of the regimes that end at these positions. In each draw of the changepoints, a regime is
+    the one in force at its middle. A parameter is (draw, regime), or has no regimes."""
+    middles, tables = (np.array(stops) + np.array([0, *stops[:-1]])) // 2, list[tuple]()
+    # One search serves all the draws, when each is lifted above the one before.
+    lift = np.arange(len(draws))[:, None]
+    own = np.searchsorted(
+        (draws + lift * (stops[-1] + 1)).ravel(), middles + lift * (stops[-1] + 1), "right"
+    )
+    own -= lift * draws.shape[1]
+    for name, values in parameters.items():
+        if values.ndim == 2:
+            values = np.take_along_axis(values, np.minimum(own, values.shape[1] - 1), 1)
+        lower, upper = quantiles(values, [(1 - level) / 2, (1 + level) / 2])
+        columns = (
+            np.arange(len(middles)),
+            name,
+            values.mean(axis=0),
+            values.std(axis=0),
+            lower,
+            upper,
+        )
+        tables += zip(*(each.tolist() for each in np.broadcast_arrays(*columns)), strict=True)
+    return estimate_table(sorted(tables, key=lambda row: row[0]))
 
 
 def segment_table(
@@ -147,23 +184,19 @@ def segment_table(
 ) -> pd.DataFrame:
     """``rows`` lists the observations with their time and column, if y holds their means."""
     starts, stops = np.array([0, *positions]), np.array([*positions, len(y)])
-    table = pd.DataFrame(
-        {
-            "start": y.index[starts],
-            "end": y.index[stops - 1],
-            "n": stops - starts,
-        }
-    ).rename_axis("regime")
+    table = {"start": y.index[starts], "end": y.index[stops - 1], "n": stops - starts}
     columns = {"data_mean": y} if y.ndim == 1 else {f"data_mean: {name}": y[name] for name in y}
-    regime = np.repeat(table.index, stops - starts)
-    for column, (name, values) in enumerate(columns.items()):
-        if rows is None:
-            table[name] = values.groupby(regime).mean()
-        else:
+    regimes = np.repeat(np.arange(len(starts)), stops - starts)
+    for column, (name, series) in enumerate(columns.items()):
+        values, regime = series.to_numpy(float), regimes
+        if rows is not None:
             own = rows[rows["column"] == column]
-            table[name] = own["y"].groupby(regime[own["time"]].to_numpy()).mean()
+            values, regime = own["y"].to_numpy(float), regimes[own["time"]]
             if column == 0:
-                table["n"] = np.bincount(regime[own["time"]], minlength=len(table))
-    for parameter, rows in estimates["mean"].groupby("parameter", sort=False):
-        table[parameter] = rows.droplevel("parameter")
-    return table
+                table["n"] = np.bincount(regime, minlength=len(starts))
+        seen = ~np.isnan(values)
+        total, count = (np.bincount(regime[seen], w, len(starts)) for w in (values[seen], None))
+        table[name] = total / np.where(count, count, np.nan)
+    for (own_regime, parameter), mean in zip(estimates.index, estimates["mean"], strict=True):
+        table.setdefault(parameter, np.full(len(starts), np.nan))[own_regime] = mean
+    return pd.DataFrame(table, pd.RangeIndex(len(starts), name="regime"))

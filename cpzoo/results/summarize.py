@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 
 from cpzoo._compat import Result
-from cpzoo.programs.base import LONG
+from cpzoo.data.series import LONG
 from cpzoo.results import report
 from cpzoo.results.diagnostics import diagnose, lasting_warnings
 from cpzoo.results.effects import reported_effects
@@ -69,7 +69,8 @@ def _summary(posterior: Posterior, level: float) -> Summary:
     if n > LONG or np.median(posterior.number) > _MANY:
         changed = Placements(draws[:0], n) if number.iloc[0] > 0.5 else placements
         positions, intervals = changed.likely(posterior.fewest, level)
-        estimates = estimates_at(posterior, positions, level)
+        parameters = {k: v.reshape(-1, *v.shape[2:]) for k, v in posterior.parameters().items()}
+        estimates = report.estimates_at(draws, parameters, [*positions, n], level)
     else:
         positions, marginals = report.choose_changes(
             number, np.append(0, location), marginals_given
@@ -112,18 +113,3 @@ def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame
             if not np.isnan(draws).all():
                 rows.append(report.estimate_row(regime, name, draws, level))
     return report.estimate_table(rows)
-
-
-def estimates_at(posterior: Posterior, positions: list[int], level: float) -> pd.DataFrame:
-    """In each draw, a reported regime is the one in force at its middle."""
-    edges, size = np.array([0, *positions, len(posterior.y)]), posterior.number.size
-    middles, tables = (edges[1:] + edges[:-1]) // 2, list[tuple]()
-    own = [np.searchsorted(m, middles, "right") for m in posterior.changepoints.reshape(size, -1)]
-    for name, values in posterior.parameters().items():
-        draws = values.reshape(size, -1)
-        if values.ndim == 3:
-            draws = np.take_along_axis(draws, np.minimum(own, draws.shape[1] - 1), 1)
-        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        columns = np.arange(len(middles)), name, draws.mean(axis=0), draws.std(axis=0), lower, upper
-        tables += zip(*(each.tolist() for each in np.broadcast_arrays(*columns)), strict=True)
-    return report.estimate_table(sorted(tables, key=lambda row: row[0]))

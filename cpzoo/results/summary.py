@@ -3,12 +3,10 @@
 from dataclasses import dataclass, field
 from html import escape
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
-import pymc as pm
 
-from cpzoo._compat import Result
 from cpzoo.data.labels import label_text
 from cpzoo.data.types import Json
 from cpzoo.results.sentences import (
@@ -19,12 +17,39 @@ from cpzoo.results.sentences import (
     probability_text,
 )
 
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from cpzoo._compat import Result
+
+_T = TypeVar("_T")
 EFFECT_COLUMNS = [
     *("m", "kind", "size", "lower", "upper", "relative", "relative_lower", "relative_upper"),
     *("before", "after", "probability"),
 ]
 #: With more changes than this they print as a table, which shows no more rows than the second.
 _SENTENCES, _ROWS = 3, 12
+
+
+class Pending:
+    """Stands in for a summary's ``model`` and ``idata``, and makes each when it is asked for."""
+
+    model: "pm.Model"
+    idata: "Result"
+
+
+class _OnFirstUse(Generic[_T]):
+    """A field that may be given as `Pending`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, summary: "Summary | None", owner: type) -> _T:
+        value = None if summary is None else vars(summary)[self._name]
+        return getattr(value, self._name) if isinstance(value, Pending) else value  # type: ignore[return-value]
+
+    def __set__(self, summary: "Summary", value: _T | Pending) -> None:
+        vars(summary)[self._name] = value
 
 
 @dataclass(repr=False, eq=False)
@@ -76,8 +101,8 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     log_evidence: float | None = None
     warnings: list[str] = field(default_factory=list)
-    idata: Result = None
-    model: pm.Model | None = None
+    idata: "_OnFirstUse[Result]" = _OnFirstUse()
+    model: "_OnFirstUse[pm.Model | None]" = _OnFirstUse()
     effects: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=EFFECT_COLUMNS), kw_only=True
     )

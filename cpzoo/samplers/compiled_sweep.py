@@ -30,6 +30,10 @@ class CompiledSweep(Step):
         self.stats_dtypes = [dict.fromkeys(self.stats_dtypes_shapes, float)]
         self._claim(model, [model[name] for name in checked.names], rng)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A running chain stays behind. The next process starts its own."""
+        return vars(self) | {"_chain": None}
+
     def start_chain(self) -> None:
         super().start_chain()
         self._chain: Chain | None = None

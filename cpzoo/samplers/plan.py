@@ -10,6 +10,7 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep
 from pytensor.tensor import TensorVariable
 
+from cpzoo.data.options import check_method
 from cpzoo.distributions.automatic import Automatic, is_ours
 from cpzoo.distributions.changepoints import ChangepointsRV
 from cpzoo.distributions.introspect import by_name, free_variables, parents
@@ -27,13 +28,10 @@ from cpzoo.samplers.own_model import change_steps, parameter_steps
 from cpzoo.samplers.program_metropolis import ProgramMetropolis
 from cpzoo.samplers.regime_random_walk import RegimeRandomWalk
 
-METHODS = ("auto", "paper")
-
 
 def check_request(model: Any, method: str) -> pm.Model:
     """The model to sample, once the arguments that `steps` and `fit` share have been checked."""
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}; got {method!r}.")
+    check_method(method)
     if model is not None and not isinstance(model, pm.Model):
         raise ValueError(
             f"model must be a pm.Model, such as cz.models.latent_poisson(y); "

@@ -9,10 +9,19 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import cpzoo as cz
-from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.evidence import log_marginal_of_any_shape
+from cpzoo.detection.candidates import (
+    BINOMIAL,
+    NEGATIVE_BINOMIAL,
+    POISSON,
+    VALUES,
+    Candidate,
+    Group,
+    design_of,
+)
+from cpzoo.detection.marginal import log_marginal_of_any_shape
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import Limits, Question
+from cpzoo.engine.priors import DEGREES, ORDERS
 
 MEASURED = [0.3, -0.5, 0.1, 0.9, np.nan, -0.2, 1.9, 2.8, 1.5, 2.2, 3.1, 1.7]
 COUNTS = [2, 4, 1, 3, np.nan, 2, 7, 5, 9, 6, 4, 8]
@@ -43,7 +52,7 @@ def by_simulation(prior, y, candidate):
     regime = (prior["changepoints"][:, None] <= np.arange(N)[:, None]).sum(axis=-1)
     link, seen = np.take_along_axis(prior["level"], regime, 1), ~np.isnan(y)
     rng = np.random.default_rng(1)
-    if candidate.noise == "values":
+    if candidate.noise == VALUES:
         errors, scale, terms = y - link, np.take_along_axis(prior["sigma"], regime, 1), 0
         phi = prior["pacf"][:, 0] if candidate.order else 0 * prior["nu"]
         for t in range(N):
@@ -64,13 +73,13 @@ def by_simulation(prior, y, candidate):
             errors[:, t] += phi * errors[:, t - 1]
         link = link + errors
     link = link[:, seen].clip(-30, 30)
-    if candidate.noise == "negative_binomial":
+    if candidate.noise == NEGATIVE_BINOMIAL:
         shape = prior["dispersion"][:, None]
         law = stats.nbinom(shape, shape / (shape + np.exp(link)))
     else:
         law = (
             stats.poisson(np.exp(link))
-            if candidate.noise == "poisson"
+            if candidate.noise == POISSON
             else stats.binom(12, expit(link))
         )
     return logsumexp(law.logpmf(y[seen]).sum(axis=1)) - np.log(DRAWS)
@@ -78,20 +87,24 @@ def by_simulation(prior, y, candidate):
 
 @pytest.mark.parametrize(
     ("noise", "order"),
-    [("values", 0), ("values", 1), ("poisson", 1), ("negative_binomial", 0), ("binomial", 0)],
+    [(VALUES, 0), (VALUES, 1), (POISSON, 1), (NEGATIVE_BINOMIAL, 0), (BINOMIAL, 0)],
 )
 @pytest.mark.thorough
 def test_a_pilot_finds_the_evidence(noise, order):
-    y = np.array(MEASURED if noise == "values" else COUNTS)
-    question = Question(pd.Series(y), None, None, 12 if noise == "binomial" else None, None)
-    candidate, limits = Candidate(noise, 0, order, ()), Limits(0, 2, 2, False)
-    pilot = Pilot(candidate, question, limits, np.random.default_rng(1))
-    pilot.advance(200, warm_up=True)
-    pilot.advance(4000)
+    y = np.array(MEASURED if noise == VALUES else COUNTS)
+    question = Question(pd.Series(y), None, None, 12 if noise == BINOMIAL else None, None)
+    question.observed = 100  # or so short a series is offered no memory
+    group = Group(noise, has_memory=bool(order) if noise.likelihood.has_link else None)
+    limits, design = Limits(0, 2, 2, False), design_of(question, False, False)
+    pilot = Pilot(group, question, limits, design, (y, 0.0), np.random.default_rng(1))
+    pilot.start(200, 8000, 1)
+    candidate = Candidate(noise, 0, order, ())
+    log_prior = np.log(DEGREES[0] * ORDERS[order])
+    log_share = np.log(len(pilot.candidates()[candidate]) / len(pilot))
     number = limits.prior(len(candidate.kinds(question)))
     model = cz.models.segmented(**candidate.arguments(question), number=number, min_segment=2)
     # Laplace's method is rough on so few values; a lost constant would cost 0.9 for each of them.
-    assert pilot.log_evidence()[0] == pytest.approx(
+    assert pilot.log_weight + log_share - log_prior == pytest.approx(
         by_simulation(from_the_prior(model, number), y, candidate), abs=0.6
     )
 

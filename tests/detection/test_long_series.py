@@ -4,9 +4,8 @@ import pytest
 from scipy.signal import lfilter
 
 import cpzoo as cz
-from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.long_series import BinnedPilot
-from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.candidates import NEGATIVE_BINOMIAL, VALUES, Group, design_of
+from cpzoo.detection.pilot import BinnedPilot, Pilot
 from cpzoo.detection.question import Limits, Question
 
 pytestmark = pytest.mark.thorough
@@ -79,22 +78,20 @@ def test_counts_that_switch_at_roughly_even_times_are_no_cycle():
 
 
 @pytest.mark.parametrize(
-    "candidate", [Candidate("values", 0, 1, ()), Candidate("negative_binomial", 1, 0, ())], ids=str
+    "group",
+    [Group(VALUES, False, True), Group(NEGATIVE_BINOMIAL, True, False)],
+    ids=["t", "counts"],
 )
-def test_the_evidence_on_bins_is_the_exact_pilots(candidate):
+def test_the_evidence_on_bins_is_the_exact_pilots(group):
     y = pd.Series(
         np.random.default_rng(1).negative_binomial(30, 0.5, 800) + 25 * (np.arange(800) >= 500)
     )
     question, limits = Question(y, None, None, None, None), Limits.of(800, None, 2)
-    exact, binned = (
-        kind(candidate, question, limits, np.random.default_rng(1)) for kind in (Pilot, BinnedPilot)
-    )
-    binned.rough_log_evidence()
-    binned.refine()
+    given = question, limits, design_of(question, group.is_smooth, False), (y.to_numpy(float), 0.0)
+    exact, binned = (kind(group, *given, np.random.default_rng(1)) for kind in (Pilot, BinnedPilot))
     for pilot in (exact, binned):
-        pilot.advance(60, warm_up=True)
-        pilot.advance(300)
-    assert binned.log_evidence()[0] == pytest.approx(exact.log_evidence()[0], abs=1.5)
+        pilot.start(60, 300, 1)
+    assert binned.log_weight == pytest.approx(exact.log_weight, abs=1.5)
 
 
 @pytest.mark.parametrize("options", [{"vary": "spread"}, {"min_effect": 0}])

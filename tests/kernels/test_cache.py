@@ -13,11 +13,12 @@ pytestmark = pytest.mark.thorough
 #: `log_prior` takes a named tuple, and calls a helper; `propose_location` calls one in draws.py.
 PROGRAM = """
     import numpy as np
+    from cpzoo.engine.placements import placement_prior
     from cpzoo.kernels import changepoints as cps
 
     position = np.array([50])
     moved = cps.propose_location(np.random.default_rng(1), position, 100, 0.0, 0.5)[0][0]
-    prior = cps.log_prior(cps.placement_prior(100, np.array([0, 1.0]), 1), position)
+    prior = cps.log_prior(placement_prior(100, np.array([0, 1.0]), 1), position)
     print(moved, round(np.exp(-prior)), sum(cps.log_prior.stats.cache_hits.values()))
 """
 COMPILED, LOADED = "15 99 0", "15 99 1"

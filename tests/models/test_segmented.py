@@ -12,7 +12,6 @@ from scipy.special import expit
 import cpzoo as cz
 from cpzoo.distributions.autoregression import RootInverseGamma
 from cpzoo.distributions.introspect import INTERPRETED
-from cpzoo.kernels.segmented import sweep
 from cpzoo.programs.segmented import SegmentedProgram
 from tests.reference import segmented as reference
 from tests.reference.montecarlo import Z_LIMIT, assert_mean, joint_distribution_z
@@ -193,14 +192,14 @@ def geweke_z(likelihood, iterations=6000):
     program = SegmentedProgram(model)
     [chain] = program.chains([np.random.default_rng(2)])
     chain.advance(100, 1, True)
-    chain._tuning.progress[sweep.CHANGES] = 10
+    chain.sampler.chain.changes = 12
     outputs = [model["y"], *(model[name] for name in program.names if name == "y_missing")]
     given = [model[name] for name in program.names if name != "y_missing"]
     draw = pm.compile([], given, random_seed=1, mode=INTERPRETED)
     observe = pm.compile(given, outputs, random_seed=2, mode=INTERPRETED, on_unused_input="ignore")
 
     def transition(rng, values, data):
-        program.problem.y[program.problem.size > 0] = data[0]
+        np.asarray(chain.sampler.chain.state.rows.y)[program.problem.size > 0] = data[0]
         chain.move_to(values | dict(zip(["y_missing"], data[1:], strict=False)))
         return {name: draws[0] for name, draws in chain.advance(1, 1, False)[0].items()}
 
@@ -241,7 +240,7 @@ def test_a_wrong_prior_ratio_for_a_birth_is_caught(monkeypatch):
 
     def tilted(self, model):
         make(self, model)
-        weights = self.problem.placement.log_weight
+        weights = np.asarray(self.problem.prior.log_number)[0]
         weights += np.log(np.arange(len(weights)) + 1)  # the factor for choosing what to take out
 
     monkeypatch.setattr(SegmentedProgram, "__init__", tilted)

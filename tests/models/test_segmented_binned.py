@@ -7,8 +7,9 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import cpzoo as cz
-from cpzoo.kernels.binned import latent
-from cpzoo.kernels.segmented.density import POISSON
+from cpzoo.engine.likelihoods import LIKELIHOODS
+from cpzoo.engine.noise.latent import Laplace
+from cpzoo.engine.noise.memory import Memory
 from tests.reference.montecarlo import Z_LIMIT, standard_error
 
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")]
@@ -87,7 +88,7 @@ def test_sigma_is_as_uncertain_as_in_the_exact_posterior_though_nu_is_held():
     assert binned.corr().iloc[0, 1] == pytest.approx(exact.corr().iloc[0, 1], abs=0.1)
 
 
-def test_the_filters_likelihood_of_latent_counts_is_that_of_a_fine_grid():
+def test_laplaces_likelihood_of_latent_counts_is_that_of_a_fine_grid():
     y, links, (phi, sigma) = RNG.poisson(3, 200).astype(float), np.full(200, 1.0), (0.7, 0.4)
     grid = np.linspace(-4, 4, 400)
     step = np.exp(-((grid[:, None] - phi * grid) ** 2) / (2 * sigma**2))
@@ -95,15 +96,14 @@ def test_the_filters_likelihood_of_latent_counts_is_that_of_a_fine_grid():
     for count in y:
         belief = belief / belief.sum() * np.exp(count * (1 + grid) - np.exp(1 + grid))
         total, belief = total + np.log(belief.sum()), step @ belief
-    assert latent.log_likelihood(POISSON, y, np.ones(200), 1.0, links, phi, sigma) == pytest.approx(
-        total, abs=0.3
-    )
+    laplace = Laplace(LIKELIHOODS["poisson"], y, np.ones(200), 1)
+    assert laplace.log_likelihood(links, 1.0, Memory([phi]), sigma) == pytest.approx(total, abs=0.3)
 
 
 def test_what_it_does_not_cover_is_refused_by_name():
     counts = CASES["latent errors"][0]
     for model in (
-        cz.models.segmented(counts, likelihood="poisson", order=2),
+        cz.models.segmented(counts[:150], likelihood="poisson"),
         cz.models.negative_binomial(counts),
     ):
         with pytest.raises(ValueError, match="has no approximation"):

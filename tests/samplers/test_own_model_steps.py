@@ -11,8 +11,8 @@ from scipy.special import softmax
 
 import cpzoo as cz
 from cpzoo.distributions import Changepoints, by_regime
+from cpzoo.engine.placements import placement_prior
 from cpzoo.kernels import embedded_hmm, set_moves
-from cpzoo.kernels.changepoints import placement_prior
 from cpzoo.samplers import EmbeddedHMM, LaplaceBirthDeath, steps
 from cpzoo.samplers import embedded_hmm as step_module
 from tests.gallery import CASES, COUNTS, N, T

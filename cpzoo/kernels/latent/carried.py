@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import below, from_cumulative
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -56,7 +57,7 @@ def _death(
 
 
 @kernel
-def _shift(rng: Rng, prior: cps.Placement, changepoints: Ints) -> tuple[Ints, float]:
+def _shift(rng: Rng, prior: Placement, changepoints: Ints) -> tuple[Ints, float]:
     """Move one change by a distance whose logarithm is uniform, to suit any posterior width."""
     proposal = changepoints.copy()
     slot = below(rng, cps.count(changepoints, prior.n))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import ar1
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.ar1 import ALPHA, OMEGA, TAU
@@ -22,7 +23,7 @@ class Problem(NamedTuple):
     design: Floats  # (coefficient, time)
     given: Floats  # the path where it is observed, NaN elsewhere; empty if it never is
     given_counts: Floats  # running counts of observed values, and of neighbouring pairs of them
-    placement: cps.Placement
+    placement: Placement
     beta_varies: Flags
     beta_mean: Floats  # (regime, coefficient)
     beta_precision: Floats

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cpzoo.engine.placements import draw_placement
 from cpzoo.interrupts import heed_interrupt
 from cpzoo.kernels.ar1 import ALPHA, OMEGA
-from cpzoo.kernels.changepoints import draw_placement
 from cpzoo.kernels.jit import Rng
 from cpzoo.kernels.latent import sweep
 from cpzoo.kernels.latent.ar_proposals import constrain

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.draws import accept, below
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
@@ -120,7 +121,7 @@ def approximate(problem: Problem, settings: Settings, changepoints: Ints) -> Gau
 
 
 @kernel
-def _feasible(prior: cps.Placement, changes: int, size: int) -> tuple[bool, bool, bool]:
+def _feasible(prior: Placement, changes: int, size: int) -> tuple[bool, bool, bool]:
     spare = prior.n - 1 - changes
     return (
         size <= min(spare, prior.most - changes),
@@ -130,7 +131,7 @@ def _feasible(prior: cps.Placement, changes: int, size: int) -> tuple[bool, bool
 
 
 @kernel
-def _log_proposal(prior: cps.Placement, changes: int, move: int, size: int) -> float:
+def _log_proposal(prior: Placement, changes: int, move: int, size: int) -> float:
     """The move is uniform among the feasible ones, and so is its choice of positions."""
     add, delete, swap = _feasible(prior, changes, size)
     total = -math.log(add + delete + swap)
@@ -144,7 +145,7 @@ def _log_proposal(prior: cps.Placement, changes: int, move: int, size: int) -> f
 
 @kernel
 def propose_set(
-    rng: Rng, prior: cps.Placement, settings: Settings, old: Ints
+    rng: Rng, prior: Placement, settings: Settings, old: Ints
 ) -> tuple[int, Ints, float]:
     """Add, delete or swap 1 + Binomial(M - 1, omega) changes: the move, the set, the log ratio."""
     size, changes = 1, cps.count(old, prior.n)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpzoo.engine.placements import Placement
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.jit import Floats, Ints, Rng, kernel
 from cpzoo.kernels.linalg import store
@@ -17,7 +18,7 @@ from cpzoo.kernels.linalg import store
 class Problem(NamedTuple):
     codes: Ints  # each time's category; the number of categories where it is missing
     tallies: Floats  # (position, category): running counts
-    placement: cps.Placement
+    placement: Placement
     jump_mean: Floats  # by regime; the first jump is from 0
     jump_precision: Floats
     gap_mean: Floats  # of the log gaps between cutpoints

@@ -1,0 +1,89 @@
+"""The PyMC model behind an answer, and its draws. Few callers look at them, so they wait."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpzoo.detection.candidates import Arguments
+from cpzoo.engine.point import Point
+from cpzoo.interrupts import interruptible
+from cpzoo.results.summary import Pending
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from cpzoo._compat import Result
+    from cpzoo.engine.problem import Design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Length:
+    """As for `cpzoo.fit`."""
+
+    method: str = "auto"
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+    cores: int = 1
+    thin: int | None = None
+
+
+@dataclass(kw_only=True)
+class BestModel(Pending):
+    """The chains start from ``near``, whose columns and kinds are those of the search's design."""
+
+    arguments: Arguments
+    min_segment: int
+    number: np.ndarray
+    near: Point
+    labels: list[str]
+    kinds: list[str]
+    is_binned: bool
+    length: Length
+    seed: np.random.SeedSequence
+
+    @cached_property
+    def model(self) -> "pm.Model":  # type: ignore[override]
+        return self._build()
+
+    def _build(self) -> "pm.Model":
+        from cpzoo.models import segmented
+
+        return segmented(**self.arguments, min_segment=self.min_segment, number=self.number)
+
+    def _start_in(self, design: "Design") -> Point:
+        near, places = self.near, [self.kinds.index(kind) for kind in design.kinds]
+        beta = dict(zip(self.labels, near.beta, strict=True))
+        return near._replace(
+            what=(near.what[:, None] >> np.array(places) & 1) @ 2 ** np.arange(len(places)),
+            jump=near.jump[:, places[: len(design.changing)]],
+            beta=np.array([beta.get(label, 0.0) for label in design.labels]),
+            stage=np.zeros(len(design.terms), np.intp),
+        )
+
+    @cached_property
+    @interruptible()
+    def idata(self) -> "Result":  # type: ignore[override]
+        """They are of a model of their own, since the caller may have altered ``model`` by now."""
+        from cpzoo.inference.compiled import sample_compiled
+        from cpzoo.programs.segmented import SegmentedProgram
+
+        exact, length = SegmentedProgram(self._build()), self.length
+        exact.near = self._start_in(exact.problem.design)
+        program = exact.approximation() if self.is_binned else exact
+        return sample_compiled(
+            program,
+            [
+                np.random.default_rng([*self.seed.generate_state(4), i])
+                for i in range(length.chains)
+            ],
+            length.cores,
+            False,
+            draws=length.draws or 200,
+            tune=min(program.tune, 120) if length.tune is None else length.tune,
+            thin=length.thin,
+            method=length.method,
+            checked=False,
+        )[0]

@@ -1,0 +1,1 @@
+"""Finding the bins on which a long series is sampled."""

@@ -1,0 +1,1 @@
+"""The moves of the changes and the coefficients."""

@@ -1,0 +1,1 @@
+"""What lies between the predictor and the values: the errors' spread, shape and memory."""

@@ -1,0 +1,78 @@
+"""Values of the parameters outside the chain: one point, or a trace of many draws."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+#: The moves whose acceptance is counted.
+MOVES = ("collapsed", "walk", "outlier", "latent")
+
+
+class Point(NamedTuple):
+    position: np.ndarray  # of each change, in order
+    what: np.ndarray  # a bit for each kind that changes there, and one more for the spread
+    jump: np.ndarray  # (change, kind); 0 where that kind does not change
+    sigma: np.ndarray  # in each regime
+    beta: np.ndarray  # of each column in the first regime; 0 for those not in use
+    stage: np.ndarray  # of each term
+    pacf: np.ndarray  # as many as the memory has lags
+    shape: float
+    errors: np.ndarray  # the latent ones, or those in the gaps; empty if there are none
+
+    def affects(self, kind: int) -> np.ndarray:
+        """Return whether each change alters this kind. The one after the last is the spread."""
+        return self.what >> kind & 1 == 1
+
+
+class Trace(NamedTuple):
+    """As `Point`, with the draws first. An unused slot has the position n and changes nothing."""
+
+    position: np.ndarray
+    what: np.ndarray
+    jump: np.ndarray
+    sigma: np.ndarray
+    beta: np.ndarray
+    stage: np.ndarray
+    pacf: np.ndarray  # 0 beyond the order
+    shape: np.ndarray
+    order: np.ndarray
+    paths: np.ndarray  # if they are kept: the latent errors, or the values in the gaps
+    tally: np.ndarray  # (draw, accepted or tried, move)
+
+    @property
+    def number(self) -> np.ndarray:
+        return np.count_nonzero(self.what, axis=1)
+
+    def take(self, draws: np.ndarray | slice) -> "Trace":
+        return Trace._make(part[draws] for part in self)
+
+    def with_slots(self, slots: int, n: int) -> "Trace":
+        """Return the same draws with so many slots, which must hold them."""
+        if (extra := slots - self.what.shape[1]) <= 0:
+            position, what, jump = (part[:, :slots] for part in self[:3])
+            sigma = self.sigma[:, : slots + 1]
+        else:
+            position, what, jump, sigma = (
+                np.concatenate(
+                    [part, np.broadcast_to(fill, (len(part), extra, *part.shape[2:]))], 1
+                )
+                for part, fill in zip(self[:4], (n, 0, 0.0, self.sigma[:, -1:]), strict=True)
+            )
+        return self._replace(position=position, what=what, jump=jump, sigma=sigma)
+
+    def point(self, draw: int) -> Point:
+        """Return a draw, without its errors."""
+        k = np.count_nonzero(self.what[draw])
+        changes = (part[draw, :k] for part in self[:3])
+        shared = self.beta[draw], self.stage[draw], self.pacf[draw, : self.order[draw]]
+        return Point._make(
+            [*changes, self.sigma[draw, : k + 1], *shared, float(self.shape[draw]), np.zeros(0)]
+        )
+
+
+def joined(traces: Sequence[Trace], n: int) -> Trace:
+    """Return one trace with all these draws, and no more slots than they need."""
+    slots = max(1, *(int(trace.number.max(initial=0)) for trace in traces))
+    parts = zip(*(trace.with_slots(slots, n) for trace in traces), strict=True)
+    return Trace._make(map(np.concatenate, parts))

@@ -1,0 +1,121 @@
+"""Every constant of the default priors, and the scales of the data that they are relative to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from cpzoo.arrays import evenly_spaced_runs, median
+
+#: A coefficient's prior lets its column move the predictor by so many times the signal.
+COEFFICIENT_REACH = 2.0
+#: The same for the rise of a line over the series. A ramp has 3.5 times its standard deviation.
+TREND_REACH = 10.0
+#: The same for a bend, which acts over only a part of the series.
+BEND_REACH = 6.0
+#: Each further degree of a smooth trend is so much smaller, which keeps it from imitating a step.
+CURVE_DECAY = 0.5
+#: A step's scale is so many times the geometric mean of the noise and of the residuals' spread.
+#: It then stands out from the noise, and is in keeping with the whole series.
+STEP_SIZE = 1.5
+#: Jumps are Student's t with so many degrees of freedom, so that a huge one is not shrunk.
+JUMP_FREEDOM = 3
+#: A change in one more thing at once is so much rarer.
+FURTHER_KIND = 0.25
+#: The shape of sigma**2's inverse gamma prior, and its rate over the noise's variance. If the
+#: spread may change it is the second, which allows a regime that is far quieter or far louder.
+SIGMA, CHANGING_SIGMA = (1, 1 / 2), (0.5, 1 / 30)
+#: Noise is taken to be at least this share of the residuals' spread, or else is found another way.
+_FINEST = 1e-4
+#: Evenly spaced runs that hold so many values say as much about their scale as all of them.
+_ENOUGH, _RUNS = 50_000, 1000
+
+# Where `detect` does not know the model:
+#: The probability of each degree of trend. The smooth ones are there to stand for no change.
+DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
+#: That of memory with 0, 1 and 2 lags; and the odds of each cycle that the screening found.
+ORDERS, CYCLE_ODDS = (0.85, 0.1, 0.05), 0.1
+#: The odds of one change against none, for each kind of thing that may change. Further changes
+#: have the same odds, but no more than the second, so that the prior is proper.
+CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.3, 0.5
+
+
+class Scales(NamedTuple):
+    """Of the data, on the scale of the predictor."""
+
+    centre: float
+    signal: float  # their standard deviation
+    noise: float  # from the differences of the residuals about the terms
+    floor: float  # the least noise that the likelihood expects
+    step: float
+    duration: float
+    rows: np.ndarray  # those that they were taken from
+
+
+def short_term_variance(values: np.ndarray) -> float:
+    """From a median of differences, which is blind to the changes that are being looked for."""
+    steps = np.diff(values)
+    return (median(np.abs(steps - median(steps))) / ndtri(0.75)) ** 2 / 2
+
+
+def scales_of(
+    values: np.ndarray, floor: float, rows: np.ndarray, columns: np.ndarray, clock: np.ndarray
+) -> Scales:
+    """Measure the links of the values that were seen in these rows, about the columns."""
+    signal = max(values.std(), floor)
+    if len(rows) > _ENOUGH:
+        some = evenly_spaced_runs(len(rows), _RUNS, _ENOUGH // _RUNS)
+        if np.ptp(values[some]) and np.ptp(columns[1:, rows[some]], axis=1).all():
+            values, rows = values[some], rows[some]
+    residuals = values - values.mean()
+    if len(columns) > 1 and len(values) >= 2 * len(columns):  # or least squares leaves too little
+        design = columns[1:].take(rows, axis=1)
+        design -= design.mean(axis=1, keepdims=True)
+        gram = design @ design.T
+        unit = np.diag(gram).clip(1e-300) ** -0.5
+        solved = np.linalg.lstsq(gram * unit * unit[:, None], unit * (design @ residuals))[0]
+        residuals = residuals - unit * solved @ design
+    spread, noise = residuals.std(), short_term_variance(residuals) ** 0.5
+    if noise <= _FINEST * spread:  # mostly constant data have no median difference
+        noise = np.diff(residuals).std() / 2**0.5
+    noise = max(noise, floor)
+    step = STEP_SIZE * np.sqrt(noise * max(spread, noise))
+    return Scales(values.mean(), signal, noise, floor, step, clock[rows[-1]] - clock[rows[0]], rows)
+
+
+def sigma_prior(scales: Scales, is_latent: bool, may_change: bool) -> tuple[float, float]:
+    """Return its shape and rate. Latent errors explain the noise that the likelihood does not."""
+    variance = scales.noise**2
+    if is_latent:
+        variance = max(variance - scales.floor**2, scales.floor**2 / 4) / 2
+    shape, share = CHANGING_SIGMA if may_change else SIGMA
+    return shape, share * variance
+
+
+def pacf_scales(lags: int) -> np.ndarray:
+    """Return the standard deviation of each partial autocorrelation. Later ones are smaller."""
+    return 1 / np.arange(1, lags + 1)
+
+
+def what_prior(allowed: list[bool]) -> np.ndarray:
+    """Return the probability of each set of kinds, as a number's bits, if only some may change."""
+    bits = np.arange(2 ** len(allowed))[:, None] >> np.arange(len(allowed)) & 1
+    weights = bits.any(axis=1) * np.prod((FURTHER_KIND * np.array(allowed)) ** bits, axis=1)
+    return weights / weights.sum()
+
+
+def log_rates(counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return each count's log rate, the overall rate, and their typical Poisson variance. Half a
+    count at the overall rate keeps the logarithm of a zero finite."""
+    rate = (counts.sum() + 0.5) / exposure.sum()
+    links = np.log((counts + 0.5) / (exposure + 0.5 / rate))
+    return links, rate, median(1 / (rate * exposure + 1))
+
+
+def log_odds(successes: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return each value's log odds, shrunk by half a count; the overall share; and their typical
+    binomial variance."""
+    share = (successes.sum() + 0.5) / (trials.sum() + 1)
+    rare = min(share, 1 - share)
+    links = np.log((successes + share / rare / 2) / (trials - successes + (1 - share) / rare / 2))
+    return links, share, median(1 / (trials * share * (1 - share) + 1))

@@ -1,0 +1,2 @@
+cdef extern from *:
+    const unsigned long long CPZOO_SOURCES

@@ -1,0 +1,1 @@
+"""The terms of the predictor, a file each: its columns, its default prior, and its effect."""

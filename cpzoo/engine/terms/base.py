@@ -1,0 +1,62 @@
+"""What the engine needs to know of a term."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpzoo.engine.priors import Scales
+
+
+class Effect(NamedTuple):
+    """One thing on either side of each change, as (draw, slot) arrays in the data's units."""
+
+    kind: str
+    #: Completes "The ... fell".
+    noun: str
+    before: np.ndarray
+    after: np.ndarray
+    #: Whether it changed there, in a model where not everything does.
+    changed: np.ndarray | None = None
+    #: For a slope on a log scale: the growth per step before and after, as shares.
+    growth: tuple[np.ndarray, np.ndarray] | None = None
+
+
+class Sides(NamedTuple):
+    """What an effect is worked out from. The arrays are (draw, slot)."""
+
+    #: A kind's coefficient before each change and after it. The level's is the predictor there.
+    before: np.ndarray
+    after: np.ndarray
+    level: np.ndarray
+    #: From the predictor to the data's units, and whether that is the exponential.
+    inverse_link: Callable[[np.ndarray], np.ndarray]
+    has_log_link: bool
+
+
+class Term(ABC):
+    """Some columns with independent Normal priors on their coefficients.
+
+    ``stages`` maps each number of its first columns that may be in use to its prior probability.
+    By default all are in use. With more than one stage, the chain samples which.
+    """
+
+    #: Its key in ``priors=``.
+    prior_key = "beta"
+    #: Whether a change in its coefficient keeps the predictor joined.
+    bends = False
+
+    def __init__(
+        self, labels: Sequence[str], columns: np.ndarray, stages: Mapping[int, float] | None = None
+    ) -> None:
+        self.labels, self.columns = list(labels), columns
+        self.stages = dict(stages or {len(labels): 1.0})
+
+    @abstractmethod
+    def default_scale(self, scales: Scales) -> np.ndarray:
+        """Return the standard deviation of each coefficient's default prior."""
+
+    def jump_scale(self, scales: Scales, column: int) -> float:
+        """Return the scale of the default prior of a change in a coefficient."""
+        return scales.step / self.columns[column, scales.rows].std()

@@ -1,0 +1,50 @@
+"""A cycle, as a sum of waves."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpzoo.engine.priors import Scales
+from cpzoo.engine.terms.base import Term
+
+
+class Wave(NamedTuple):
+    """The column cos(frequency * time - phase)."""
+
+    label: str
+    frequency: float
+    phase: float
+    harmonic: int = 1
+
+
+def waves_of(cycles: Sequence[tuple[float, int]], clock: np.ndarray) -> list[list[Wave]]:
+    """Return the waves of each period, given its number of harmonics. Those that an earlier period
+    has, or that the times cannot see, are left out."""
+    is_whole, taken, found = not cycles or bool((clock == np.floor(clock)).all()), set(), []
+    for period, harmonics in cycles:
+        waves = [
+            Wave(f"{name}_{period / k:g}", 2 * np.pi * k / period, phase, k)
+            for k in range(1, harmonics + 1)
+            for name, phase in (("cos", 0.0), ("sin", np.pi / 2))
+            if not (is_whole and phase and 2 * k == period)
+        ]
+        found.append([wave for wave in waves if wave.label not in taken])
+        taken |= {wave.label for wave in waves}
+    return found
+
+
+class Season(Term):
+    prior_key = "season"
+
+    def __init__(
+        self, waves: Sequence[Wave], clock: np.ndarray, stages: Mapping[int, float] | None = None
+    ) -> None:
+        self.waves, columns = list(waves), np.empty((len(waves), len(clock)))
+        for column, wave in zip(columns, waves, strict=True):
+            np.cos(wave.frequency * clock - wave.phase, out=column)
+        super().__init__([wave.label for wave in waves], columns, stages)
+
+    def default_scale(self, scales: Scales) -> np.ndarray:
+        """Higher harmonics are smaller."""
+        return scales.signal / np.array([wave.harmonic for wave in self.waves], float)

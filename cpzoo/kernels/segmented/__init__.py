@@ -1,1 +1,0 @@
-"""The compiled sampler of the segmented regression."""

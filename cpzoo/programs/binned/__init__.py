@@ -1,1 +1,0 @@
-"""The segmented regression of a long series: search coarsely, refine, and sample on bins."""

@@ -1,0 +1,109 @@
+"""The size of each reported change, from draws of what lies on either side of the changes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.arrays import median, quantiles
+from cpzoo.data.clock import clock_of
+from cpzoo.engine.terms.base import Effect
+from cpzoo.results.gaps import Gaps
+from cpzoo.results.placements import Placements
+from cpzoo.results.summary import EFFECT_COLUMNS
+
+
+def _borders(m: np.ndarray, n: int) -> np.ndarray:
+    """The first position that is nearest to each reported change, and the end."""
+    return np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
+
+
+def _matching(
+    draws: np.ndarray, ends: np.ndarray, borders: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each reported change, given its position and interval, the draws that have it and its
+    slot in each.
+
+    A draw has it if it has a change in the credible interval and nearer to this one than to any
+    other reported. Of several, the nearest counts.
+    """
+    placements = Placements(draws, borders[-1])
+    return [
+        placements.nearest_within(m, max(low, borders[i]), min(high, borders[i + 1] - 1))
+        for i, (m, low, high) in enumerate(ends)
+    ]
+
+
+def _outermost(draws: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
+    """In each draw, the first and the last slot with a change from low to high."""
+    inside = (draws >= low) & (draws <= high)
+    return inside.argmax(axis=1), inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
+
+
+def effect_table(
+    effects: Sequence[Effect], draws: np.ndarray, changes: pd.DataFrame, y: pd.Series, level: float
+) -> pd.DataFrame:
+    """Sizes are posterior medians, given that the thing changed there.
+
+    A regime among missing values is little more than a draw from the prior. So a change among them
+    is measured from one side of them to the other.
+    """
+    rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
+    signed = bool((np.asarray(y) < 0).any())
+    ends = np.column_stack([changes[name].to_numpy() for name in ("m", "m_lower", "m_upper")])
+    gaps, borders = Gaps(y), _borders(ends[:, 0], len(y))
+    for i, (chosen, slots) in enumerate(_matching(draws, ends, borders)):
+        m, low, high = ends[i]
+        outer = slots, slots
+        if gap := gaps.holding(low, high):
+            span = np.clip([min(low, gap[0]), max(high, gap[1])], borders[i], borders[i + 1] - 1)
+            outer = _outermost(draws[chosen], *span)
+        changed = [
+            each.before[chosen, slots] != each.after[chosen, slots]
+            if each.changed is None
+            else each.changed[chosen, slots]
+            for each in (effects if len(chosen) else ())
+        ]
+        likeliest = max((np.mean(each) for each in changed), default=0)
+        for effect, mask in zip(effects, changed, strict=False):
+            at = chosen[mask], slots[mask]
+            first, last = outer if effect.changed is None else (slots, slots)
+            before, after = effect.before[at[0], first[mask]], effect.after[at[0], last[mask]]
+            if (
+                not mask.any()
+                or mask.mean() < min(0.5, likeliest)
+                or np.isnan(after - before).any()
+            ):
+                continue
+            size, relative = quantiles(after - before, shares), np.full(3, np.nan)
+            if effect.growth is not None and not np.isnan(effect.growth[0][at]).all():
+                before, after = (growth[at] for growth in effect.growth)
+                before, after = (each[~np.isnan(before)] for each in (before, after))
+                relative = quantiles((1 + after) / (1 + before) - 1, shares)
+            elif (
+                quantiles(before, 0.001) > 0
+                and quantiles(after, 0.001) >= 0
+                and effect.kind != "slope"
+                and not (signed and effect.kind == "level")
+            ):
+                relative = quantiles(after / np.maximum(before, 1e-100) - 1, shares)
+            rows.append(
+                (
+                    m,
+                    effect.kind,
+                    *size,
+                    *relative,
+                    median(before),
+                    median(after),
+                    mask.mean(),
+                )
+            )
+    values = np.array([row[2:] for row in rows], float).reshape(-1, len(EFFECT_COLUMNS) - 2)
+    kinds = pd.Series([row[1] for row in rows])
+    columns = np.array([row[0] for row in rows], int), kinds, *values.T
+    table = pd.DataFrame(dict(zip(EFFECT_COLUMNS, columns, strict=True)))
+    table.attrs = {
+        "nouns": {each.kind: each.noun for each in effects},
+        "unit": clock_of(y.index).unit,
+    }
+    return table
