@@ -8,7 +8,6 @@ CPZOO_CHECKED=1 builds with every index checked, and CPZOO_UNCOMPILED=1 compiles
 
 import os
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
@@ -36,32 +35,28 @@ FLAGS = ["-O3", "-g0", "-w", "-fno-math-errno", "-fno-trapping-math", "-fno-sign
 FLAGS += ["-fassociative-math"]
 
 
-def name_of(source: Path) -> str:
-    return ".".join(source.relative_to(Path.cwd().resolve()).with_suffix("").parts)
-
-
 class BuildEngine(build_ext):
     """Compiles every module of the engine, or else none, since they call each other's C code."""
 
     def run(self) -> None:
-        if BACKEND["needs_zig"]():
-            os.environ.update(BACKEND["zig_environment"]())
+        if os.environ.get("CPZOO_UNCOMPILED"):
+            self.remove_outputs()
+            return
+        os.environ.update(BACKEND["compiler_environment"]())
+        self.force, self.parallel = True, self.parallel or os.cpu_count()
         try:
             self.translate()
             super().run()
         except (BaseError, CCompilerError, OSError) as error:
-            print(
-                f"cpzoo's engine could not be compiled, and will be slow: {error}", file=sys.stderr
-            )
+            print(f"cpzoo's engine could not be compiled, so it is slow: {error}", file=sys.stderr)
             self.remove_outputs()
 
     def translate(self) -> None:
         """Write the C files. A module without a .pxd has its types in its annotations."""
         from Cython.Build import cythonize
 
-        folder = Path(self.build_temp, f"c-{BUILD['fingerprint']()}-{CHECKED:d}")
+        folder = Path(self.build_temp, "c")
         folder.mkdir(parents=True, exist_ok=True)
-        self.parallel = self.parallel or os.cpu_count()
         for is_declared in (True, False):
             own = [each for each in self.extensions if bool(each.depends) == is_declared]
             for each in own:
@@ -72,6 +67,7 @@ class BuildEngine(build_ext):
                 build_dir=str(folder),
                 nthreads=self.parallel if sys.platform == "linux" else 0,
                 quiet=True,
+                force=self.force,
                 compiler_directives=DIRECTIVES | {"annotation_typing": not is_declared},
                 shared_utility_qualified_name=SHARED,
             )
@@ -86,7 +82,6 @@ class BuildEngine(build_ext):
         super().build_extension(extension)
 
     def remove_outputs(self) -> None:
-        shutil.rmtree(self.build_temp, ignore_errors=True)
         for extension in self.extensions:
             name = self.get_ext_filename(extension.name)
             for path in (Path(self.build_lib, name), Path(name)):
@@ -99,12 +94,13 @@ def extensions() -> list[Extension]:
     for source in BUILD["compiled_sources"]():
         path = source.relative_to(Path.cwd().resolve())
         declarations = [each.as_posix() for each in [path.with_suffix(".pxd")] if each.exists()]
-        found.append(Extension(name_of(source), [path.as_posix()], depends=declarations))
+        name = ".".join(path.with_suffix("").parts)
+        found.append(Extension(name, [path.as_posix()], depends=declarations))
     return found
 
 
 if __name__ == "__main__":
     setup(
-        ext_modules=[] if os.environ.get("CPZOO_UNCOMPILED") else extensions(),
+        ext_modules=extensions(),
         cmdclass={"build_ext": BuildEngine},
     )

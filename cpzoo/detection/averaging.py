@@ -258,9 +258,9 @@ class Average:
 
     def _notes(self, best: _Visited) -> list[str]:
         notes = [
-            f"Read as {self._search.question.kind}. Averaged over {self._search.models} models, the "
-            f"probability of a change is {probability_text(self._p_change(self._mixed.m))}. The "
-            f"best that agrees has a weight of {best.weight:.2f}, and alone gives "
+            f"Read as {self._search.question.kind}. Averaged over {self._search.models} models, "
+            f"the probability of a change is {probability_text(self._p_change(self._mixed.m))}. "
+            f"The best that agrees has a weight of {best.weight:.2f}, and alone gives "
             f"{probability_text(self._alone(best))}: {best.candidate}. To override, pass model= or "
             "--model."
         ]

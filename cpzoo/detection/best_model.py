@@ -45,7 +45,7 @@ class BestModel(Pending):
     seed: np.random.SeedSequence
 
     @cached_property
-    def model(self) -> "pm.Model":  # type: ignore[override]
+    def model(self) -> "pm.Model":
         return self._build()
 
     def _build(self) -> "pm.Model":
@@ -65,7 +65,7 @@ class BestModel(Pending):
 
     @cached_property
     @interruptible()
-    def idata(self) -> "Result":  # type: ignore[override]
+    def idata(self) -> "Result":
         """They are of a model of their own, since the caller may have altered ``model`` by now."""
         from cpzoo.inference.compiled import sample_compiled
         from cpzoo.programs.segmented import SegmentedProgram

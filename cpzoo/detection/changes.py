@@ -53,7 +53,7 @@ def that_matter(
         if effect.kind == "slope":  # judged by how far it has moved the line when it ends
             size, base = (
                 size * (clock[after - 1] - clock[m - 1]),
-                typical if level is None else level,
+                np.array(typical) if level is None else level,
             )
             matters &= size >= visible
         elif effect.kind == "spread":

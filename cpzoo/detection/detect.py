@@ -138,7 +138,9 @@ def detect(
     ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
     for message, category in (dict.fromkeys(doubts, CpzooWarning) | ours).items():
         warn(message, category)
-    doubts += [message for message, category in ours.items() if category is DataWarning]
+    doubts += [
+        message for message, category in ours.items() if category in (DataWarning, CpzooWarning)
+    ]
     summary.y = summary.y.rename(y.name)
     summary.warnings = list(dict.fromkeys(doubts + summary.warnings))
     return summary
@@ -176,8 +178,8 @@ class _Run:
         min_effect: float | None,
         binned: bool,
     ) -> Summary:
-        given: dict = {k: v for k, v in self._sampling.items() if k != "target_accept"}
-        length = Length(**given | {"cores": given.get("cores") or usable_cores()})
+        given: dict = {"cores": self._sampling.get("cores") or usable_cores(), **self._sampling}
+        length = Length(**{name: each for name, each in given.items() if name != "target_accept"})
         check_method(length.method)
         with progress_bar(self._progressbar) as bar:
             task, pool = bar.add_task("Starting", total=None), ThreadPoolExecutor(length.cores)

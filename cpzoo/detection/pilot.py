@@ -17,8 +17,8 @@ from cpzoo.programs.segmented_draws import Draws
 
 
 class Pilot:
-    """After `start` it has draws, and a ``log_weight``: the evidence for the series itself, whatever
-    the model sees of it, times the prior of the group."""
+    """After `start` it has draws, and a ``log_weight``: the evidence for the series itself,
+    whatever the model sees of it, times the prior of the group."""
 
     #: The sweeps of warm-up.
     tune = 25

@@ -196,7 +196,7 @@ class _Bins:
         """One value stands for many like it. The derivatives are linear in that value, so it and
         its weight can be solved for. A further row is scaled down, to stay nearly quadratic."""
         observed, shape, mean_row = self._observed, self._point.shape, self._contrasts[0]
-        likelihood, scale = observed.likelihood, 1.0
+        likelihood, scale = observed.likelihood, np.ones(1)
         if order > 1:
             scale = np.sqrt(_ratio(contrast.curvature, 100 * mean_row.curvature)).clip(1e-150)
         columns, slope = contrast.columns * scale, contrast.slope / scale

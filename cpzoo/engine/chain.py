@@ -38,7 +38,7 @@ class Chain:
         self._passes = Passes(self.state, self._random, self._quadratic, self._expansion)
         self._local, self._warm_sweeps = Local(self.state, self._random), 0
         self.state.load(start)
-        self.changes = self.state.count
+        self.changes = float(self.state.count)
         if rows.likelihood.has_link:
             if len(links):
                 given = checks.floats("links", links, rows.length)
@@ -47,7 +47,7 @@ class Chain:
             self.state.refit()
 
     def _regress_on_errors(self, skips_gaps: bool) -> None:
-        """Redraw the predictor with its sum with the errors held, or else in the gaps the errors."""
+        """Redraw the predictor while the values, or the links, are held."""
         self._innovations.write(self._quadratic, skips_gaps)
         self._passes.run(self.changes, False, self._is_settled)
         for t in range(0 if skips_gaps else self.state.rows.length):
@@ -109,7 +109,8 @@ class _Recorder:
         if keeps_paths and state.memory.order:
             paths = state.rows.length if state.likelihood.has_link else int(np.sum(state.rows.gap))
         self.trace = Trace(
-            *np.zeros((2, draws, 0), np.intp),
+            np.zeros((draws, 0), np.intp),
+            np.zeros((draws, 0), np.intp),
             np.zeros((draws, 0, prior.kinds)),
             np.zeros((draws, 1)),
             np.zeros((draws, prior.width)),

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 
 def _shaped(name: str, values: ArrayLike, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
-    array = np.asarray(values, dtype, order="C")
+    array: np.ndarray = np.asarray(values, dtype, order="C")
     if array.shape != shape:
         raise ValueError(f"{name} has the shape {array.shape}, where {shape} is needed.")
     return array if array.flags.writeable else array.copy()

@@ -28,7 +28,7 @@ class Climber:
         self._taken, self._odds = Changes(1, prior.kinds), np.zeros(rows.edges + 1)
 
     def climb(self, start: Point) -> tuple[Point, float]:
-        """Return the mode, and the log of the volume that Laplace's method gives the coefficients."""
+        """Return the mode, and the log volume that Laplace's method gives the coefficients."""
         self._state.load(start)
         with cython.nogil:
             log_volume = self._climb()

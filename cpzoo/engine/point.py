@@ -53,11 +53,10 @@ class Trace(NamedTuple):
             position, what, jump = (part[:, :slots] for part in self[:3])
             sigma = self.sigma[:, : slots + 1]
         else:
+            fills: list[np.ndarray | int] = [n, 0, 0, self.sigma[:, -1:]]
             position, what, jump, sigma = (
-                np.concatenate(
-                    [part, np.broadcast_to(fill, (len(part), extra, *part.shape[2:]))], 1
-                )
-                for part, fill in zip(self[:4], (n, 0, 0.0, self.sigma[:, -1:]), strict=True)
+                np.hstack([part, np.full((len(part), extra, *part.shape[2:]), fill, part.dtype)])
+                for part, fill in zip(self[:4], fills, strict=True)
             )
         return self._replace(position=position, what=what, jump=jump, sigma=sigma)
 

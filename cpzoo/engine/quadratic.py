@@ -80,7 +80,9 @@ class Windows:
         """Draw the borders, given about how many changes there are. That number must not depend
         on the present state."""
         last, order = self._state.rows.edges, self._state.memory.order
-        length = max(whole(last * 3 * random.log_uniform(2.5) / max(changes, 1.0)), 2 * order) + 2
+        # A few changes are best moved together. Among many, short windows do as much for less.
+        held = (1.3 + 20 / (changes + 8)) * random.log_uniform(2.5)
+        length = max(whole(last * held / max(changes, 1.0)), 2 * order) + 2
         self.count, self.expected = 0, changes * min(length, last) / last
         border = last if length >= last else 2 + random.below(length)
         self.stop[0] = last

@@ -59,7 +59,7 @@ class Rows:
         if likelihood is None or min(width, length, last, shortest) < 1:
             raise ValueError("Rows need a likelihood, a column, a value and both ends as edges.")
         self.likelihood, self.length, self.edges, self.shortest = likelihood, length, last, shortest
-        self.columns = columns = np.require(columns, float, "CW")
+        self.columns = columns = np.require(columns, float, ["C", "W"])
         reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))
         self.reach = checks.floats("columns", reach, width)
         self.y, self.size = checks.floats("y", y, length), checks.floats("size", size, length)
@@ -77,7 +77,7 @@ class Rows:
 
         self.is_binned, nothing = pooling is not None, np.zeros(length)
         gap = nothing if self.is_binned else 1.0 * (np.asarray(weight) == 0)
-        self.gap, self.has_gaps = gap, gap.any()
+        self.gap, self.has_gaps = gap, bool(gap.any())
         if pooling is None:
             pooling = Pooling(
                 nothing, 1 - gap, nothing, nothing, np.zeros((width, width)), np.zeros(width)

@@ -1,4 +1,4 @@
-"""Running the chain on a problem: exactly, on a row for each value, or on the bins of a long one."""
+"""Running the chain on a problem: on a row for each value, or on the bins of a long series."""
 
 import numpy as np
 
@@ -44,11 +44,19 @@ class Sampler:
         self, draws: int, thin: int = 1, warm_up: bool = False, keeps_paths: bool = False
     ) -> Trace:
         """Return draws as the chain made them. `finished` makes them the model's."""
-        batch, parts = max(1, int(_BATCH / (self.cost * thin))), []
+        sweeps, parts = max(1, int(_BATCH / self.cost)), []
+        batch = max(1, sweeps // max(thin, 1))
         for done in range(0, max(draws, 1), batch):
-            heed_interrupt()
-            parts.append(self.chain.run(min(batch, draws - done), thin, warm_up, keeps_paths))
+            for _ in range((thin - 1) // sweeps):  # one heavily thinned draw takes several batches
+                self._run(1, sweeps, warm_up, False)
+            last = (thin - 1) % sweeps + 1 if thin else 0
+            parts.append(self._run(min(batch, draws - done), last, warm_up, keeps_paths))
         return joined(parts, self.problem.n)
+
+    @np.errstate(all="ignore")  # uncompiled, it meets the infinities that C takes in silence
+    def _run(self, draws: int, thin: int, warm_up: bool, keeps_paths: bool) -> Trace:
+        heed_interrupt()
+        return self.chain.run(draws, thin, warm_up, keeps_paths)
 
     def finished(self, trace: Trace) -> Trace:
         return trace

@@ -47,7 +47,7 @@ def stages_to_try(observed: Observed) -> list[np.ndarray]:
 
 
 def without_changes(observed: Observed, rng: np.random.Generator, stage: np.ndarray) -> Point:
-    """Return a fit of the terms at these stages, with no change and no memory in its fewest lags."""
+    """Return a fit of the terms at these stages, with no change and with all memory at 0."""
     problem, prior, likelihood = observed.problem, observed.problem.prior, observed.likelihood
     some = np.arange(len(observed.y))
     if len(some) > _ENOUGH:  # at random, since a fixed stride could hide a season
@@ -107,7 +107,7 @@ def with_steps(
     The levels are then fitted to ``y``, by default the values themselves."""
     placement, likelihood = observed.problem.placement, observed.likelihood
     is_free = np.ones(placement.n + 1, bool)
-    taken, shortest = [], max(placement.min_segment, observed.lags(point))
+    taken, shortest = list[int](), max(placement.min_segment, observed.lags(point))
     for position in (0, *point.position, placement.n):
         is_free[max(position - shortest + 1, 0) : position + shortest] = False
     for position in observed.where[ranks]:

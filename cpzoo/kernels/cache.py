@@ -26,6 +26,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from cpzoo.engine import placements
+
 _SOURCES = Path(__file__).parent
 #: An installation that has not run for this many seconds no longer keeps its kernels.
 _UNUSED = 30 * 24 * 3600
@@ -37,7 +39,8 @@ def _digest(*parts: object) -> str:
 
 
 def _folder() -> Path:
-    sources = [path.read_bytes() for path in sorted(_SOURCES.rglob("*.py"))]
+    paths = [*sorted(_SOURCES.rglob("*.py")), Path(placements.__file__)]  # kernels take its tuple
+    sources = [path.read_bytes() for path in paths]
     tools = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
     for_numba = numba.config.CACHE_DIR and Path(numba.config.CACHE_DIR, "cpzoo")
     root = os.environ.get("CPZOO_CACHE") or for_numba or platformdirs.user_cache_dir("cpzoo")

@@ -169,7 +169,7 @@ class Inputs:
                     f"harmonics must be from 1 to {most} for a period of {period:g}; got "
                     f"{number!r}."
                 )
-            cycles.append((period, number or min(most, 6)))
+            cycles.append((period, int(number or min(most, 6))))
         return [wave for waves in waves_of(cycles, times) for wave in waves]
 
     def acts_on(self, targets: list[str]) -> np.ndarray:

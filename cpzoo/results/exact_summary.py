@@ -13,7 +13,7 @@ from cpzoo.data.types import RandomSeed
 from cpzoo.kernels.segmentation import Segmentation
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.family import family_of
-from cpzoo.programs.model_data import data_value, observed_series
+from cpzoo.programs.model_data import data_value, named, observed_series
 from cpzoo.results import report
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.mixture import Mixture
@@ -64,7 +64,7 @@ class ExactSummary(Summary):
             "changes"
         )
         self.log_bayes_factors = factors if defined else None
-        prior = data_value(self.model["number_prior"])
+        prior = data_value(named(self.model, "number_prior"))
         self.warnings = report.cap_warnings(self.number, prior)
 
         location = np.zeros(len(self.y))

@@ -74,7 +74,24 @@ class Placements:
                     )
                     if len(taken) > enough:  # and not a few draws with several changes each
                         positions.append(peak)
-        return positions
+        return self._standing(sorted(set(positions)), least)
+
+    def _territories(self, peaks: list[int]) -> list[tuple[int, int]]:
+        """The first and the last position that is nearest to each peak."""
+        borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(peaks)), self.n]
+        return [(low, high - 1) for low, high in pairwise(borders)][: len(peaks)]
+
+    def _standing(self, peaks: list[int], least: float) -> list[int]:
+        """A wide window can gather the strays of the changes beside it, and pass for one more. So
+        each peak must hold the probability within its own territory, and the weakest go first."""
+        while peaks:  # ends: each turn takes out a peak
+            shares = np.array([self.any_within(*each).mean() for each in self._territories(peaks)])
+            beside = np.pad(shares, 1, constant_values=1)
+            falls = (shares <= least) & (shares < beside[:-2]) & (shares <= beside[2:])
+            if not falls.any():
+                break
+            peaks = [peak for peak, fell in zip(peaks, falls, strict=True) if not fell]
+        return peaks
 
     def likely(
         self, fewest: int, level: float, ties: float = 0
@@ -82,7 +99,7 @@ class Placements:
         """The probable changes, or failing those any that are more likely than not; and their
         credible intervals. Positions whose tallies are within ``ties`` standard errors of the
         highest count as tied, and the most central of them is taken."""
-        peaks = sorted(set(self._peaks(_PROBABLE) or self._peaks(0.5)))
+        peaks = self._peaks(_PROBABLE) or self._peaks(0.5)
         if len(peaks) < fewest:  # the user asked for so many, however vague their places
             number = np.bincount(self._rows, minlength=self.size)
             changes = np.bincount(number).argmax()
@@ -93,10 +110,9 @@ class Placements:
             ]
             positions = support[best_positions(np.array(tallies))].tolist() if changes else []
         else:
-            borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(peaks)), self.n]
             drawn = [
-                self._draws[self.nearest_within(peak, low, high - 1)]
-                for peak, low, high in zip(peaks, borders, borders[1:], strict=False)
+                self._draws[self.nearest_within(peak, *territory)]
+                for peak, territory in zip(peaks, self._territories(peaks), strict=True)
             ]
             positions = [_most_probable(m, ties) for m in drawn]
         intervals = []

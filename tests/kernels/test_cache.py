@@ -43,7 +43,12 @@ def test_an_upgrade_reaches_the_callers_of_a_helper_and_prunes_the_old_code(inst
     assert [finish(launch()), finish(launch())] == [COMPILED, LOADED]
     [old] = (tmp_path / "cache/kernels").iterdir()
     edit(kernels / "draws.py", "int(rng.random() * limit)", "0")
-    edit(kernels / "changepoints.py", "Placement", "Renamed")
+    edit(kernels.with_name("engine") / "placements.py", "Placement(", "Renamed(")
+    edit(
+        kernels.with_name("engine") / "placements.py",
+        "\ndef log_p",
+        "Placement = Renamed\ndef log_p",
+    )
     assert finish(launch()) == "1 99 0"
     assert not old.exists()
     assert not list(kernels.rglob("*.nb[ic]"))

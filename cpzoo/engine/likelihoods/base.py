@@ -29,7 +29,7 @@ def _flat(*arrays: np.ndarray | float) -> tuple[np.ndarray, list[np.ndarray]]:
     wide = [np.broadcast_to(each, shape) if np.shape(each) != shape else each for each in arrays]
     if np.size(arrays[len(arrays) - 1]) == 1:
         wide[len(arrays) - 1] = arrays[len(arrays) - 1]
-    return np.empty(shape), [np.require(each, float, "CW").reshape(-1) for each in wide]
+    return np.empty(shape), [np.require(each, float, ["C", "W"]).reshape(-1) for each in wide]
 
 
 class Likelihood:

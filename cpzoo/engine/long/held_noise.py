@@ -73,7 +73,7 @@ class HeldNoise:
         observed, links = self._observed, self._observed.links(point)
         if observed.likelihood.has_link:
             return self._fit_with_link(point, links, thoroughly)
-        errors, variances = observed.y - links, []
+        errors, variances = observed.y - links, list[float]()
         for _ in range((1 + observed.likelihood.is_mixture) * bool(self._problem.orders[-1])):
             point, variances = self._fit_memory(point, errors)
         if observed.likelihood.has_shape:

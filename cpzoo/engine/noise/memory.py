@@ -72,7 +72,7 @@ class Memory:
 
     def innovations(self, errors: np.ndarray) -> np.ndarray:
         out = np.empty(len(errors))
-        self.whiten(np.require(errors, float, "CW"), out)
+        self.whiten(np.require(errors, float, ["C", "W"]), out)
         return out
 
     def errors(self, innovations: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ class Memory:
         """Return the mean and the precision of each Normal error, given all the others."""
         band, pull = Band(len(errors), self.order), np.zeros(len(errors))
         band.fill(self, np.full(len(errors), sigma**-2.0))
-        values = np.require(errors, float, "CW")
+        values = np.require(errors, float, ["C", "W"])
         for t in range(len(errors)):
             band.subtract_neighbours(t, t + 1, values, pull)
         precision = np.asarray(band.entries)[0]

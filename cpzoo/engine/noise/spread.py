@@ -16,6 +16,7 @@ class Spread:
     def __init__(self, state: State, random: Random) -> None:
         self._state, self._prior, self._changes = state, state.prior, state.changes
         self._random, self._members = random, np.zeros(state.rows.edges + 1, np.intp)
+        self._before, self._after = 0, 0
         self._number, self._squares, self._gains, self._weights = np.zeros(
             (4, state.rows.edges + 1)
         )
