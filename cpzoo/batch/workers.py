@@ -22,7 +22,7 @@ from cpzoo.batch.cluster import Cluster
 from cpzoo.data.labels import label_text
 from cpzoo.data.machine import usable_cores
 from cpzoo.errors import CpzooWarning, warn
-from cpzoo.results.summary import Summary
+from cpzoo.results.summary import Summary, records
 
 Row = dict[str, Any]
 #: PyTensor's settings and Python's warning filters are global, so threads must take turns.
@@ -58,7 +58,7 @@ def _row(summary: Summary) -> Row:
         "first_after": [label_text(label) for label in summary.changepoints["first_after"]],
         "model": summary.title.partition(",")[0],
         "warnings": " ".join(summary.alerts + summary.warnings) or None,
-        "effects": summary.to_dict()["effects"],
+        "effects": records(summary.effects),
     }
 
 

@@ -24,7 +24,7 @@ from cpzoo.results.summary import Summary
 _LEVEL, _MIXED_DRAWS, _MIXED_CHANGES = 0.95, 4000, 400_000
 #: The Monte Carlo error that is aimed for in the probability of a change, and in that of a reported
 #: one; and the error in either that is tolerated without a warning.
-_AIM, _AIM_FOR_EACH, _TOLERATED = 0.017, 0.035, 0.06
+_AIM, _AIM_FOR_EACH, _TOLERATED = 0.018, 0.04, 0.06
 #: The draws that an answer starts from and the most that it gets, and the cost in rough seconds at
 #: which either is cut short. The last is the fewest.
 _FIRST_DRAWS, _MOST_DRAWS, _FIRST_COST, _MOST_COST, _FEWEST_DRAWS = 400, 4000, 0.1, 0.4, 150
@@ -74,7 +74,7 @@ class Average:
             is_behind = any(draws * w > 2 * len(pilot) for pilot, w in self._weights.items())
             if not is_behind and (needed <= draws or draws >= most):
                 break
-            draws = min(max(1.3 * needed, draws), most)
+            draws = min(max(1.2 * needed, draws), most)
         if (error := max(overall, each)) > _TOLERATED:
             self._doubts = [
                 f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
@@ -135,7 +135,7 @@ class Average:
             events = np.vstack([(self._parts[pilot].m < self._n).any(axis=1), self._events[pilot]])
             means.append(events.mean(axis=1))
             variances.append(_variance_of_means(events))
-        lengths = np.array([[len(pilot)] for pilot in self._weights])
+        lengths = np.array([[pilot.weighed_at] for pilot in self._weights])
         of_weights = _EVIDENCE_VARIANCE / lengths * (means - weights @ means) ** 2
         variance = weights**2 @ (variances + of_weights)
         overall, *each = np.sqrt(variance)

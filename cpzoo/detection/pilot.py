@@ -26,6 +26,8 @@ class Pilot:
     #: The point at which the evidence was found, and how many steps were plain at the start.
     mode: Point
     plain_steps: int
+    #: How many draws the weight rests on.
+    weighed_at: int
 
     def __init__(
         self,
@@ -57,13 +59,16 @@ class Pilot:
         self.sampler = self._make_sampler()
         self.sampler.advance(1, tune, warm_up=True)
         self.extend(draws, thin)
+        self.weigh()
 
     def extend(self, draws: int, thin: int) -> None:
         self._parts = [joined([*self._parts, self.sampler.advance(draws, thin)], self.problem.n)]
         vars(self).pop("trace", None)
+
+    def weigh(self) -> None:
         with np.errstate(all="ignore"):
             log_evidence, self.mode = self.sampler.log_evidence(self._parts[0])
-        self.log_weight = self._weighed(log_evidence)
+        self.log_weight, self.weighed_at = self._weighed(log_evidence), len(self)
 
     def _weighed(self, log_evidence: float) -> float:
         return log_evidence + self._log_jacobian if np.isfinite(log_evidence) else -np.inf

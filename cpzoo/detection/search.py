@@ -118,6 +118,8 @@ class Search:
 
         def extend(pilot: Pilot) -> None:
             pilot.extend(int(wanted[pilot]) - len(pilot), self.effort.thin)
+            if len(wanted) > 1 and len(pilot) > 2 * pilot.weighed_at:
+                pilot.weigh()
 
         list(self.effort.each(extend, short))
 

@@ -26,7 +26,7 @@ def coefficients(problem: Problem, point: Point) -> np.ndarray:
 def predictor(problem: Problem, point: Point) -> np.ndarray:
     """Return it at every time."""
     table, columns = coefficients(problem, point), problem.design.columns
-    lengths = np.diff(point.position, prepend=0, append=problem.n)
+    lengths = point.lengths(problem.n)
     total = np.repeat(table[:, 0], lengths)
     for j in np.flatnonzero(table[:, 1:].any(axis=0)) + 1:
         is_fixed = (table[:, j] == table[0, j]).all()
@@ -74,7 +74,7 @@ def log_noise(
 def log_density(problem: Problem, point: Point) -> float:
     """With memory, the point must have its errors."""
     likelihood, seen, fitted = problem.likelihood, problem.size > 0, predictor(problem, point)
-    sigmas = np.repeat(point.sigma, np.diff(point.position, prepend=0, append=problem.n))
+    sigmas = np.repeat(point.sigma, point.lengths(problem.n))
     errors = point.errors if len(point.errors) else np.zeros(problem.n)
     total = log_prior(problem, point)
     if not likelihood.has_link:

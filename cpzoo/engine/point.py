@@ -20,6 +20,11 @@ class Point(NamedTuple):
     shape: float
     errors: np.ndarray  # the latent ones, or those in the gaps; empty if there are none
 
+    def lengths(self, n: int) -> np.ndarray:
+        """Return that of each regime, in a series of n."""
+        ends = np.concatenate([[0], self.position, [n]])
+        return ends[1:] - ends[:-1]
+
     def affects(self, kind: int) -> np.ndarray:
         """Return whether each change alters this kind. The one after the last is the spread."""
         return self.what >> kind & 1 == 1
@@ -42,7 +47,7 @@ class Trace(NamedTuple):
 
     @property
     def number(self) -> np.ndarray:
-        return np.count_nonzero(self.what, axis=1)
+        return (self.what > 0).sum(axis=1)
 
     def take(self, draws: np.ndarray | slice) -> "Trace":
         return Trace._make(part[draws] for part in self)
@@ -73,5 +78,7 @@ class Trace(NamedTuple):
 def joined(traces: Sequence[Trace], n: int) -> Trace:
     """Return one trace with all these draws, and no more slots than they need."""
     slots = max(1, *(int(trace.number.max(initial=0)) for trace in traces))
+    if len(traces) == 1:
+        return traces[0].with_slots(slots, n)
     parts = zip(*(trace.with_slots(slots, n) for trace in traces), strict=True)
     return Trace._make(map(np.concatenate, parts))

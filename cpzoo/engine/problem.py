@@ -31,6 +31,7 @@ class Design:
     def __init__(self, clock: np.ndarray, terms: Sequence[Term], kinds: Sequence[str]) -> None:
         self.clock, self.terms, self.kinds = clock, list(map(copy, terms)), list(kinds)
         self.labels = [label for term in terms for label in term.labels]
+        self._keys = np.array([term.prior_key for term in terms for _ in term.labels])
         self.columns = np.vstack([term.columns for term in terms])
         self.starts = np.cumsum([0, *(len(term.labels) for term in terms)])
         for term, start, stop in zip(self.terms, self.starts, self.starts[1:], strict=False):
@@ -56,7 +57,7 @@ class Design:
         """Return whether each column is in use when the terms are at these stages."""
         widths = [list(term.stages)[own] for term, own in zip(self.terms, stage, strict=True)]
         each = zip(self.terms, widths, strict=True)
-        return np.hstack([np.arange(len(term.labels)) < width for term, width in each])
+        return np.array([j < width for term, width in each for j in range(len(term.labels))])
 
     def variants(self) -> list[np.ndarray]:
         """Return the columns in use at each stage of the trend, with the other terms in full."""
@@ -67,8 +68,7 @@ class Design:
 
     def of_variable(self, key: str) -> np.ndarray:
         """Return the columns whose prior has this key."""
-        keys = [term.prior_key for term in self.terms for _ in term.labels]
-        return np.flatnonzero(np.array(keys) == key)
+        return np.flatnonzero(self._keys == key)
 
 
 class Series(NamedTuple):

@@ -73,7 +73,7 @@ class Rows:
         self.width = checks.floats("width", edges.width, last + 1, least=0)
         self.clock = checks.floats("clock", edges.clock, last + 1)
         appeal = checks.floats("appeal", edges.appeal, last + 1, least=1e-9)
-        self.appeal = np.append(0, np.cumsum(appeal))
+        self.appeal = np.concatenate([[0.0], appeal.cumsum()])
 
         self.is_binned, nothing = pooling is not None, np.zeros(length)
         gap = nothing if self.is_binned else 1.0 * (np.asarray(weight) == 0)

@@ -23,7 +23,12 @@ APPROXIMATE = (
 def sweep_cost(problem: Problem, rows: int) -> float:
     """Return rough seconds. They size batches and budgets, so they must not come from a clock."""
     columns = problem.prior.width + 10 * len(problem.design.kinds)
-    return 6e-9 * (rows + 50) * columns * (1 + problem.likelihood.has_link)
+    return (
+        6e-9
+        * (rows + 50)
+        * columns
+        * (2 + 2 * bool(problem.prior.lags) if problem.likelihood.has_link else 1)
+    )
 
 
 class Sampler:

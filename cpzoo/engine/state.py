@@ -84,7 +84,7 @@ class State:
         edges = checks.indices(
             "position", positions.searchsorted(point.position), k, least=1, below=rows.edges
         )
-        lengths = np.diff(positions[edges], prepend=0, append=positions[rows.edges])
+        lengths = point.lengths(positions[rows.edges])
         if (positions[edges] != point.position).any() or (k and lengths.min() < rows.shortest):
             raise ValueError("The changes must lie on edges, in order and far enough apart.")
         what = checks.indices("what", point.what, k, least=1, below=prior.what.shape[1])

@@ -198,9 +198,9 @@ class Summary:
         return {
             "p_change": self.p_change,
             "number": {str(k): float(p) for k, p in self.number.items()},
-            "changepoints": _records(self.changepoints),
-            "effects": _records(self.effects),
-            "segments": _records(self.segments.reset_index()),
+            "changepoints": records(self.changepoints),
+            "effects": records(self.effects),
+            "segments": records(self.segments.reset_index()),
             "level": self.level,
             "log_evidence": self.log_evidence,
             "model": self.title,
@@ -211,7 +211,9 @@ class Summary:
         }
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Json]]:
+def records(table: pd.DataFrame) -> list[dict[str, Json]]:
+    """The rows of a table, ready for JSON."""
+
     def plain(value: Any) -> Any:
         if pd.isna(value):
             return None

@@ -104,7 +104,8 @@ class Spread:
         while start < last:  # ends: each window starts where the last one stopped
             if self._after < stop:
                 self._after = self._changes.following(stop - 1, self._prior.spread)
-            self._single(start, stop)
+            if self._prior.kinds == 0 or self._random.uniform() < 0.5:  # it costs two other moves
+                self._single(start, stop)
             self._join(start, stop)
             start, stop = stop, min(stop + length, last)
 
