@@ -93,7 +93,7 @@ class Likelihood:
         return np.log(means) if self.has_log_link else means
 
     def inverse_link(self, links: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(links, 100)) if self.has_log_link else links
+        return np.exp(np.minimum(links, 250)) if self.has_log_link else links
 
     def rough_links(self, y: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Return a finite link for each value on its own."""
