@@ -253,7 +253,8 @@ class Regression:
         known, total = 0, 0.0
         for edge in range(start, stop):
             for kind in range(self._prior.kinds if self._changes.what[edge] else 0):
-                if self._changes.affects(edge, kind):
+                # A rival may lack a column that changes. It is refused, but must not read it.
+                if self._changes.affects(edge, kind) and self._slot[kind] >= 0:
                     if known + self._scores.shape[0] >= len(self._kind):
                         self._grow(known)
                         return self.factorize(start, stop)

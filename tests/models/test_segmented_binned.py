@@ -88,6 +88,14 @@ def test_sigma_is_as_uncertain_as_in_the_exact_posterior_though_nu_is_held():
     assert binned.corr().iloc[0, 1] == pytest.approx(exact.corr().iloc[0, 1], abs=0.1)
 
 
+def test_an_earlier_lag_is_as_uncertain_as_in_the_exact_posterior():
+    y = lfilter([1], [1, -0.2, -0.6], np.random.default_rng(2).normal(size=N))
+    model = cz.models.segmented(y, order=2, changepoints=0)
+    fits = (cz.fit(model, approximate=a, draws=1000, random_seed=1) for a in (False, True))
+    exact, binned = (fit.posterior["pacf"].std(("chain", "draw")).to_numpy() for fit in fits)
+    assert binned == pytest.approx(exact, rel=0.15)
+
+
 def test_laplaces_likelihood_of_latent_counts_is_that_of_a_fine_grid():
     y, links, (phi, sigma) = RNG.poisson(3, 200).astype(float), np.full(200, 1.0), (0.7, 0.4)
     grid = np.linspace(-4, 4, 400)

@@ -63,6 +63,8 @@ class HeldNoise:
     """After `fit`, ``covariance`` is that of the `noise_coordinates`."""
 
     covariance: np.ndarray
+    #: What the whole series' evidence loses on average, if the fit is to only a part of it.
+    shortfall = 0.0
 
     def __init__(self, observed: Observed) -> None:
         self._observed, self._problem = observed, observed.problem
@@ -73,21 +75,43 @@ class HeldNoise:
         observed, links = self._observed, self._observed.links(point)
         if observed.likelihood.has_link:
             return self._fit_with_link(point, links, thoroughly)
-        errors, variances = observed.y - links, list[float]()
+        errors = observed.y - links
         for _ in range((1 + observed.likelihood.is_mixture) * bool(self._problem.orders[-1])):
-            point, variances = self._fit_memory(point, errors)
+            point = self._fit_memory(point, errors)
+        order, squares = len(point.pacf), self._squares(point, errors)
+        self.covariance = np.eye(order + observed.likelihood.has_shape)
+        if order:
+            self.covariance[:order, :order] = self._memory_covariance(point, errors, squares)
         if observed.likelihood.has_shape:
-            point, variance = self._fit_tails(point, self._squares(point, errors))
-            variances = [*variances, variance]
-        self.covariance = np.diag(np.array(variances))
+            point, self.covariance[order, order] = self._fit_tails(point, squares)
         return point
+
+    def _memory_covariance(
+        self, point: Point, errors: np.ndarray, squares: np.ndarray
+    ) -> np.ndarray:
+        """Return that of a regression on the lags, carried over to the memory's coordinates."""
+        observed, order, n = self._observed, len(point.pacf), len(errors)
+        weights = observed.likelihood.noise_weights(squares, point.shape)
+        weights *= (
+            observed.likelihood.information_shares(point.shape)[0] / observed.sigmas(point) ** 2
+        )
+        weights[observed.gaps[0]] *= 1e-3
+        lags = [errors[order - lag : n - lag] for lag in range(1, order + 1)]
+        gram = np.array(
+            [[weighted @ b for b in lags] for a in lags for weighted in [weights[order:] * a]]
+        )
+        # The coefficients are linear in each partial autocorrelation, so differences are exact.
+        ends = [[np.where(unit, end, point.pacf) for end in (0.5, -0.5)] for unit in np.eye(order)]
+        filters = np.array([[Memory(pacf).filters[order] for pacf in each] for each in ends])
+        slopes = (filters[:, 0, 1:] - filters[:, 1, 1:]) * (1 - point.pacf[:, None] ** 2)
+        return np.linalg.inv(slopes @ gram @ slopes.T + np.eye(order))
 
     def _squares(self, point: Point, errors: np.ndarray) -> np.ndarray:
         observed = self._observed
         shocks = observed.filtered(errors, point) / observed.sigmas(point)
         return observed.gap_weights(point) * shocks**2
 
-    def _fit_memory(self, point: Point, errors: np.ndarray) -> tuple[Point, list[float]]:
+    def _fit_memory(self, point: Point, errors: np.ndarray) -> Point:
         """By weighted least squares, a lag at a time, on the errors predicted forward and back.
         Each step and bend has taken up some of the memory, which is given back."""
         observed, prior, n = self._observed, self._problem.prior, len(errors)
@@ -95,7 +119,7 @@ class HeldNoise:
         weights /= observed.sigmas(point) ** 2
         adjacent, fitted = np.ones(n), 1 + np.count_nonzero(point.what % prior.spread)
         adjacent[observed.gaps[0]] = 1e-3
-        forward, backward, pacf, variances, gains = errors, errors, [], [], [0.0]
+        forward, backward, pacf, gains = errors, errors, [], [0.0]
         for lag in range(prior.lags):
             later, earlier = forward[1:], backward[:-1]
             weights = weights[1:] * adjacent[1 : n - lag]
@@ -104,12 +128,11 @@ class HeldNoise:
             own = (weighted @ later + precision * prior.pacf_mean[lag]) / information
             own = np.clip(own + (1 + own) * fitted / n, -0.99999, min(1 - 2 / n, 0.99999))
             pacf.append(own)
-            variances.append(min(1 / information / (1 - own**2) ** 2, 1.0))
             gain = information * own**2 + np.log(2 * np.pi / information)
             gains.append(gains[-1] + gain / 2 + prior.log_pacf(lag, own))
             forward, backward = later - own * earlier, earlier - own * later
         order = int(np.argmax(np.add(gains, prior.log_order)))
-        return point._replace(pacf=np.array(pacf[:order])), variances[:order]
+        return point._replace(pacf=np.array(pacf[:order]))
 
     def _fit_tails(self, point: Point, squares: np.ndarray) -> tuple[Point, float]:
         """Fit the shape and a factor on every sigma, to the squared standardized innovations."""
@@ -140,6 +163,8 @@ class HeldNoise:
             each if is_whole else each[some]
             for each in (self._observed.y, self._observed.size, links)
         )
+        times = len(self._observed.y) / len(y)
+        self.shortfall = len(start) * (times - 1 - np.log(times)) / 2
         laplace = Laplace(problem.likelihood, y, size, order) if order else None
 
         def log_density(coordinates: np.ndarray) -> float:

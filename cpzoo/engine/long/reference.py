@@ -220,7 +220,7 @@ class Reference:
         climber = Climber(self.rows, self._problem.prior, self._rng)
         mode, log_volume = climber.climb(trace.point(best)._replace(pacf=self.point.pacf))
         edges = np.searchsorted(self.rows.position, mode.position)
-        total = np.log(np.asarray(self.rows.width)[edges]).sum()
+        total = np.log(np.asarray(self.rows.width)[edges]).sum() + self.noise.shortfall
         total -= evidence.log_share(trace, alike, mode, self.rows, climber.odds_of_edges())
         return total + evidence.log_joint(
             self.observed, mode, log_volume, self.noise.covariance

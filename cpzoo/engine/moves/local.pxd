@@ -15,6 +15,7 @@ cdef class Local:
     cdef Floats _column, _heights
     cdef Ints _ends
     cdef Matrix tally
+    cdef double _toggle_rate
 
     cdef void run(self, double changes) noexcept nogil
     cdef bint _decide(self, Index move, double log_ratio) noexcept nogil
@@ -29,5 +30,7 @@ cdef class Local:
     @cython.locals(step=double)
     cdef void _walk(self, Index kind) noexcept nogil
     cdef (double, double) _fit_height(self, Index start, Index stop, bint robust) noexcept nogil
+    @cython.locals(height=double, pull=double, information=double, column=double, link=double)
+    cdef (double, double) _fit_link(self, Index low, Index high, double precision) noexcept nogil
     cdef void _mark(self, Index first, Index last, Index what) noexcept nogil
     cdef void _toggle(self) noexcept nogil

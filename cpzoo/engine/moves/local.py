@@ -22,6 +22,9 @@ class Local:
         self._changes, self._random, self.tally = state.changes, random, np.zeros((2, 2))
         self._column, self._heights = np.zeros(state.rows.length), np.zeros(2)
         self._ends = np.zeros(3, np.intp)
+        self._toggle_rate = (
+            0.25 if self._rows.likelihood.has_link else self._rows.likelihood.is_mixture
+        )
 
     def run(self, changes: float) -> None:
         """Make the moves that the collapsed ones leave to do, given about how many changes."""
@@ -35,7 +38,7 @@ class Local:
             kind = self._random.below(self._prior.kinds)
             if self._rows.likelihood.has_link and not (turn and self._prior.bends[kind]):
                 self._walk(kind)
-            if self._rows.likelihood.is_mixture and self._prior.column[0] == 0:
+            if self._prior.column[0] == 0 and self._random.uniform() < self._toggle_rate:
                 self._toggle()
 
     def _decide(self, move: int, log_ratio: float) -> bool:
@@ -145,6 +148,8 @@ class Local:
             self._state.filled(),
         )
         information = 1e-6 / (scale * scale)  # a stretch within a gap has no other
+        if self._rows.likelihood.has_link:
+            return self._fit_link(low, high, 0.25 / (scale * scale))
         for t in range(low, high):
             self._column[t] = self._rows.columns[0, t] * (1 - self._rows.gap[t])
         for t in range(low, min(high + self._state.memory.order, self._rows.length)):
@@ -161,14 +166,32 @@ class Local:
             self._column[t] = 0.0
         return pull / information, 1 / sqrt(information)
 
+    def _fit_link(self, low: int, high: int, precision: float) -> tuple[float, float]:
+        """Return the same from three steps of Newton's method, under a Normal prior."""
+        height = information = 0.0
+        for _ in range(3):
+            pull, information = -precision * height, precision
+            for t in range(low, high):
+                if self._rows.weight[t] > 0:
+                    column = self._rows.columns[0, t]
+                    link = self._state.fitted[t] + self._state.errors[t] + height * column
+                    slope, curvature = self._rows.likelihood.derivatives(
+                        self._rows.y[t], self._rows.size[t], self._state.shape, link
+                    )
+                    pull += self._rows.weight[t] * column * slope
+                    information += self._rows.weight[t] * column * column * curvature
+            height += min(max(pull / information, -1.5), 1.5)
+        return height, 1 / sqrt(information)
+
     def _mark(self, first: int, last: int, what: int) -> None:
         self._changes.what[first] = self._changes.what[last] = what
 
     def _toggle(self) -> None:
         """Turn some outliers into a short regime of their own, or the reverse.
 
-        Given the scale mixture, each of those two readings would hold the chain for good. The
-        edges are drawn by their appeal, whatever the state, so that choice needs no Hastings term.
+        Given a scale mixture, or an expansion that suits one of those two readings, that reading
+        would hold the chain for good. The edges are drawn by their appeal, whatever the state, so
+        that choice needs no Hastings term.
         """
         edges, variant = self._rows.edges, self._state.variant()
         first = last = self._random.choose(self._rows.appeal, 1, edges)
