@@ -1,6 +1,6 @@
 """Turn whatever a user passes as a series into a checked pandas Series of floats."""
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ def to_pandas(values: Any, name: str) -> pd.Series | pd.DataFrame:
         return values
     if isinstance(values, pd.Categorical):
         return pd.Series(values)
+    if isinstance(values, Mapping) and all(map(np.ndim, values.values())):
+        return pd.DataFrame(dict(values))
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import median
 from cpzoo.data.clock import UNEVEN_MEMORY
 from cpzoo.detection import checks
 from cpzoo.detection.best_model import BestModel, Length
@@ -22,9 +23,12 @@ from cpzoo.results.sentences import probability_text
 from cpzoo.results.summary import Summary
 
 _LEVEL, _MIXED_DRAWS, _MIXED_CHANGES = 0.95, 4000, 400_000
-#: The Monte Carlo error that is aimed for in the probability of a change, and in that of a reported
-#: one; and the error in either that is tolerated without a warning.
-_AIM, _AIM_FOR_EACH, _TOLERATED = 0.018, 0.04, 0.06
+#: The Monte Carlo error that is aimed for in the probability of a change, and the error in that or
+#: in the probability of a reported change that is tolerated without a warning.
+_AIM, _TOLERATED = 0.018, 0.06
+#: The effective draws that are aimed for at the ends of a reported change's interval, as far as
+#: the first draws' budget allows.
+_EFFECTIVE = 250
 #: The draws that an answer starts from and the most that it gets, and the cost in rough seconds at
 #: which either is cut short. The last is the fewest.
 _FIRST_DRAWS, _MOST_DRAWS, _FIRST_COST, _MOST_COST, _FEWEST_DRAWS = 400, 4000, 0.1, 0.4, 150
@@ -69,13 +73,19 @@ class Average:
         for _ in range(4):
             search.lengthen(draws)
             self._mix()
-            overall, each = self._errors()
-            needed = draws * max(overall / _AIM, each / _AIM_FOR_EACH) ** 2
+            (_, *shares), (overall, *errors) = self._errors()
+            aims = np.sqrt(
+                np.maximum(np.multiply(shares, np.subtract(1, shares)), 0.03) / _EFFECTIVE
+            )
+            each = median(errors / aims) if self._reported[0] else 0.0
+            needed = max(draws * (overall / _AIM) ** 2, min(draws * each**2, _FIRST_COST / cost))
             is_behind = any(draws * w > 2 * len(pilot) for pilot, w in self._weights.items())
             if not is_behind and (needed <= draws or draws >= most):
                 break
             draws = min(max(1.2 * needed, draws), most)
-        if (error := max(overall, each)) > _TOLERATED:
+        # Among hundreds of changes a few are always on the edge, so the worst are left out.
+        error = max(overall, sorted(errors)[int(np.ceil(0.95 * (len(errors) - 1)))])
+        if error > _TOLERATED:
             self._doubts = [
                 f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
                 f"with draws={int(np.ceil(draws / 100)) * 100}."
@@ -127,9 +137,9 @@ class Average:
             [placements.any_within(*each) for each in intervals] or [(m == self._n).all(1)]
         )
 
-    def _errors(self) -> tuple[float, float]:
-        """Return the Monte Carlo error of the probability of a change, and that of a reported one.
-        Among hundreds of changes a few are always on the edge, so the worst are left out."""
+    def _errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the probability of a change and of each reported one, and their Monte Carlo
+        errors."""
         weights, means, variances = np.array(list(self._weights.values())), [], []
         for pilot in self._weights:
             events = np.vstack([(self._parts[pilot].m < self._n).any(axis=1), self._events[pilot]])
@@ -137,9 +147,7 @@ class Average:
             variances.append(_variance_of_means(events))
         lengths = np.array([[pilot.weighed_at] for pilot in self._weights])
         of_weights = _EVIDENCE_VARIANCE / lengths * (means - weights @ means) ** 2
-        variance = weights**2 @ (variances + of_weights)
-        overall, *each = np.sqrt(variance)
-        return overall, sorted(each)[int(np.ceil(0.95 * (len(each) - 1)))]
+        return weights @ means, np.sqrt(weights**2 @ (variances + of_weights))
 
     def _best_agreeing(self) -> _Visited:
         def support(visited: _Visited) -> tuple[bool, float]:

@@ -111,8 +111,10 @@ class Search:
             )
 
     def lengthen(self, draws: float) -> None:
-        """Run on until the groups share so many draws, in proportion to their weights."""
-        wanted = {self.pilots[group]: draws * weight for group, weight in self.weights().items()}
+        """Run on until the groups share so many draws, nearly in proportion to their weights."""
+        wanted = {
+            self.pilots[group]: draws * weight**0.8 for group, weight in self.weights().items()
+        }
         short = [pilot for pilot in wanted if wanted[pilot] > 1.3 * len(pilot)]
         self.effort.tell("Sampling")
 

@@ -3,7 +3,6 @@
 import cython
 import numpy as np
 
-from cpzoo.engine import checks
 from cpzoo.engine.point import MOVES, Point, Trace
 
 if not cython.compiled:
@@ -26,11 +25,8 @@ class Chain:
     away, and a line has time to bend.
     """
 
-    def __init__(
-        self, rows: Rows, prior: Prior, rng: np.random.Generator, start: Point, links: np.ndarray
-    ) -> None:
-        """A likelihood with a link is first expanded about ``links``, or if it is empty about the
-        start."""
+    def __init__(self, rows: Rows, prior: Prior, rng: np.random.Generator, start: Point) -> None:
+        """A likelihood with a link is first expanded about the start."""
         self.state, self._random = State(rows, prior), Random(rng)
         self._quadratic, self._expansion = Quadratic(rows.length), Expansion(self.state)
         self._innovations = Innovations(self.state, self._random)
@@ -40,11 +36,7 @@ class Chain:
         self.state.load(start)
         self.changes = float(self.state.count)
         if rows.likelihood.has_link:
-            if len(links):
-                given = checks.floats("links", links, rows.length)
-                np.asarray(self.state.fitted)[:] = given - np.asarray(self.state.errors)
-            self._expansion.follow(2.0)
-            self.state.refit()
+            self._expansion.follow(1.0)
 
     def _regress_on_errors(self, skips_gaps: bool) -> None:
         """Redraw the predictor while the values, or the links, are held."""
@@ -56,6 +48,8 @@ class Chain:
     def _sweep(self, warm_up: bool) -> None:
         settled = self._is_settled = not (warm_up and self._warm_sweeps < 12)
         if self.state.likelihood.has_link:
+            if not settled:
+                self._expansion.step()
             self._expansion.write(self._quadratic)
             self._passes.run(self.changes, settled, settled)
             if self.state.memory.order:  # then again with the links held, which is interweaving
@@ -74,8 +68,8 @@ class Chain:
             self.changes += max(2.0 / (self._warm_sweeps + 1), 0.1) * (
                 self.state.count - self.changes
             )
-            if self.state.likelihood.has_link:
-                self._expansion.follow(2.0 / (self._warm_sweeps - 9) if settled else 1.0)
+            if self.state.likelihood.has_link and settled:
+                self._expansion.follow(2.0 / (self._warm_sweeps - 11))
 
     def _count_moves(self, recorder: "_Recorder", draw: int) -> None:
         recorder.tally[draw, 0, 0] = self._passes.accepted

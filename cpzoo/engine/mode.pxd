@@ -22,6 +22,6 @@ cdef class Climber:
 
     cdef void _weigh_moves(self, Index edge, Index w) noexcept nogil
     @cython.locals(size=double)
-    cdef void _linearize(self, double gain) noexcept nogil
+    cdef void _linearize(self, bint is_final) noexcept nogil
     cdef void _solve(self) noexcept nogil
     cdef double _climb(self) noexcept nogil

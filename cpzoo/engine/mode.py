@@ -70,9 +70,12 @@ class Climber:
         for other in range(low, high):
             self._odds[other] = self._regression.weights[other] / self._regression.weights[edge]
 
-    def _linearize(self, gain: float) -> None:
+    def _linearize(self, is_final: bool) -> None:
         if self._state.likelihood.has_link:
-            self._expansion.follow(gain)
+            if is_final:
+                self._expansion.follow(1.0)
+            else:
+                self._expansion.step()
             self._expansion.write(self._quadratic)
         else:
             self._innovations.maximize()
@@ -103,15 +106,17 @@ class Climber:
         for term in range(self._state.prior.terms):
             self._regression.stage[term] = self._state.stage[term]
         self._windows.lay_out(self._random, self._state.count)
+        if self._state.likelihood.has_link:
+            self._expansion.follow(1.0)
         before = self._state.log_likelihood(0, self._state.rows.length)
         for step in range(30):
-            self._linearize(1.0 if step else 2.0)
+            self._linearize(False)
             self._solve()
             after = self._state.log_likelihood(0, self._state.rows.length)
             if step and abs(after - before) < 0.01 * (1 + self._state.count):
                 break
             before = after
-        self._linearize(2.0)
+        self._linearize(True)
         share, _ = self._state.likelihood.information(self._state.shape)
         for t in range(self._state.rows.length):
             if not self._state.rows.is_pooled[t]:

@@ -14,6 +14,8 @@ cdef class Expansion:
     cdef Floats centre, slope, curvature
 
     cdef void follow(self, double gain) noexcept nogil
+    cdef void step(self) noexcept nogil
+    cdef void _approach(self, Index t, double link, double gain) noexcept nogil
     cdef double log_density(self, Index t, double link) noexcept nogil
     cdef void write(self, Quadratic quadratic) noexcept nogil
 

@@ -34,22 +34,27 @@ class Expansion:
 
     def follow(self, gain: float) -> None:
         """Move toward the average slope and curvature at the links, so that their errors cancel.
-
-        A gain of 1 is a step of Newton's method, limited since that overshoots on an exponential.
-        A greater gain starts afresh.
-        """
+        A gain of 1 starts afresh."""
         for t in range(len(self.centre)):
-            link, weight = self._state.fitted[t] + self._state.errors[t], self._state.rows.weight[t]
-            if gain == 1:
-                link = min(max(link, self.centre[t] - 1.5), self.centre[t] + 1.5)
-            if weight > 0:
-                slope, curvature = self._state.likelihood.derivatives(
-                    self._state.rows.y[t], self._state.rows.size[t], self._state.shape, link
-                )
-                share = min(gain, 1.0)
-                self.centre[t] += share * (link - self.centre[t])
-                self.slope[t] += share * (weight * slope - self.slope[t])
-                self.curvature[t] += share * (weight * max(curvature, 1e-12) - self.curvature[t])
+            self._approach(t, self._state.fitted[t] + self._state.errors[t], gain)
+
+    def step(self) -> None:
+        """Prepare a step of Newton's method. That overshoots on an exponential, so the centre moves
+        only so far, and no row's peak lies far from it."""
+        for t in range(len(self.centre)):
+            link = self._state.fitted[t] + self._state.errors[t]
+            self._approach(t, min(max(link, self.centre[t] - 1.5), self.centre[t] + 1.5), 1.0)
+            self.curvature[t] = max(self.curvature[t], abs(self.slope[t]) / 3)
+
+    def _approach(self, t: int, link: float, gain: float) -> None:
+        weight = self._state.rows.weight[t]
+        if weight > 0:
+            slope, curvature = self._state.likelihood.derivatives(
+                self._state.rows.y[t], self._state.rows.size[t], self._state.shape, link
+            )
+            self.centre[t] += gain * (link - self.centre[t])
+            self.slope[t] += gain * (weight * slope - self.slope[t])
+            self.curvature[t] += gain * (weight * max(curvature, 1e-12) - self.curvature[t])
 
     def log_density(self, t: int, link: float) -> float:
         distance = link - self.centre[t]

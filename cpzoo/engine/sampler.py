@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpzoo.engine import evidence, start, suspects, warn_of_build
+from cpzoo.engine import evidence, start, warn_of_build
 from cpzoo.engine.binning import stands_for
 from cpzoo.engine.chain import Chain
 from cpzoo.engine.long.reference import Reference
@@ -35,10 +35,8 @@ class Sampler:
     """The exact sampler."""
 
     def __init__(self, observed: Observed, rng: np.random.Generator, point: Point) -> None:
-        problem, links = observed.problem, np.zeros(0)
-        if problem.likelihood.has_link:
-            links = suspects.without_outliers(problem.rough_links, np.zeros(problem.n))
-        self._begin(observed, rng, Chain(problem.rows(), problem.prior, rng, point, links))
+        problem = observed.problem
+        self._begin(observed, rng, Chain(problem.rows(), problem.prior, rng, point))
 
     def _begin(self, observed: Observed, rng: np.random.Generator, chain: Chain) -> None:
         warn_of_build()

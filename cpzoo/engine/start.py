@@ -114,10 +114,6 @@ def with_steps(
         if is_free[position] and len(taken) + len(point.position) < placement.most:
             is_free[max(position - shortest + 1, 0) : position + shortest] = False
             taken.append(position)
-    while taken and placement.log_weight[len(taken) + len(point.position)] == -np.inf:
-        if len(taken) + len(point.position) < placement.fewest:
-            break
-        taken.pop()  # the prior skips that number
     if not taken:
         return point
     links, point = observed.links(point), with_changes(point, np.sort(taken), 1)
@@ -144,9 +140,9 @@ def with_changes(point: Point, positions: np.ndarray, what: int | np.ndarray) ->
 
 
 def at_random(observed: Observed, point: Point, rng: np.random.Generator, changes: int) -> Point:
-    """Give a point that has no changes so many, or the next number that the prior allows."""
+    """Give a point that has no changes so many, or the fewest that the prior allows."""
     prior, placement = observed.problem.prior, observed.problem.placement
-    changes += int(np.argmax(placement.log_weight[changes:] > -np.inf))
+    changes = max(changes, placement.fewest)
     if not changes:
         return point
     positions = draw_placement(rng, placement.n, changes, placement.min_segment, changes)

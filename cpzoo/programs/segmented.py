@@ -58,7 +58,10 @@ class SegmentedProgram(Program):
         self._sigma = next((name for name in ("sigma", "sigma_new") if name in free), "")
         series = Series(likelihood, *self._observations())
         design, lags = self._design(len(series.y)), len(model.coords.get("lag") or ())
-        placement = Locations(model, named(model, "changepoints", free=True)).prior
+        locations = Locations(model, named(model, "changepoints", free=True))
+        if locations.has_gaps:  # the chain adds and drops one change, or two neighbours
+            raise UnsupportedModelError("its prior skips a number of changes")
+        placement = locations.prior
         orders = np.eye(lags + 1)[-1].tolist()
         self.problem = Problem(
             series, design, lambda _: placement, orders, self._priors(design, lags)
@@ -233,11 +236,13 @@ class SegmentedProgram(Program):
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
-        given, observed = self.point(start) if start else self.near, Observed(self.problem)
-        return [
-            _Chain(self, rng, Sampler(observed, rng, given or self._start(observed, rng, i)))
-            for i, rng in enumerate(rngs)
-        ]
+        observed, chains = Observed(self.problem), list[Chain]()
+        for i, rng in enumerate(rngs):
+            point = self.near or self._start(observed, rng, i)
+            chains.append(_Chain(self, rng, Sampler(observed, rng, point)))
+            if start:  # the likelihood is expanded about a fit even so, since this may be far off
+                chains[-1].move_to(start)
+        return chains
 
     def _start(self, observed: Observed, rng: np.random.Generator, chain: int) -> Point:
         """Half start with few changes and a long memory, and half the other way round. Steps that

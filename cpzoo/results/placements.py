@@ -9,12 +9,16 @@ from cpzoo.arrays import median
 from cpzoo.results.report import best_positions, shortest_interval
 
 _PROBABLE = 0.7
+#: A change's place is vague if no position has more than this share of its draws.
+_VAGUE = 0.1
 
 
 def _most_probable(drawn: np.ndarray, ties: float) -> int:
     tally = np.bincount(drawn - drawn.min())
+    if not ties or tally.max() > _VAGUE * len(drawn):
+        return int(drawn.min() + tally.argmax())
     tied = drawn.min() + np.flatnonzero(tally >= tally.max() - ties * np.sqrt(tally.max()))
-    return int(tied[np.abs(tied - median(drawn)).argmin() if ties else 0])
+    return int(tied[np.abs(tied - median(drawn)).argmin()])
 
 
 class Placements:
@@ -97,8 +101,8 @@ class Placements:
         self, fewest: int, level: float, ties: float = 0
     ) -> tuple[list[int], list[tuple[int, int]]]:
         """The probable changes, or failing those any that are more likely than not; and their
-        credible intervals. Positions whose tallies are within ``ties`` standard errors of the
-        highest count as tied, and the most central of them is taken."""
+        credible intervals. Where a place is vague, positions whose tallies are within ``ties``
+        standard errors of the highest count as tied, and the most central is taken."""
         peaks = self._peaks(_PROBABLE) or self._peaks(0.5)
         if len(peaks) < fewest:  # the user asked for so many, however vague their places
             number = np.bincount(self._rows, minlength=self.size)

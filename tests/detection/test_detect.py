@@ -188,7 +188,7 @@ def test_a_missing_value_does_not_move_the_change():
 def test_covariates_and_exposure_explain_a_step_away():
     rng = np.random.default_rng(1)
     x, exposure = 4 * AFTER + rng.normal(size=160), 1 + 4.0 * AFTER
-    assert found(rng.normal(x), x) == []
+    assert found(rng.normal(x), {"x": x}) == []
     assert found(rng.poisson(3 * exposure), exposure=exposure) == []
 
 

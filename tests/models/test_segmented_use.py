@@ -197,3 +197,8 @@ def test_a_logarithm_is_compared_saved_and_forecast_in_the_datas_units(tmp_path)
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         cz.models.segmented(T % 5, **options)
+
+
+def test_a_prior_that_skips_a_number_of_changes_gives_way_to_the_general_steps():
+    model = cz.models.segmented(np.arange(30.0) % 7, number=[1, 0, 0, 1])
+    assert "compiled_sweep" not in [step.name for step in cz.samplers.steps(model)]

@@ -137,7 +137,7 @@ class Reference:
     def _fill_up(self) -> None:
         """If the model has more changes than were found, they start in the longest regimes."""
         placement, prior = self._problem.placement, self._problem.prior
-        while placement.log_weight[len(self.point.position)] == -np.inf:  # ends: at the most
+        for _ in range(placement.fewest - len(self.point.position)):
             ends = np.concatenate([[0], self.point.position, [placement.n]])
             longest = np.diff(ends).argmax()
             if ends[longest + 1] - ends[longest] < 2 * placement.min_segment:
@@ -185,7 +185,7 @@ class Reference:
         self.rows = make_rows(observed, point, np.append(edges, beside.clip(0, self._problem.n)))
 
     def chain(self, rng: np.random.Generator) -> Chain:
-        return Chain(self.rows, self._problem.prior, rng, self.point, np.zeros(0))
+        return Chain(self.rows, self._problem.prior, rng, self.point)
 
     def _after_sweeps(self) -> Point:
         chain = self.chain(self._rng)

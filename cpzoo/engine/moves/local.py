@@ -23,7 +23,7 @@ class Local:
         self._column, self._heights = np.zeros(state.rows.length), np.zeros(2)
         self._ends = np.zeros(3, np.intp)
         self._toggle_rate = (
-            0.25 if self._rows.likelihood.has_link else self._rows.likelihood.is_mixture
+            0.15 if self._rows.likelihood.has_link else self._rows.likelihood.is_mixture
         )
 
     def run(self, changes: float) -> None:
