@@ -192,6 +192,12 @@ def test_covariates_and_exposure_explain_a_step_away():
     assert found(rng.poisson(3 * exposure), exposure=exposure) == []
 
 
+def test_a_covariate_that_varies_only_where_there_are_no_trials():
+    trials = np.where(T == 5, 0, 10)
+    y = np.random.default_rng(1).binomial(trials, 0.1 + 0.7 * AFTER)
+    assert found(y, 1.0 * (T == 5), trials=trials) == [70]
+
+
 def test_the_answer_does_not_depend_on_the_cores():
     one, two = (detect(noise() + AFTER, cores=cores) for cores in (1, 2))
     pd.testing.assert_series_equal(one.location, two.location)

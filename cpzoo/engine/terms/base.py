@@ -59,4 +59,10 @@ class Term(ABC):
 
     def jump_scale(self, scales: Scales, column: int) -> float:
         """Return the scale of the default prior of a change in a coefficient."""
-        return scales.step / self.columns[column, scales.rows].std()
+        return scales.step / self.spreads(scales)[column]
+
+    def spreads(self, scales: Scales) -> np.ndarray:
+        """Return each column's standard deviation where the values say something, or if it is
+        constant there, as it can be where the only others have no trials, over all the rows."""
+        own = self.columns.take(scales.rows, axis=1).std(axis=1)
+        return own if own.all() else np.where(own > 0, own, self.columns.std(axis=1))

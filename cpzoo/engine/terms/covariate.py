@@ -9,7 +9,7 @@ from cpzoo.engine.terms.base import Effect, Sides, Term
 
 class Covariate(Term):
     def default_scale(self, scales: Scales) -> np.ndarray:
-        return priors.COEFFICIENT_REACH * scales.signal / self.columns[:, scales.rows].std(axis=1)
+        return priors.COEFFICIENT_REACH * scales.signal / self.spreads(scales)
 
 
 def effect(sides: Sides, name: str) -> Effect:
