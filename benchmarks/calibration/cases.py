@@ -14,6 +14,7 @@ import pymc as pm
 
 import cpzoo as cz
 from cpzoo.distributions.autoregression import RootInverseGamma
+from cpzoo.engine.likelihoods import LIKELIHOODS
 
 N = 40
 TIMES = np.arange(N)
@@ -114,7 +115,7 @@ def segmented(y: pd.Series, likelihood: str, vary: tuple[str, ...], **options: A
         priors["pacf"] = pm.TruncatedNormal.dist(0.3, 0.3, lower=-1, upper=1)
     if "order" in options or likelihood in ("normal", "student_t"):
         priors["sigma"] = RootInverseGamma.dist(2, 0.25)
-    if shape := {"student_t": "nu", "negative_binomial": "dispersion"}.get(likelihood):
+    if shape := LIKELIHOODS[likelihood].shape_name:
         priors[shape] = pm.LogNormal.dist(1.6, 0.5)
     return cz.models.segmented(
         y,
@@ -138,6 +139,9 @@ CASES = {
     "segmented, poisson": _segmented("poisson", "level", order=1, exposure=EXPOSURE),
     "segmented, negative_binomial": _segmented("negative_binomial", "level", "slope"),
     "segmented, binomial": _segmented("binomial", "slope", trials=TRIALS),
+    "segmented, gamma": Case(
+        partial(segmented, likelihood="gamma", vary=("level", "slope")), SERIES + 1
+    ),
     "poisson": Case(poisson, SERIES),
     "hidden_markov_poisson": Case(hidden_markov_poisson, SERIES),
     "multipath_poisson": Case(multipath_poisson, pd.DataFrame(np.reshape(SERIES, (10, 4)))),

@@ -72,8 +72,9 @@ def segmented(
     vary : str or list of str
         What may change: any of "level", "slope", "spread" and the covariates' names. With "slope"
         alone the line stays joined. With several, the posterior says which changed at each change.
-    likelihood : "normal", "student_t", "poisson", "negative_binomial" or "binomial"
-        The counts have their usual links, the logarithm or the log odds.
+    likelihood : "normal", "student_t", "poisson", "negative_binomial", "binomial" or "gamma"
+        The last four have their usual links, the logarithm or the log odds. "gamma" is for positive
+        measurements.
     trend : bool
         Add a straight line. A varying slope implies one.
     seasonal : period or list of periods, optional
@@ -104,8 +105,8 @@ def segmented(
         ``expected_changes``.
     priors : dict, optional
         PyMC distributions for "beta" and "slope" in the first regime, "season", "jump" (one for all
-        that vary, or with a parameter for each), "sigma", "pacf", and "nu" or "dispersion". The
-        model's page lists the families that keep the compiled sampler.
+        that vary, or with a parameter for each), "sigma", "pacf", and "nu", "dispersion" or
+        "shape". The model's page lists the families that keep the compiled sampler.
     """
     given = Inputs(
         y,

@@ -32,6 +32,7 @@ DRAWS = {
     "negative_binomial": lambda rng, shape, links: rng.poisson(
         rng.gamma(shape, 2 * np.exp(links) / shape)
     ),
+    "gamma": lambda rng, shape, links: rng.gamma(shape, np.exp(links) / shape),
     "binomial": lambda rng, shape, links: rng.binomial(2, expit(links)),
 }
 #: The likelihood, what may change, the prior of the memory's order, the shortest regime, and the
@@ -42,6 +43,7 @@ CASES = {
     "student_t": ("student_t", ["level", "spread"], [0.5, 0.5], 1, 14),
     "poisson": ("poisson", ["level", "slope", "x"], [1.0], 1, 1),
     "negative_binomial, in windows": ("negative_binomial", ["level", "slope"], [1.0], 1, 14),
+    "gamma, latent": ("gamma", ["level", "slope"], [0, 1.0], 1, 1),
     "binomial, latent": ("binomial", ["level"], [0, 0, 1.0], 2, 14),
 }
 
@@ -81,7 +83,9 @@ class Case:
         }
         self.problem = Problem(
             Series.of(
-                likelihood, np.where(SEEN, 1 + np.arange(N) % 2, np.nan), 1.0 + likelihood.has_link
+                likelihood,
+                np.where(SEEN, 1 + np.arange(N) % 2, np.nan),
+                1.0 + bool(likelihood.size_name),
             ),
             Design(CLOCK, terms, self.kinds),
             lambda kinds: placement_prior(N, number_prior(kinds), self.shortest),

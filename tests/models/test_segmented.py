@@ -120,7 +120,9 @@ def test_plain_sample_and_a_prior_of_another_family():
     )
 
 
-@pytest.mark.parametrize("likelihood", ["student_t", "poisson", "negative_binomial", "binomial"])
+@pytest.mark.parametrize(
+    "likelihood", ["student_t", "poisson", "negative_binomial", "binomial", "gamma"]
+)
 def test_each_likelihood_against_quadrature(likelihood):
     counts, size = np.array([5, 7, 3, 6, np.nan, 0, 0, 0, 1, 6, 2, 9]), 9 + T % 3
     levels, options, weights = np.linspace(-14, 12, 521), {}, np.zeros(1)
@@ -134,6 +136,10 @@ def test_each_likelihood_against_quadrature(likelihood):
             y, np.tile(shape, 21)[:, None], levels, np.repeat(sigma, 17)[:, None]
         )
         priors |= {"sigma": SIGMA(), "nu": pm.LogNormal.dist(np.log(4), 0.6)}
+    elif likelihood == "gamma":
+        counts, weights = counts + 0.4, shape_weights
+        terms = stats.gamma.logpdf(y + 0.4, shape[:, None], scale=np.exp(levels) / shape[:, None])
+        priors["shape"] = pm.LogNormal.dist(np.log(4), 0.6)
     elif likelihood == "binomial":
         terms, options = stats.binom.logpmf(y, size[:, None, None], expit(levels)), {"trials": size}
     else:

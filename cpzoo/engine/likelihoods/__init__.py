@@ -4,7 +4,7 @@ from importlib import import_module
 
 from cpzoo.engine.likelihoods.base import Likelihood
 
-_NAMES = ("normal", "student_t", "poisson", "negative_binomial", "binomial")
+_NAMES = ("normal", "student_t", "poisson", "negative_binomial", "binomial", "gamma")
 
 LIKELIHOODS: dict[str, Likelihood] = {
     name: import_module(f"{__name__}.{name}").LIKELIHOOD for name in _NAMES
