@@ -1,6 +1,6 @@
 """One group's chain, its draws and its evidence."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cpzoo.engine.observed import Observed
 from cpzoo.engine.point import Point, Trace, joined
 from cpzoo.engine.problem import Design, Problem, Series
 from cpzoo.engine.sampler import BinnedSampler, Sampler, started
+from cpzoo.engine.terms.season import Season
 from cpzoo.programs import segmented_draws
 from cpzoo.programs.segmented_draws import Draws
 
@@ -42,18 +43,28 @@ class Pilot:
         over theirs."""
         self.group, self._question, self._rng = group, question, rng
         self.values, self._log_jacobian = modelled
-        self.problem = Problem(
+        self._pose = partial(
+            Problem,
             Series.of(group.noise.likelihood, self.values, question.size),
             design.varying(group.noise.kinds(question, has_line=not group.is_smooth)),
             lambda kinds: limits.placement(len(self.values), kinds),
             group.orders(question),
         )
+        self.problem = self._pose()
         self._parts: list[Trace] = []
         self.log_weight = -np.inf
 
     def _make_sampler(self) -> Sampler:
         sampler, self.plain_steps = started(Observed(self.problem), self._rng)
-        return sampler
+        start, terms = sampler.chain.state.point(), self.problem.design.terms
+        if all(
+            own or not isinstance(term, Season)
+            for term, own in zip(terms, start.stage, strict=True)
+        ):
+            return sampler
+        # A cycle that is not really there has taken up noise, and so made the priors too narrow.
+        self.problem = self._pose(likely=start.stage)
+        return Sampler(Observed(self.problem), self._rng, start)
 
     def start(self, tune: int, draws: int, thin: int) -> None:
         self.sampler = self._make_sampler()

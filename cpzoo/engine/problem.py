@@ -59,9 +59,10 @@ class Design:
         each = zip(self.terms, widths, strict=True)
         return np.array([j < width for term, width in each for j in range(len(term.labels))])
 
-    def variants(self) -> list[np.ndarray]:
-        """Return the columns in use at each stage of the trend, with the other terms in full."""
-        full = [len(term.stages) - 1 for term in self.terms]
+    def variants(self, likely: np.ndarray | None = None) -> list[np.ndarray]:
+        """Return the columns in use at each stage of the trend, with the other terms at their
+        likely stages, or else in full."""
+        full = [len(term.stages) - 1 for term in self.terms] if likely is None else list(likely)
         trend = next((i for i, term in enumerate(self.terms) if term.bends), 0)
         stages = range(len(self.terms[trend].stages))
         return [self.in_use([*full[:trend], stage, *full[trend + 1 :]]) for stage in stages]
@@ -126,6 +127,8 @@ class Problem:
     parameters : dict, optional
         All the priors' parameters, in place of the defaults. The shape's may be given for no memory
         and for some. It may also hold "what", the probability of each set of kinds.
+    likely : array, optional
+        The terms' stages about which the default priors are scaled. By default all are in use.
     """
 
     def __init__(
@@ -135,11 +138,12 @@ class Problem:
         placement: Callable[[int], Placement],
         orders: Sequence[float],
         parameters: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
+        likely: np.ndarray | None = None,
     ) -> None:
         self.likelihood, self.y, self.size = series
         self.design, self.n, lags = design, len(series.y), len(orders) - 1
         variants, changing = [], design.changing
-        for in_use in design.variants():
+        for in_use in design.variants(likely):
             given = parameters or default_parameters(series, design, lags, in_use)
             allowed = [*in_use[changing], *[True] * ("spread" in design.kinds)]
             self.placement = placement(sum(allowed))

@@ -62,7 +62,7 @@ class Gamma(Likelihood):
     def in_pymc(
         self, math: ModuleType, size: object, shape: object, links: object
     ) -> tuple[str, dict[str, object]]:
-        return "Gamma", {"alpha": shape, "beta": shape * math.exp(-links)}
+        return "Gamma", {"alpha": shape, "beta": shape / math.exp(links)}
 
 
 LIKELIHOOD = Gamma(has_link=True)
