@@ -59,12 +59,14 @@ def test_the_models_own_draws_tell_the_same_story(name):
     assert {rv.name for rv in summary.model.free_RVs} <= set(summary.idata.posterior)
 
 
+@pytest.mark.filterwarnings("ignore::cpzoo.CpzooWarning")
 def test_cycles_that_are_not_there_leave_the_models_own_probability_as_it_is():
     y = cz.datasets.load("hus")["newcastle"]  # 20 counts, in which the screening sees two cycles
-    summary = cz.detect(y, draws=4000, random_seed=1)
+    summary = cz.detect(y, draws=20_000, random_seed=1)
     alone = float(re.search(r"alone gives (0\.\d+)", summary.notes[0])[1])
-    own = cz.summarize(cz.fit(summary.model, draws=4000, random_seed=1))
-    assert alone == pytest.approx(own.p_change, abs=0.035)
+    own = cz.summarize(cz.fit(summary.model, draws=20_000, random_seed=1))
+    # Each has a Monte Carlo error of 0.0065. With the cycles in the priors, they were 0.1 apart.
+    assert alone == pytest.approx(own.p_change, abs=0.04)
 
 
 def test_the_draws_are_seeded_made_once_and_survive_pickling():
