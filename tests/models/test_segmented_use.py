@@ -184,7 +184,7 @@ def test_a_logarithm_is_compared_saved_and_forecast_in_the_datas_units(tmp_path)
     [
         ({"vary": "trend"}, "vary must name"),
         ({"vary": "spread", "likelihood": "poisson"}, "follows their level"),
-        ({"likelihood": "gamma"}, "likelihood must be"),
+        ({"likelihood": "weibull"}, "likelihood must be"),
         ({"likelihood": "binomial"}, "needs trials"),
         ({"trials": 10}, "trials goes with"),
         ({"seasonal": 200}, "seasonal must be"),
