@@ -1,6 +1,7 @@
 """Covariates: the usual columns, and the checked design matrix."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
 from cpzoo.data.types import SeriesLike
 
 INTERCEPT = "intercept"
+_MOST_CATEGORIES = 60
+_MISSING = "covariates cannot be missing (NaN); fill it in, and set y to NaN to ignore that time"
 
 
 def seasonal(y: SeriesLike, period: float, harmonics: int = 1) -> pd.DataFrame:
@@ -65,6 +68,8 @@ def _built_column(name: str, t: np.ndarray, n: int) -> np.ndarray | None:
         return t / n if name == "trend" else np.ones(len(t))
     if match := re.fullmatch(r"curve_(\d{1,2})", name):
         return np.polynomial.Legendre.basis(int(match[1]))(2 * t / n - 1)
+    if match := re.fullmatch(r"drift_(\d{1,3})", name):  # it stays where it has got to
+        return np.cos(np.pi * int(match[1]) * np.minimum(t / n, 1))
     if match := re.fullmatch(r"(sin|cos)_([1-9]\d*(\.\d+)?)", name):
         return getattr(np, match[1])(2 * np.pi * t / float(match[2]))
     return None
@@ -107,7 +112,7 @@ def future_design(
             if table.shape[1] == len(names) and is_positional(table.columns)
             else table
         )
-    given = as_covariates(table.reset_index(drop=True), pd.RangeIndex(horizon))
+    given = as_covariates(table.reset_index(drop=True), pd.RangeIndex(horizon), design)
     if set(needed) - set(given) or set(given) - set(design):
         raise ValueError(
             f"covariates must give the future values of {needed}; got {list(given)[1:]}."
@@ -115,26 +120,63 @@ def future_design(
     return pd.DataFrame(built | dict(given.items()))[list(design)].to_numpy()
 
 
-def as_covariates(covariates: Any, index: pd.Index) -> pd.DataFrame:
-    """Complete, finite covariates under the given labels, with the intercept first."""
+def named_by(names: list[str], columns: list[str]) -> list[str]:
+    """Return the names, with a categorical covariate's replaced by those of its columns."""
+    own = {name: [c for c in columns if c.startswith(f"{name}[")] for name in names}
+    return [each for name in names for each in ([name] if name in columns else own[name] or [name])]
+
+
+def _holds_categories(column: pd.Series) -> bool:
+    """Text that is mostly numbers is a column of numbers with a fault, and is refused as such."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    is_text = pd.api.types.infer_dtype(column, skipna=True) == "string"
+    return is_text and pd.to_numeric(column.dropna(), errors="coerce").notna().mean() < 0.5
+
+
+def _numeric_columns(frame: pd.DataFrame, known: Sequence[str]) -> Iterator[tuple[str, pd.Series]]:
+    """Yield each column with its name. One of categories gives an indicator ``name[category]`` for
+    each but its first, or for those that a design is ``known`` to have."""
+    for label, column in frame.items():
+        name = f"x{label}" if isinstance(label, int) else str(label)
+        if name in known or not _holds_categories(column):
+            yield name, column
+            continue
+        refuse(column, column.isna(), f"covariates[{name!r}]", _MISSING)
+        codes, levels = pd.factorize(column, sort=True)
+        labels = [f"{name}[{level}]" for level in levels]
+        if known:
+            wanted = named_by([name], list(known))
+            if len(new := [label for label in labels if label not in wanted]) > 1:
+                raise ValueError(f"covariates has categories that the model has not seen: {new}.")
+        elif not 1 < len(levels) <= min(_MOST_CATEGORIES, len(column) / 2):
+            raise ValueError(
+                f"covariates[{name!r}] holds text with {len(levels)} different values in "
+                f"{len(column)} rows. As categories, it needs from 2 to {_MOST_CATEGORIES}, and "
+                "two rows for each."
+            )
+        else:
+            wanted = labels[1:]
+        for each in wanted:
+            code = labels.index(each) if each in labels else -1
+            yield each, pd.Series(codes == code, column.index, float)
+
+
+def as_covariates(covariates: Any, index: pd.Index, known: Sequence[str] = ()) -> pd.DataFrame:
+    """Complete, finite covariates under the given labels, with the intercept first. ``known`` names
+    the columns of a design that they continue."""
     design = pd.DataFrame({INTERCEPT: 1.0}, index=index)
     if covariates is None:
         return design
     frame = align(pd.DataFrame(to_pandas(covariates, "covariates")), index, "covariates")
-    for label, column in frame.items():
-        name = f"x{label}" if isinstance(label, int) else str(label)
+    for name, column in _numeric_columns(frame, known):
         if name in design:
             raise ValueError(
                 f"covariates has a second column named {name!r}; names must differ, "
                 "and the intercept is added for you."
             )
         design[name] = values = as_numbers(column, f"covariates[{name!r}]")
-        refuse(
-            values,
-            values.isna(),
-            f"covariates[{name!r}]",
-            "covariates cannot be missing (NaN); fill it in, and set y to NaN to ignore that time",
-        )
+        refuse(values, values.isna(), f"covariates[{name!r}]", _MISSING)
     return design
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpzoo.detection.question import Question
 from cpzoo.engine.terms.base import Effect
-from cpzoo.programs import segmented_draws
+from cpzoo.programs import segmented_effects
 from cpzoo.programs.segmented_draws import Draws
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
@@ -40,7 +40,7 @@ def that_matter(
     draws: Draws, names: list[str], question: Question, min_effect: float | None, keep_all: bool
 ) -> Changes:
     with np.errstate(all="ignore"):
-        effects = segmented_draws.effects(draws, names)
+        effects = segmented_effects.effects(draws, names)
     clock, n = draws["clock"], len(draws["clock"])
     m = draws["changepoints"][:, : effects[0].before.shape[1]]
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), None)

@@ -36,7 +36,7 @@ def predictor(problem: Problem, point: Point) -> np.ndarray:
 
 def own_sigmas(problem: Problem, point: Point) -> np.ndarray:
     """Return whether each regime has a sigma of its own."""
-    return np.append(True, point.affects(problem.prior.kinds))
+    return np.append(True, point.affects(problem.prior.spread))
 
 
 def log_noise_prior(problem: Problem, point: Point) -> float:
@@ -55,7 +55,7 @@ def log_prior(problem: Problem, point: Point) -> float:
     total += prior.log_number[variant, len(point.what)]
     total += np.log(np.asarray(prior.what)[variant, point.what]).sum()
     for kind in range(prior.kinds):
-        jumps = point.jump[point.affects(kind), kind]
+        jumps = point.jump[point.affects(prior.bit[kind]), kind]
         total += sum(prior.log_jump(variant, kind, jump) for jump in jumps)
     if len(point.pacf) or not problem.likelihood.has_link:
         total += sum(map(prior.log_sigma, point.sigma[own_sigmas(problem, point)]))

@@ -4,12 +4,12 @@ from cpzoo.engine.randomness cimport Random
 
 @cython.final
 cdef class Prior:
-    cdef readonly Index width, kinds, terms, lags, most, trend, spread
+    cdef readonly Index width, kinds, bits, terms, lags, most, trend, spread
     cdef readonly bint has_spread
     cdef readonly double sigma_shape, sigma_rate
     cdef readonly Floats mean, precision, jump_freedom, log_order, pacf_mean, pacf_precision
     cdef readonly Floats pacf_constant
-    cdef readonly Ints column, bends, term_start, term_stages, stage_width
+    cdef readonly Ints column, bit, bends, term_start, term_stages, stage_width
     cdef readonly Matrix log_stage, log_number, what, jump_scale, shape
 
     cdef Index width_of(self, Index term, Index stage) noexcept nogil

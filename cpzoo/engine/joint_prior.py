@@ -1,11 +1,13 @@
 """The prior of everything that the chain samples, as arrays.
 
-A *kind* is a column whose coefficient may change. A change's ``what`` has a bit for each kind, and
-one more for the spread. A term has one or more *stages*, each with more of its columns in use. The
-stage of the trend is the *variant* of the changes' prior, since only a line can bend.
+A *kind* is a column whose coefficient may change. Each has a ``bit`` in a change's ``what``, which
+the waves of a season share, since they change together. One more bit is the spread's.
+
+A term has one or more *stages*, each with more of its columns in use. The stage of the trend is the
+*variant* of the changes' prior, since only a line can bend.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import cython
@@ -42,12 +44,12 @@ class Prior:
         terms: Sequence[Term],
         mean: np.ndarray,
         scale: np.ndarray,
-        changing: Sequence[int],
+        changing: Mapping[int, int],
         variants: Sequence[ChangePrior],
         noise: NoisePrior,
     ) -> None:
-        """The coefficients are Normal with these means and scales. ``changing`` lists the column
-        of each kind."""
+        """The coefficients are Normal with these means and scales. ``changing`` maps the column
+        of each kind to the place of its bit."""
         starts = np.cumsum([0, *[len(term.labels) for term in terms]])
         self.terms, self.width, self.kinds = len(terms), starts[len(terms)], len(changing)
         self.term_start = checks.indices("terms", starts, self.terms + 1, below=self.width + 1)
@@ -66,7 +68,9 @@ class Prior:
         self.stage_width = widths.astype(np.intp).ravel()
 
         self.trend = next(iter([i for i, term in enumerate(terms) if term.bends]), 0)
-        self.column = checks.indices("changing", changing, self.kinds, below=self.width)
+        self.column = checks.indices("changing", list(changing), self.kinds, below=self.width)
+        self.bits = len(set(changing.values()))
+        self.bit = 2 ** checks.indices("bits", list(changing.values()), self.kinds, below=self.bits)
         is_line = [terms[self.trend].bends and j == starts[self.trend] for j in changing]
         self.bends = np.array(is_line, np.intp)
         self._set_changes(variants, stages[self.trend])
@@ -74,7 +78,7 @@ class Prior:
 
     def _set_changes(self, variants: Sequence[ChangePrior], count: int) -> None:
         log_number, what, jump_scale, jump_freedom = map(np.array, zip(*variants, strict=True))
-        self.most, self.spread = log_number.shape[1] - 1, 2 ** len(self.column)
+        self.most, self.spread = log_number.shape[1] - 1, 1 << self.bits
         self.has_spread = what.shape[1] > self.spread
         options = self.spread * (2 if self.has_spread else 1)
         self.log_number = checks.log_weights("number", log_number, count, self.most + 1)
@@ -88,7 +92,7 @@ class Prior:
             term = np.searchsorted(self.term_start, self.column[kind], "right") - 1
             for variant in range(count):
                 width = self.width_of(term, variant if term == self.trend else 0)
-                can_change = what[variant, np.arange(options) >> kind & 1 == 1].any()
+                can_change = what[variant, np.arange(options) & self.bit[kind] > 0].any()
                 if can_change and self.column[kind] >= self.term_start[term] + width:
                     raise ValueError("A coefficient cannot change while its column is not in use.")
 

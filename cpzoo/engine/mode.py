@@ -25,7 +25,7 @@ class Climber:
         self._innovations = Innovations(self._state, self._random)
         self._regression = Regression(self._state, self._quadratic)
         self._windows, self._coefficients = Windows(self._state), np.zeros(prior.width)
-        self._taken, self._odds = Changes(1, prior.kinds), np.zeros(rows.edges + 1)
+        self._taken, self._odds = Changes(1, prior), np.zeros(rows.edges + 1)
 
     def climb(self, start: Point) -> tuple[Point, float]:
         """Return the mode, and the log volume that Laplace's method gives the coefficients."""

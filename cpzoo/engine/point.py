@@ -25,9 +25,9 @@ class Point(NamedTuple):
         ends = np.concatenate([[0], self.position, [n]])
         return ends[1:] - ends[:-1]
 
-    def affects(self, kind: int) -> np.ndarray:
-        """Return whether each change alters this kind. The one after the last is the spread."""
-        return self.what >> kind & 1 == 1
+    def affects(self, bit: int) -> np.ndarray:
+        """Return whether each change alters what has this bit."""
+        return self.what & bit > 0
 
 
 class Trace(NamedTuple):

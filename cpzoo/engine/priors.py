@@ -29,6 +29,8 @@ SIGMA, CHANGING_SIGMA = (1, 1 / 2), (0.5, 1 / 30)
 _FINEST = 1e-4
 #: Evenly spaced runs that hold so many values say as much about their scale as all of them.
 _ENOUGH, _RUNS = 50_000, 1000
+#: A drift is measured on so many blocks.
+_BLOCKS = 32
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
@@ -49,6 +51,7 @@ class Scales(NamedTuple):
     floor: float  # the least noise that the likelihood expects
     step: float
     duration: float
+    drift: float  # how far a wandering level moves over the series, if the model has one
     rows: np.ndarray  # those that they were taken from
 
 
@@ -58,16 +61,40 @@ def short_term_variance(values: np.ndarray) -> float:
     return (median(np.abs(steps - median(steps))) / ndtri(0.75)) ** 2 / 2
 
 
+def reach_of_drift(values: np.ndarray) -> float:
+    """Return the standard deviation of a random walk over the whole series, if one lies under the
+    noise. It is from the median bend among the means of blocks, which a few steps do not move.
+
+    A second difference of blocks of b has the variance b w + 6 v / b, if the walk's steps have the
+    variance w and the noise has v.
+    """
+    block = max(len(values) // _BLOCKS, 2)
+    if len(values) < 6 * block:
+        return 0.0
+    total = np.append(0, np.cumsum(values - values.mean()))
+    means = (total[block:] - total[:-block]) / block
+    bends = means[2 * block :] - 2 * means[block:-block] + means[: -2 * block]
+    variance = (median(np.abs(bends[:: 1 + block // 8])) / ndtri(0.75)) ** 2
+    noise = min(short_term_variance(values), variance * block / 6)
+    return np.sqrt(max(variance - 6 * noise / block, 0) * len(values) / block)
+
+
 def scales_of(
-    values: np.ndarray, floor: float, rows: np.ndarray, columns: np.ndarray, clock: np.ndarray
+    values: np.ndarray,
+    floor: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    clock: np.ndarray,
+    drifts: np.ndarray,
 ) -> Scales:
-    """Measure the links of the values that were seen in these rows, about the columns."""
+    """Measure the links of the values that were seen in these rows, about the columns. Those that
+    are marked in ``drifts`` make a wandering level."""
     signal = max(values.std(), floor)
     if len(rows) > _ENOUGH:
         some = evenly_spaced_runs(len(rows), _RUNS, _ENOUGH // _RUNS)
         if np.ptp(values[some]) and np.ptp(columns[1:, rows[some]], axis=1).all():
             values, rows = values[some], rows[some]
-    residuals = values - values.mean()
+    residuals = wandering = values - values.mean()
     if len(columns) > 1 and len(values) >= 2 * len(columns):  # or least squares leaves too little
         design = columns[1:].take(rows, axis=1)
         design -= design.mean(axis=1, keepdims=True)
@@ -75,12 +102,16 @@ def scales_of(
         unit = np.diag(gram).clip(1e-300) ** -0.5
         solved = np.linalg.lstsq(gram * unit * unit[:, None], unit * (design @ residuals))[0]
         residuals = residuals - unit * solved @ design
+        if drifts.any():
+            wandering = residuals + (unit * solved * drifts[1:]) @ design
     spread, noise = residuals.std(), short_term_variance(residuals) ** 0.5
     if noise <= _FINEST * spread:  # mostly constant data have no median difference
         noise = np.diff(residuals).std() / 2**0.5
     noise = max(noise, floor)
     step = STEP_SIZE * np.sqrt(noise * max(spread, noise))
-    return Scales(values.mean(), signal, noise, floor, step, clock[rows[-1]] - clock[rows[0]], rows)
+    drift = max(reach_of_drift(wandering), noise / 2) if drifts.any() else 0.0
+    duration = clock[rows[-1]] - clock[rows[0]]
+    return Scales(values.mean(), signal, noise, floor, step, duration, drift, rows)
 
 
 def sigma_prior(scales: Scales, is_latent: bool, may_change: bool) -> tuple[float, float]:

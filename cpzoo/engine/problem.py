@@ -25,7 +25,8 @@ Parameters = dict[str, tuple[ArrayLike, ArrayLike]]
 class Design:
     """The terms of a predictor, of which the level is the first, and what may change.
 
-    ``kinds`` names columns by their labels, and may end with "spread".
+    ``kinds`` names columns by their labels. Then may come "season", for the waves of every season
+    that is marked as changing, and last "spread".
     """
 
     def __init__(self, clock: np.ndarray, terms: Sequence[Term], kinds: Sequence[str]) -> None:
@@ -44,9 +45,16 @@ class Design:
         return other
 
     @property
-    def changing(self) -> list[int]:
-        """The column of each kind but the spread."""
-        return [self.labels.index(kind) for kind in self.kinds if kind != "spread"]
+    def changing(self) -> dict[int, int]:
+        """Each column whose coefficient may change, and its place in ``kinds``."""
+        found = {}
+        for place, kind in enumerate(self.kinds):
+            if kind in self.labels:
+                found[self.labels.index(kind)] = place
+            elif kind == "season":
+                waves = self.of_variable("season")
+                found |= {int(j): place for j in waves if self.owner(j)[0].changes}
+        return found
 
     def owner(self, column: int) -> tuple[Term, int]:
         """Return a column's term, and its place there."""
@@ -91,9 +99,11 @@ def default_parameters(
 ) -> Parameters:
     """Return the default priors' parameters, scaled to the residuals about the columns in use."""
     likelihood, rows = series.likelihood, np.flatnonzero(series.size)
-    columns = design.columns if in_use is None or in_use.all() else design.columns[in_use]
+    in_use = np.ones(len(design.labels), bool) if in_use is None else in_use
+    columns = design.columns if in_use.all() else design.columns[in_use]
+    drifts = np.array([term.drifts for term in design.terms for _ in term.labels])[in_use]
     values, floor = likelihood.scale(series.y[rows], series.size[rows])
-    scales = priors.scales_of(values, floor, rows, columns, design.clock)
+    scales = priors.scales_of(values, floor, rows, columns, design.clock, drifts)
     scale = np.hstack([term.default_scale(scales) for term in design.terms])
     # Covariates that are not centred push the intercept about, too.
     others = design.of_variable("beta")[1:]
@@ -145,7 +155,10 @@ class Problem:
         variants, changing = [], design.changing
         for in_use in design.variants(likely):
             given = parameters or default_parameters(series, design, lags, in_use)
-            allowed = [*in_use[changing], *[True] * ("spread" in design.kinds)]
+            allowed = [
+                kind not in design.labels or in_use[design.labels.index(kind)]
+                for kind in design.kinds
+            ]
             self.placement = placement(sum(allowed))
             what = np.asarray(given["what"][0]) if "what" in given else priors.what_prior(allowed)
             freedom, scale = (np.resize(each, len(changing)) for each in given.get("jump", (1, 1)))

@@ -41,12 +41,12 @@ class Regression:
         #: (kind, slot, edge): a cut column's product with a shared one, and with a whitened one.
         self._overlap, self._whitened = np.zeros((2, kinds, width + 1, edges))
         self._score, self._gain = np.zeros((kinds, edges)), np.zeros((edges, kinds, width))
-        self._scores, self._kind = np.zeros((kinds + 2, 128)), np.zeros(0, np.intp)
+        self._scores, self._kind = np.zeros((2 * kinds, 128)), np.zeros(0, np.intp)
         self._grow(16)
 
     def _grow(self, columns: int) -> None:
         """Make room for so many columns in a window, and for those that a scan adds."""
-        room = 2 * columns + self._prior.kinds + 2
+        room = 2 * columns + self._scores.shape[0]
         self._kind, self._edge = np.zeros((2, room), np.intp)
         self._centre, self._variance, self._solution = np.zeros((3, room))
         self._root = np.zeros((room, room))

@@ -22,7 +22,7 @@ APPROXIMATE = (
 
 def sweep_cost(problem: Problem, rows: int) -> float:
     """Return rough seconds. They size batches and budgets, so they must not come from a clock."""
-    columns = problem.prior.width + 10 * len(problem.design.kinds)
+    columns = problem.prior.width + 10 * (problem.prior.kinds + problem.prior.has_spread)
     return (
         6e-9
         * (rows + 50)
@@ -99,7 +99,7 @@ class BinnedSampler(Sampler):
         slack = np.diff(trace.position, axis=1, prepend=0, append=problem.n)
         slack = (slack - problem.placement.min_segment).clip(0) // 2
         drawn = drawn.clip(trace.position - slack[:, :-1], trace.position + slack[:, 1:])
-        bends = np.asarray(problem.prior.bends) @ 2 ** np.arange(problem.prior.kinds)
+        bends = np.asarray(problem.prior.bends) @ np.asarray(problem.prior.bit)
         stays = (trace.what == 0) | (trace.what & bends > 0)
         trace = trace._replace(position=np.where(stays, trace.position, drawn))
         return self._reference.noise.draw(self._rng, self._reference.point, trace)

@@ -90,10 +90,10 @@ def can_step(observed: Observed, point: Point) -> bool:
 
 
 def scan(
-    observed: Observed, point: Point, scores: np.ndarray, weights: np.ndarray, kind: int
+    observed: Observed, point: Point, scores: np.ndarray, weights: np.ndarray, bit: int
 ) -> np.ndarray:
-    """Return the steps in some residuals, between the changes of a kind, as `find_steps` does."""
-    known = observed.borders(point)[1:-1][point.affects(kind)]
+    """Return the steps in some residuals, between changes with this bit, as `find_steps` does."""
+    known = observed.borders(point)[1:-1][point.affects(bit)]
     shortest = max(observed.problem.placement.min_segment, observed.lags(point), 2)
     return suspects.find_steps(
         scores, weights, known, shortest, len(scores) / (1.1 + len(known) / 10)
@@ -117,7 +117,7 @@ def with_steps(
     if not taken:
         return point
     links, point = observed.links(point), with_changes(point, np.sort(taken), 1)
-    levels = point.affects(0)
+    levels = point.affects(1)
     starts = np.append(0, observed.borders(point)[1:-1][levels]).clip(max=len(links) - 1)
     values = observed.y if y is None else y, observed.size * likelihood.inverse_link(links)
     sizes = np.add.reduceat(observed.size, starts)
@@ -183,7 +183,7 @@ def starting_point(
         if can_step(observed, point):
             y = cleaned(observed, point)
             residuals = observed.residuals(point._replace(pacf=np.zeros(0)), y)
-            ranks, widths, squares = scan(observed, point, *residuals[1:3], 0).T
+            ranks, widths, squares = scan(observed, point, *residuals[1:3], 1).T
             stepped = with_steps(observed, point, ranks[np.argsort(-squares)].astype(np.intp), y)
             if len(stepped.position) >= max(observed.problem.placement.fewest, 1):
                 point = stepped

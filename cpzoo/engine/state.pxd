@@ -7,7 +7,7 @@ from cpzoo.engine.rows cimport Rows
 
 @cython.final
 cdef class Changes:
-    cdef Ints what
+    cdef Ints what, _bit
     cdef Matrix jump, stretch
     cdef Floats sigma
 

@@ -20,12 +20,13 @@ class Changes:
     """At each edge: what changes, or 0; each kind's jump; the factor on its prior variance that
     makes a Student's t of a Normal; and any new sigma. The first edge holds the first sigma."""
 
-    def __init__(self, edges: int, kinds: int) -> None:
+    def __init__(self, edges: int, prior: Prior) -> None:
+        kinds, self._bit = prior.kinds, prior.bit
         self.what, self.sigma = np.zeros(edges + 1, np.intp), np.zeros(edges + 1)
         self.jump, self.stretch = np.zeros((edges + 1, kinds)), np.zeros((edges + 1, kinds))
 
     def affects(self, edge: int, kind: int) -> bool:
-        return (self.what[edge] >> kind) & 1 == 1
+        return self.what[edge] & self._bit[kind] != 0
 
     def following(self, edge: int, mask: int) -> int:
         """Return the first later edge that changes any of the mask's bits, or the last edge."""
@@ -72,7 +73,7 @@ class State:
         if prior.has_spread and rows.likelihood.has_link:
             raise ValueError("The spread of a likelihood with a link cannot change.")
         self.rows, self.prior, self.likelihood = rows, prior, rows.likelihood
-        self.changes, self.memory = Changes(rows.edges, prior.kinds), Memory([], prior.lags)
+        self.changes, self.memory = Changes(rows.edges, prior), Memory([], prior.lags)
         self.fitted, self.errors, self.inverse_variance = np.zeros((3, rows.length))
         self.beta, self._coefficients = np.zeros((2, prior.width))
         self.stage = np.zeros(prior.terms, np.intp)
@@ -113,14 +114,14 @@ class State:
         self.refit()
 
     def point(self) -> Point:
-        kinds, edges = self.prior.kinds, np.flatnonzero(self.changes.what)
+        edges = np.flatnonzero(self.changes.what)
         what = np.asarray(self.changes.what)[edges]
-        own_sigma = np.maximum.accumulate(np.append(0, edges * (what >> kinds)))
+        own_sigma = np.maximum.accumulate(np.append(0, edges * (what >= self.prior.spread)))
         has_errors = bool(self.memory.order and (self.likelihood.has_link or self.rows.has_gaps))
         return Point(
             np.asarray(self.rows.position)[edges],
             what,
-            np.asarray(self.changes.jump)[edges] * (what[:, None] >> np.arange(kinds) & 1),
+            np.asarray(self.changes.jump)[edges] * (what[:, None] & np.asarray(self.prior.bit) > 0),
             np.asarray(self.changes.sigma)[own_sigma],
             np.array(self.beta),
             np.array(self.stage),

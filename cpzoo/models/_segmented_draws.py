@@ -7,14 +7,16 @@ from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.noise.memory import Memory
 from cpzoo.models.draws import over_time, regression_over_time
 from cpzoo.programs.segmented_draws import (
+    SEASON,
     SLOPE,
     SPREAD,
     Draws,
-    average_at_scores,
-    from_scores,
     knots,
     likelihood_of,
+    season_by_regime,
+    waves_at,
 )
+from cpzoo.programs.segmented_ranks import average_at_scores, from_scores, shortfalls
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
@@ -33,16 +35,14 @@ def _size(draws: Draws, data: Draws | None = None) -> np.ndarray:
     return (data or draws)[name] if name else np.ones(1)
 
 
-def _season(draws: Draws, clock: np.ndarray) -> np.ndarray | float:
-    if "season" not in draws:
-        return 0.0
-    return draws["season"] @ np.cos(clock[:, None] * draws["frequency"] - draws["phase"]).T
-
-
 def predictor(draws: Draws, first: int = 0) -> np.ndarray:
     """(draw, time) from the first time on, without the errors."""
     m, clock = draws["changepoints"] - first, draws["clock"][first:]
-    total = regression_over_time(draws["beta"], draws["design"][first:], m) + _season(draws, clock)
+    total = regression_over_time(draws["beta"], draws["design"][first:], m)
+    if "wave_changes" in draws:
+        total += regression_over_time(season_by_regime(draws), waves_at(draws, clock), m)
+    elif "season" in draws:
+        total += draws["season"] @ waves_at(draws, clock).T
     if "slope" in draws:
         total += over_time(draws["slope"], m, len(clock)) * (
             clock - over_time(knots(draws), m, len(clock))
@@ -78,7 +78,8 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         return mean, variance
     if "ranks" in draws:
         mean, square = (average_at_scores(draws, power)(fitted) for power in (1, 2))
-        return mean, np.maximum(square - mean**2, 0)
+        moved = over_time(shortfalls(draws), draws["changepoints"], len(draws["y"]))
+        return mean + moved, np.maximum(square - mean**2, 0)
     variance *= _sigma(draws) ** 2
     if "pacf" in draws:
         variance /= np.prod(1 - draws["pacf"] ** 2, axis=1, keepdims=True)
@@ -180,13 +181,20 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
     past, horizon = draws["clock"], future["begins"].shape[1]
     pace, likelihood = np.median(np.diff(past)), likelihood_of(draws)
     clock = past[-1] + pace * np.arange(1, horizon + 1)
-    fitted = _last(draws, draws["beta"]) @ future["design"].T + _season(draws, clock)
+    fitted = _last(draws, draws["beta"]) @ future["design"].T
+    if "season" in draws:
+        fitted += _last(draws, season_by_regime(draws)) @ waves_at(draws, clock).T
     if "slope" in draws:
         fitted += _last(draws, draws["slope"])[:, None] * (
             clock - _last(draws, knots(draws))[:, None]
         )
     changed, sizes = _new_changes(draws, future["begins"], rng)
     for kind, code in enumerate(draws["kind_code"][draws["kind_code"] != SPREAD]):
+        if code == SEASON:
+            waves = waves_at(draws, clock)[:, draws["wave_changes"] > 0]
+            steps = changed[..., kind, None] * sizes[..., kind : kind + waves.shape[1]]
+            fitted += (steps.cumsum(axis=1) * waves).sum(axis=-1)
+            continue
         total = np.cumsum(changed[..., kind] * sizes[..., kind], axis=1)
         fitted += (
             pace * np.cumsum(total, axis=1)

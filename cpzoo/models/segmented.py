@@ -1,7 +1,8 @@
-"""A regression in which only the level, the slope, the spread or chosen coefficients change.
+"""A regression in which only chosen things change: the level, the slope, the season, the spread or
+some coefficients.
 
-The season, the other covariates and the errors' memory go on through a change, so a plain shift
-need not pay for estimating them all again.
+The rest, and the errors' memory, go on through a change, so a plain shift need not pay for
+estimating them all again.
 """
 
 from collections.abc import Iterable
@@ -35,7 +36,8 @@ from cpzoo.models.rebuild import rebuildable
 from cpzoo.models.segmented_inputs import Coding, Inputs, Period
 from cpzoo.programs.family import Family
 from cpzoo.programs.segmented import SegmentedProgram
-from cpzoo.programs.segmented_draws import TITLE, effects
+from cpzoo.programs.segmented_draws import TITLE
+from cpzoo.programs.segmented_effects import effects
 from cpzoo.samplers.compiled_sweep import CompiledSweep
 
 
@@ -49,6 +51,7 @@ def segmented(
     trend: bool = False,
     seasonal: Period | Iterable[Period] | None = None,
     harmonics: int | Iterable[int] | None = None,
+    changing_seasons: Period | Iterable[Period] | None = None,
     order: int = 0,
     log: bool = False,
     ranks: bool = False,
@@ -70,8 +73,9 @@ def segmented(
     covariates : DataFrame or array, optional
         Without the intercept, which is added as the first coefficient.
     vary : str or list of str
-        What may change: any of "level", "slope", "spread" and the covariates' names. With "slope"
-        alone the line stays joined. With several, the posterior says which changed at each change.
+        What may change: any of "level", "slope", "season", "spread" and the covariates' names. With
+        "slope" alone the line stays joined. With several, the posterior says which changed at each
+        change.
     likelihood : "normal", "student_t", "poisson", "negative_binomial", "binomial" or "gamma"
         The last four have their usual links, the logarithm or the log odds. "gamma" is for positive
         measurements.
@@ -82,6 +86,8 @@ def segmented(
     harmonics : int or list of int, optional
         Pairs of waves for each period. By default all, which fit any pattern, for a period of up
         to 12 steps, and 6 for a longer one.
+    changing_seasons : period or list of periods, optional
+        Those of ``seasonal`` that ``vary="season"`` lets change. By default all do, together.
     order : int
         Of the errors' autoregression. For counts, the errors are latent and add to the link.
     log : bool
@@ -116,6 +122,7 @@ def segmented(
         trend,
         seasonal,
         harmonics,
+        changing_seasons,
         order,
         Coding(exposure=exposure, trials=trials, log=log, ranks=ranks, resolution=resolution),
     )
@@ -131,7 +138,7 @@ def segmented(
         n, data = length(), given.declare_data()
         m = declare_changepoints(number, min_segment)
         changed = _declare_what(kinds) * (m < n)[:, None]
-        change = changed[:, : len(given.jumps)]
+        change = changed[:, np.array(list(given.jumps.values()), int)]
         if given.jumps:
             jump = declare("jump", priors["jump"], ("slot", "jump_kind"))
             change = pm.Deterministic("change", jump * change, dims=("slot", "jump_kind"))
@@ -157,7 +164,12 @@ def segmented(
         mean += (data["design"] * by_regime(beta, m, n)).sum(axis=-1)
         if "season" in priors:
             waves = pt.cos(data["clock"][:, None] * data["frequency"] - data["phase"])
-            mean += waves @ declare("season", priors["season"], ("wave",))
+            season = declare("season", priors["season"], ("wave",))
+            if "wave_changes" in data:
+                steps = change @ given.acts_on([wave.label for wave in given.waves])
+                mean += (waves * by_regime(accumulated(season, steps), m, n)).sum(axis=-1)
+            else:
+                mean += waves @ season
 
         noise = _declare_spread(priors, changed[:, -1] if "spread" in kinds else None, m)
         _observe(y, given.likelihood, mean, data, priors, noise, order)

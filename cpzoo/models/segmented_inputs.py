@@ -11,7 +11,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from cpzoo.data.clock import UNEVEN_MEMORY, clock_of
-from cpzoo.data.covariates import INTERCEPT, design_matrix
+from cpzoo.data.covariates import INTERCEPT, design_matrix, named_by
 from cpzoo.data.ranks import on_scale
 from cpzoo.data.series import (
     LARGEST_DISPERSED_COUNT,
@@ -30,10 +30,10 @@ from cpzoo.engine.likelihoods.base import Likelihood
 from cpzoo.engine.problem import Design, Series, default_parameters
 from cpzoo.engine.terms.base import Term
 from cpzoo.engine.terms.level import Level
-from cpzoo.engine.terms.season import Season, Wave, waves_of
+from cpzoo.engine.terms.season import Wave, seasons_of, waves_of
 from cpzoo.engine.terms.slope import Slope
 from cpzoo.errors import DataWarning, warn
-from cpzoo.programs.segmented_draws import constants, covariate_terms
+from cpzoo.programs.segmented_draws import constants, covariate_terms, kinds_in_order
 
 #: A number of steps, or a duration.
 Period: TypeAlias = float | str | pd.Timedelta
@@ -47,7 +47,7 @@ _FAMILIES: dict[str, Callable[..., TensorVariable]] = {
     "pacf": lambda mean, scale: pm.TruncatedNormal.dist(mean, scale, lower=-1, upper=1),
 }
 _DIMENSIONS = {"design": ("time", "coefficient"), "kind_code": "kind"}
-_DIMENSIONS |= dict.fromkeys(("frequency", "phase"), "wave")
+_DIMENSIONS |= dict.fromkeys(("frequency", "phase", "wave_changes"), "wave")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +75,12 @@ class Coding:
             raise ValueError("ranks=True needs neither log nor resolution; leave them out.")
 
 
+def _listed(periods: Period | Iterable[Period] | None) -> list[Period]:
+    if isinstance(periods, Real | str | pd.Timedelta):
+        return [periods]
+    return [] if periods is None else list(periods)  # type: ignore[arg-type]
+
+
 class Inputs:
     def __init__(
         self,
@@ -85,6 +91,7 @@ class Inputs:
         trend: bool,
         seasonal: Period | Iterable[Period] | None,
         harmonics: int | Iterable[int] | None,
+        changing_seasons: Period | Iterable[Period] | None,
         order: int,
         coding: Coding,
     ) -> None:
@@ -110,15 +117,15 @@ class Inputs:
         self.coefficients = list(table)
         terms: list[Term] = [Level(len(times))]
         terms += covariate_terms(self.coefficients[1:], table.to_numpy().T[1:])
+        seasons = self._seasons(seasonal, harmonics)
+        self.waves = [wave for _, waves in seasons for wave in waves]
         self.kinds = self._kinds(vary)
-        #: The kinds that change the mean.
-        self.jumps = [kind for kind in self.kinds if kind != "spread"]
         self.has_trend = bool(trend) or "slope" in self.kinds
-        self._waves = self._season(seasonal, harmonics)
         terms += [Slope(times)] * self.has_trend
-        self._design = Design(
-            times, [*terms, Season(self._waves, times)] if self._waves else terms, self.kinds
-        )
+        terms += seasons_of(self.waves, times, self._changing(seasons, changing_seasons))
+        self._design = Design(times, terms, self.kinds)
+        #: The label of each coefficient that may change, and its place among the kinds.
+        self.jumps = {self._design.labels[j]: k for j, k in self._design.changing.items()}
 
     def _read(self, y: SeriesLike) -> pd.Series:
         if self.likelihood.support == "counts":
@@ -128,9 +135,11 @@ class Inputs:
         )
 
     def _kinds(self, vary: str | Iterable[str]) -> list[str]:
-        known = ["level", "slope", *self.coefficients[1:], "spread"]
+        known = kinds_in_order(self.coefficients[1:], has_season=bool(self.waves))
         names = [vary] if isinstance(vary, str) else list(vary or ())
-        names = ["level" if name == INTERCEPT else name for name in names]
+        names = named_by(["level" if name == INTERCEPT else name for name in names], known)
+        if "season" in set(names) - set(known):
+            raise ValueError('vary names "season", so give its period with seasonal=.')
         if not 0 < len(set(names)) <= _MOST_KINDS or set(names) - set(known):
             raise ValueError(f"vary must name 1 to {_MOST_KINDS} of {known}; got {vary!r}.")
         if "spread" in names and self.likelihood.has_link:
@@ -141,11 +150,11 @@ class Inputs:
             )
         return [kind for kind in known if kind in names]
 
-    def _season(
+    def _seasons(
         self, seasonal: Period | Iterable[Period] | None, harmonics: int | Iterable[int] | None
-    ) -> list[Wave]:
-        one = isinstance(seasonal, Real | str | pd.Timedelta)
-        periods: list = [seasonal] if one else [] if seasonal is None else list(seasonal)  # type: ignore[arg-type]
+    ) -> list[tuple[float, list[Wave]]]:
+        """Return each period in steps, with its waves."""
+        periods = _listed(seasonal)
         pairs: list = (
             list(harmonics) if isinstance(harmonics, Iterable) else [harmonics] * len(periods)
         )
@@ -170,19 +179,30 @@ class Inputs:
                     f"{number!r}."
                 )
             cycles.append((period, int(number or min(most, 6))))
-        return [wave for waves in waves_of(cycles, times) for wave in waves]
+        return list(zip((period for period, _ in cycles), waves_of(cycles, times), strict=True))
+
+    def _changing(
+        self, seasons: list[tuple[float, list[Wave]]], named: Period | Iterable[Period] | None
+    ) -> np.ndarray:
+        """Return whether each wave may change."""
+        may_change = "season" in set(self.kinds) - set(self.coefficients)
+        every = [period for period, _ in seasons]
+        periods = every if named is None else list(map(self._clock.steps_in, _listed(named)))
+        if named is not None and not (may_change and periods and set(periods) <= set(every)):
+            raise ValueError(
+                'changing_seasons must name some periods of seasonal, and goes with vary="season".'
+            )
+        return np.array([may_change and own in periods for own, waves in seasons for _ in waves])
 
     def acts_on(self, targets: list[str]) -> np.ndarray:
         """(jump, target): 1 where that kind of jump adds to that coefficient."""
         names = [INTERCEPT if kind == "level" else kind for kind in self.jumps]
-        return np.array([[name == target for target in targets] for name in names], float).reshape(
-            -1, len(targets)
-        )
+        return np.equal.outer(np.array(names, object), np.array(targets, object)).astype(float)
 
     def coords(self) -> dict[str, Iterable]:
         optional = {
-            "jump_kind": self.jumps,
-            "wave": [wave.label for wave in self._waves],
+            "jump_kind": list(self.jumps),
+            "wave": [wave.label for wave in self.waves],
             "lag": range(1, self._order + 1),
         }
         return {"coefficient": self.coefficients, "kind": self.kinds} | {
@@ -199,8 +219,6 @@ class Inputs:
             data["modelled"] = self.y.fillna(0).to_numpy()
         if self.likelihood.size_name:
             data[self.likelihood.size_name] = self._size
-        for name in ("frequency", "phase") if self._waves else ():
-            data[name] = np.array([getattr(wave, name) for wave in self._waves])
         return {
             name: pm.Data(name, each, dims=_DIMENSIONS.get(name, "time" if each.ndim else None))
             for name, each in data.items()

@@ -17,7 +17,7 @@ from cpzoo.engine.problem import Design, Parameters, Problem, Series
 from cpzoo.engine.sampler import APPROXIMATE, BinnedSampler, Sampler, sweep_cost
 from cpzoo.engine.terms.base import Term
 from cpzoo.engine.terms.level import Level
-from cpzoo.engine.terms.season import Season, Wave
+from cpzoo.engine.terms.season import Wave, seasons_of
 from cpzoo.engine.terms.slope import Slope
 from cpzoo.errors import UnsupportedModelError
 from cpzoo.programs.base import Chain, Program, Values, acceptance
@@ -30,7 +30,7 @@ from cpzoo.programs.model_data import (
     observed_values,
     read_counts,
 )
-from cpzoo.programs.segmented_draws import LEVEL, SLOPE, SPREAD, covariate_terms
+from cpzoo.programs.segmented_draws import CODES, covariate_terms
 
 #: Where a term's coefficients are, by the key of its prior.
 _COEFFICIENTS = {"beta": "beta_first", "slope": "slope_first", "season": "season"}
@@ -105,8 +105,10 @@ class SegmentedProgram(Program):
         terms += [Slope(clock)] * ("slope_first" in self.names)
         if "season" in self.names:
             angles = (data_value(model[name]) for name in ("frequency", "phase"))
-            terms.append(Season(list(map(Wave, model.coords["wave"], *angles)), clock))
-        kinds = {SPREAD: "spread", LEVEL: "level", SLOPE: "slope"} | dict(enumerate(names[1:], 2))
+            waves = list(map(Wave, model.coords["wave"], *angles))
+            changing = data_value(model["wave_changes"]) if "wave_changes" in model else 0
+            terms += seasons_of(waves, clock, np.resize(changing, len(waves)) > 0)
+        kinds = {code: kind for kind, code in CODES.items()} | dict(enumerate(names[1:], 2))
         return Design(clock, terms, [kinds[code] for code in data_value(named(model, "kind_code"))])
 
     def _prior(self, name: str, read: Callable) -> np.ndarray:
@@ -150,14 +152,14 @@ class SegmentedProgram(Program):
 
     def point(self, values: Values) -> Point:
         problem, m = self.problem, values["changepoints"]
-        kinds, k = problem.prior.kinds, int(np.sum(m < problem.n))
+        prior, k = problem.prior, int(np.sum(m < problem.n))
         what = np.broadcast_to(values.get("what", 1), m.shape)[:k].astype(np.intp)
-        jump = values["jump"][:k] if kinds else np.zeros((k, 0))
-        own_sigma = np.maximum.accumulate(np.append(0, (what >> kinds) * np.arange(1, k + 1)))
+        jump = values["jump"][:k] if prior.kinds else np.zeros((k, 0))
+        own_sigma = np.maximum.accumulate(np.append(0, (what >> prior.bits) * np.arange(1, k + 1)))
         point = Point(
             m[:k].astype(np.intp),
             what,
-            jump * (what[:, None] >> np.arange(kinds) & 1),
+            jump * (what[:, None] & np.asarray(prior.bit) > 0),
             np.atleast_1d(values.get(self._sigma, 1.0))[own_sigma],
             np.hstack([values[name] for name in _COEFFICIENTS.values() if name in values]),
             np.zeros(problem.prior.terms, np.intp),
@@ -175,7 +177,7 @@ class SegmentedProgram(Program):
         """Return the free variables, with draws from the prior for whatever is not in use."""
         problem, prior = self.problem, self.problem.prior
         trace = trace.with_slots(max(prior.most, 1), problem.n)
-        bits = trace.what[..., None] >> np.arange(prior.kinds + 1) & 1 == 1
+        bits = trace.what[..., None] & np.append(prior.bit, prior.spread) > 0
         freedom = np.minimum(prior.jump_freedom, 1e15)
         unused = prior.jump_scale[0] * rng.standard_t(freedom, trace.jump.shape)
         values = {
@@ -224,8 +226,8 @@ class SegmentedProgram(Program):
         total, k = density.log_density(self.problem, point), len(point.what)
         if "what" in values:
             total += np.log(np.asarray(prior.what)[0, values["what"][k:]]).sum()
-        for kind in range(prior.kinds):
-            unused = np.delete(values["jump"][:, kind], np.flatnonzero(point.affects(kind)))
+        for kind, bit in enumerate(prior.bit):
+            unused = np.delete(values["jump"][:, kind], np.flatnonzero(point.affects(bit)))
             total += sum(prior.log_jump(0, kind, jump) for jump in unused)
         if self._sigma:
             sigma = np.atleast_1d(values[self._sigma])

@@ -294,9 +294,9 @@ class Posterior:
                 "This model has no fit without its changes to show. For measurements with memory, "
                 "use cz.models.segmented."
             )
-        return self.known_family().moments(
-            draws | {"changepoints": 0 * draws["changepoints"] + len(self.y)}
-        )[0]
+        m = draws["changepoints"]
+        unchanged = draws | {"changepoints": 0 * m + len(self.y), "fitted_changepoints": m}
+        return self.known_family().moments(unchanged)[0]
 
     @property
     def has_moments(self) -> bool:

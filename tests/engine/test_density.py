@@ -22,11 +22,12 @@ from cpzoo.programs.segmented import SegmentedProgram
 N = 40
 
 
-def model_with_every_term(name, order, n=N, vary=("level", "slope", "x")):
+def model_with_every_term(name, order, n=N, vary=("level", "slope", "x"), **options):
     rng, likelihood = np.random.default_rng(1), LIKELIHOODS[name]
     y = pd.Series(1.0 + rng.binomial(8, 0.3 + 0.3 * (np.arange(n) > n / 2)))
     y.iloc[[0, 7, 8]] = np.nan
     covariates = cz.data.trend(y, 3).iloc[:, 1:].assign(x=rng.normal(size=n))
+    covariates["drift_5"] = np.cos(5 * np.pi * np.arange(1, n + 1) / n)
     size = {likelihood.size_name: 10 + np.arange(n) % 3} if likelihood.size_name else {}
     vary = [*vary] + ["spread"] * (not likelihood.has_link)
     return cz.models.segmented(
@@ -35,17 +36,18 @@ def model_with_every_term(name, order, n=N, vary=("level", "slope", "x")):
         vary=vary,
         likelihood=name,
         trend=True,
-        seasonal=5,
+        seasonal=[5, 4],
         order=order,
         min_segment=2,
-        **size,
+        **size | options,
     )
 
 
 @pytest.mark.parametrize("order", [0, 2])
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_the_joint_density_is_pymcs_with_every_constant(name, order):
-    model = model_with_every_term(name, order)
+    changing = {"changing_seasons": 4} if order else {}
+    model = model_with_every_term(name, order, N, ["level", "slope", "x", "season"], **changing)
     program, rng = SegmentedProgram(model), np.random.default_rng(2)
     natural = pm.model.transform.conditioning.remove_value_transforms(model)
     theirs = natural.compile_logp(mode=INTERPRETED)

@@ -24,7 +24,7 @@ CLOCK, X = np.cumsum([0, *[1, 1.5, 0.5] * 5]), np.cos(2.0 * np.arange(N))
 COLUMNS = np.array([1 + 0 * X, X, CLOCK, np.cos(CLOCK), np.sin(CLOCK)])
 SEEN = ~np.isin(np.arange(N), [4, 5, 11])
 MEAN, SCALE = np.array([0.3, 0, 0, 0, 0]), np.array([0.4, 0.3, 0.04, 0.3, 0.3])
-JUMPS, LOG_SHAPE = {"level": 0.5, "slope": 0.06, "x": 0.3}, (1.3, 1.8)
+JUMPS, LOG_SHAPE = {"level": 0.5, "slope": 0.06, "x": 0.3, "cos": 0.4, "sin": 0.2}, (1.3, 1.8)
 DRAWS = {
     "normal": lambda rng, shape, links: rng.normal(size=N),
     "student_t": lambda rng, shape, links: rng.standard_t(shape, N),
@@ -41,6 +41,8 @@ CASES = {
     "normal": ("normal", ["level", "slope", "x", "spread"], [0.4, 0.3, 0.3], 2, 1),
     "normal, in windows": ("normal", ["level", "slope", "spread"], [0.2, 0.4, 0.4], 1, 14),
     "student_t": ("student_t", ["level", "spread"], [0.5, 0.5], 1, 14),
+    "normal, a season": ("normal", ["level", "season", "spread"], [0.5, 0.5], 1, 14),
+    "poisson, a season": ("poisson", ["level", "x", "season"], [1.0], 1, 1),
     "poisson": ("poisson", ["level", "slope", "x"], [1.0], 1, 1),
     "negative_binomial, in windows": ("negative_binomial", ["level", "slope"], [1.0], 1, 14),
     "gamma, latent": ("gamma", ["level", "slope"], [0, 1.0], 1, 1),
@@ -67,10 +69,14 @@ def coloured(shocks, pacf):
 class Case:
     def __init__(self, name):
         self.law, self.kinds, self.orders, self.shortest, changes = CASES[name]
-        self.jumps = [kind for kind in self.kinds if kind != "spread"]
+        columns = {"season": ["cos", "sin"], "spread": []}
+        #: Each column that may change, and the place of its kind.
+        self.jumps = {c: i for i, k in enumerate(self.kinds) for c in columns.get(k, [k])}
+        self.seasons = [0, 0, 1.0] if "season" in self.kinds else [0.5, 0.2, 0.3]
         waves = [Wave("cos", 1.0, 0.0), Wave("sin", 1.0, np.pi / 2)]
         terms = [Level(N), Covariate(["x"], X[None]), Slope(CLOCK, {0: 0.6, 1: 0.4})]
-        terms.append(Season(waves, CLOCK, {0: 0.5, 1: 0.2, 2: 0.3}))
+        stages = {width: p for width, p in enumerate(self.seasons) if p}
+        terms.append(Season(waves, CLOCK, stages, changes="season" in self.kinds))
         likelihood = LIKELIHOODS[self.law]
         parameters = {
             "beta": (MEAN[:2], SCALE[:2]),
@@ -98,7 +104,8 @@ class Case:
         self.sampler.chain.changes = changes
 
     def prior(self, rng):
-        stage = np.array([0, 0, rng.random() < 0.4, rng.choice(3, p=[0.5, 0.2, 0.3])], np.intp)
+        has_line, waves = rng.random() < 0.4, rng.choice(3, p=self.seasons)
+        stage = np.array([0, 0, has_line, waves * ("season" not in self.kinds)], np.intp)
         able = np.array([kind != "slope" or stage[2] == 1 for kind in self.kinds])
         k = rng.choice(6, p=number_prior(able.sum()))
         bars = np.sort(rng.choice(N - (k + 1) * self.shortest + k, k, replace=False))
@@ -115,9 +122,9 @@ class Case:
         return Point(
             bars + self.shortest + (self.shortest - 1) * np.arange(k),
             bits @ 2 ** np.arange(len(able)),
-            jump * bits[:, : len(self.jumps)],
+            jump * bits[:, list(self.jumps.values())],
             sigma,
-            rng.normal(MEAN, SCALE) * [1, 1, stage[2], stage[3] > 0, stage[3] > 1],
+            rng.normal(MEAN, SCALE) * [1, 1, stage[2], waves > 0, waves > 1],
             stage,
             pacf,
             rng.lognormal(LOG_SHAPE[min(len(pacf), 1)], 0.4),
@@ -129,6 +136,7 @@ class Case:
         links = point.beta @ COLUMNS
         for m, jumps in zip(point.position, point.jump, strict=True):
             columns = {"level": COLUMNS[0], "slope": CLOCK - CLOCK[m - 1], "x": X}
+            columns |= {"cos": COLUMNS[3], "sin": COLUMNS[4]}
             links[m:] += (jumps @ [columns[kind] for kind in self.jumps])[m:]
         if self.problem.likelihood.has_link:
             latent = point.errors if len(point.errors) else 0
@@ -147,7 +155,7 @@ class Case:
     def features(self, point, data):
         m, likelihood = point.position, self.problem.likelihood
         found = [len(m), len(m) == 0, m.sum(), np.sum(np.diff(m) <= 2), *point.stage[2:]]
-        found += [np.sum(point.affects(kind)) for kind in range(len(self.kinds))]
+        found += [np.sum(point.affects(2**kind)) for kind in range(len(self.kinds))]
         values = [*point.beta / SCALE, *point.jump.sum(axis=0), point.beta[0] * data[0][0]]
         if len(self.orders) > 1:
             values += [

@@ -102,21 +102,21 @@ class Reference:
         y = start.cleaned(observed, point)
         _, slope, curvature, *_ = observed.residuals(point, y)
         found = [np.zeros((0, 3))]
-        for kind, column in enumerate(prior.column):
+        for kind, (column, bit) in enumerate(zip(prior.column, prior.bit, strict=True)):
             if column == 0 or (
                 kind == 0 and prior.bends[kind]
             ):  # a missing bend leaves a staircase
-                found.append(start.scan(observed, point, slope, curvature, kind))
+                found.append(start.scan(observed, point, slope, curvature, bit))
             elif not prior.bends[kind]:
                 values = observed.filtered(observed.columns[column], point)
                 found.append(
-                    start.scan(observed, point, slope * values, curvature * values**2, kind)
+                    start.scan(observed, point, slope * values, curvature * values**2, bit)
                 )
         steps = found[1] if start.can_step(observed, point) else found[0]
         if prior.has_spread:
             # On this scale outliers do no harm, and the variance is about 2.
             scores = np.log(slope**2 / curvature + 0.05) / 2
-            found.append(start.scan(observed, point, scores, 0 * scores + 0.5, prior.kinds))
+            found.append(start.scan(observed, point, scores, 0 * scores + 0.5, prior.spread))
         if observed.lags(point) and point.pacf[0] > 0.6 and start.can_step(observed, point):
             found.append(leaps := self._leaps())
             steps = np.vstack([steps, leaps[: 0 if bar else None]])

@@ -22,7 +22,7 @@ class Collapsed:
     def __init__(self, state: State, random: Random) -> None:
         self._state, self._prior, self._changes = state, state.prior, state.changes
         self._random, self._members = random, np.zeros(state.rows.edges, np.intp)
-        self._new, self._held = Changes(1, state.prior.kinds), Changes(1, state.prior.kinds)
+        self._new, self._held = Changes(1, state.prior), Changes(1, state.prior)
 
     def focus(self, windows: Windows, w: int) -> None:
         self._start, self._stop = max(windows.border[w], 1), windows.stop[w]
@@ -108,7 +108,7 @@ class Collapsed:
         )
         if self._random.uniform() < 0.5:
             width = whole(self._random.log_uniform(length))
-            what = 1 << self._random.below(self._prior.kinds)
+            what = 1 << self._random.below(self._prior.bits)
             if width >= length or self._state.count + 2 > self._prior.most:
                 return
             if self._prior.what[variant, what] == 0:
@@ -130,7 +130,7 @@ class Collapsed:
                 return
             self._take(0, first)
             self._take(1, second)
-        choice = log1p(1.0 / width) / log(length) / self._prior.kinds * (others + 1)
+        choice = log1p(1.0 / width) / log(length) / self._prior.bits * (others + 1)
         odds = 2 * log(self._prior.what[variant, what]) - log(choice)
         odds += self._prior.number(variant, self._state.count + 2)
         odds -= self._prior.number(variant, self._state.count)

@@ -125,11 +125,12 @@ class Local:
         """One regime's coefficient takes a step, of any size. It frees a chain where the expansion
         has lighter tails than the likelihood, as in a run of zeros."""
         inside, variant = self._random.below(self._rows.edges), self._state.variant()
-        start, stop = self._changes.preceding(inside + 1, 1 << kind), self._rows.edges
-        if self._prior.what[variant, 1 << kind] == 0:
+        bit = self._prior.bit[kind]
+        start, stop = self._changes.preceding(inside + 1, bit), self._rows.edges
+        if self._prior.what[variant, bit] == 0:
             return
         if not self._prior.bends[kind]:
-            stop = self._changes.following(inside, 1 << kind)
+            stop = self._changes.following(inside, bit)
         self._ends[0], self._ends[1] = start, stop
         step = self._prior.jump_scale[variant, kind] * self._random.normal()
         step *= 3 / self._random.log_uniform(30)

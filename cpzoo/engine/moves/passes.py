@@ -26,7 +26,7 @@ class Passes:
         self._collapsed, self._regression = Collapsed(state, random), Regression(state, quadratic)
         self._optional = optional = np.flatnonzero(np.asarray(state.prior.term_stages) > 1)
         self._rival = Regression(state, quadratic) if len(optional) else self._regression
-        self._saved = Changes(state.rows.edges, state.prior.kinds)
+        self._saved = Changes(state.rows.edges, state.prior)
         self._incoming, self._old, self._new, self._shift = np.zeros((4, state.prior.width))
         self._proposed, self._excess, self._proposed_excess = np.zeros((3, state.rows.length))
         self.accepted = self.tried = 0

@@ -21,6 +21,8 @@ class Effect(NamedTuple):
     changed: np.ndarray | None = None
     #: For a slope on a log scale: the growth per step before and after, as shares.
     growth: tuple[np.ndarray, np.ndarray] | None = None
+    #: How far it moves the data, if that is not its size: a season can change and keep its swing.
+    moved: np.ndarray | None = None
 
 
 class Sides(NamedTuple):
@@ -46,6 +48,8 @@ class Term(ABC):
     prior_key = "beta"
     #: Whether a change in its coefficient keeps the predictor joined.
     bends = False
+    #: Whether it changes under the name "season", and whether it is a level that wanders.
+    changes = drifts = False
 
     def __init__(
         self, labels: Sequence[str], columns: np.ndarray, stages: Mapping[int, float] | None = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from cpzoo.engine import priors
 from cpzoo.engine.priors import Scales
-from cpzoo.engine.terms.base import Effect, Sides, Term
+from cpzoo.engine.terms.base import Term
 
 
 class Level(Term):
@@ -16,7 +16,3 @@ class Level(Term):
 
     def jump_scale(self, scales: Scales, column: int) -> float:
         return scales.step
-
-
-def effect(sides: Sides, noun: str) -> Effect:
-    return Effect("level", noun, sides.inverse_link(sides.before), sides.inverse_link(sides.after))

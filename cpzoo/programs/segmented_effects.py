@@ -1,0 +1,91 @@
+"""What each change of a segmented regression does, in the data's units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cpzoo.engine.terms import covariate, season, slope
+from cpzoo.engine.terms.base import Effect, Sides
+from cpzoo.programs.segmented_draws import (
+    LEVEL,
+    SEASON,
+    SLOPE,
+    SPREAD,
+    Draws,
+    is_trend,
+    knots,
+    likelihood_of,
+    season_by_regime,
+)
+from cpzoo.programs.segmented_ranks import average_at_scores, shortfalls
+
+
+def inverse_link(draws: Draws) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the map from the predictor to the data's units."""
+    if "ranks" in draws:
+        return average_at_scores(draws)
+    return np.exp if "logarithm" in draws else likelihood_of(draws).inverse_link
+
+
+def _predictors(draws: Draws, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the predictor at the first time after each change, under the regime before it and
+    under its own. Covariates, other than a trend's, are at their averages, and a line is joined."""
+    m, beta, clock, design = (draws[k] for k in ("changepoints", "beta", "clock", "design"))
+    slots = beta.shape[1] - 1
+    at = np.minimum(m[:, :slots], len(clock) - 1)
+    before, step = np.zeros((2, len(m), slots))
+    for j, name in enumerate(names):
+        column = design[at, j] if is_trend(name) else design[:, j].mean()
+        before += beta[:, :-1, j] * column
+        for kind in np.flatnonzero(draws["kind_code"] == (1 + j if j else LEVEL)):
+            step += draws["change"][:, :slots, kind] * column
+    if "slope" in draws:
+        before += draws["slope"][:, :-1] * (clock[at] - knots(draws)[:, :-1])
+    return before, before + step
+
+
+def effects(draws: Draws, names: list[str]) -> list[Effect]:
+    """Return one for each kind. The level leaves out a season, unless that may change: it is then
+    the mean over a period."""
+    likelihood, inverse, (here, after) = (
+        likelihood_of(draws),
+        inverse_link(draws),
+        _predictors(draws, names),
+    )
+    has_log_link, found = "logarithm" in draws or likelihood.has_log_link, []
+
+    def sides(values: np.ndarray) -> Sides:
+        return Sides(values[:, :-1], values[:, 1:], here, inverse, has_log_link)
+
+    profiles = [inverse(here)[..., None], inverse(after)[..., None]]
+    if "wave_changes" in draws:
+        own = draws["wave_changes"] > 0
+        shapes = season.shapes_over_a_period(draws["frequency"][own], draws["phase"][own])
+        waves = sides(season_by_regime(draws)[..., own] @ shapes)
+        profiles = [
+            inverse(here[..., None] + waves.before),
+            inverse(after[..., None] + waves.after),
+        ]
+    for kind, code in enumerate(draws["kind_code"]):
+        if code == LEVEL:
+            old, new = (each.mean(axis=-1) for each in profiles)
+            effect = Effect("level", likelihood.noun, old, new, moved=np.abs(new - old))
+            if "ranks" in draws:
+                old, new = np.add([inverse(here), inverse(after)], sides(shortfalls(draws))[:2])
+                effect = effect._replace(before=old, after=new)
+        elif code == SLOPE:
+            effect = slope.effect(sides(draws["slope"]))
+        elif code == SEASON:
+            effect = season.effect(*profiles)
+        elif code == SPREAD:
+            unit = inverse(here) if has_log_link else 1.0
+            if "ranks" in draws:
+                unit = inverse(here + 0.5) - inverse(here - 0.5)
+            effect = Effect(
+                "spread", "spread", *(unit * each for each in sides(draws["sigma"])[:2])
+            )
+        else:
+            effect = covariate.effect(sides(draws["beta"][..., code - 1]), names[code - 1])
+        changed = draws["changed"][:, : here.shape[1], kind] > 0 if "changed" in draws else None
+        found.append(effect._replace(changed=changed))
+    return found
