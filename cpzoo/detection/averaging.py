@@ -194,12 +194,13 @@ class Average:
         most = min(limits.most, int(1.5 * seen) + 6) if limits.is_open else limits.most
         agreement = self._events[best.pilot][:, best.draws].sum(axis=0)
         return BestModel(
-            arguments=best.candidate.arguments(question),
+            arguments=best.candidate.arguments(question, design),
             min_segment=limits.min_segment,
             number=limits.prior(len(best.candidate.kinds(question)))[: most + 1],
             near=best.pilot.trace.point(best.draws[agreement.argmax()]),
             labels=design.labels,
             kinds=design.kinds,
+            jumps=[design.labels[j] for j in design.changing],
             is_binned=isinstance(best.pilot, BinnedPilot),
             length=length,
             seed=np.random.SeedSequence(rng.integers(2**63)),

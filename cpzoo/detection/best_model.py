@@ -40,6 +40,7 @@ class BestModel(Pending):
     near: Point
     labels: list[str]
     kinds: list[str]
+    jumps: list[str]
     is_binned: bool
     length: Length
     seed: np.random.SeedSequence
@@ -58,7 +59,7 @@ class BestModel(Pending):
         beta = dict(zip(self.labels, near.beta, strict=True))
         return near._replace(
             what=(near.what[:, None] >> np.array(places) & 1) @ 2 ** np.arange(len(places)),
-            jump=near.jump[:, places[: len(design.changing)]],
+            jump=near.jump[:, [self.jumps.index(design.labels[j]) for j in design.changing]],
             beta=np.array([beta.get(label, 0.0) for label in design.labels]),
             stage=np.zeros(len(design.terms), np.intp),
         )

@@ -1,7 +1,7 @@
 """The models that `detect` considers.
 
 A *candidate* is one model. A *group* holds those that one chain can move among: it samples whether
-there is a line, each cycle and memory. Groups differ in the noise, and in what a chain could not
+there is a line, memory, and each thing that recurs. Groups differ in the noise, and in what a chain could not
 find its way between.
 """
 
@@ -12,18 +12,14 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.arrays import median
-from cpzoo.detection.cycles import Cycle
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
 from cpzoo.engine import priors
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.likelihoods.base import Likelihood
 from cpzoo.engine.problem import Design
-from cpzoo.engine.terms.base import Term
-from cpzoo.engine.terms.curve import Curve, legendre_columns
-from cpzoo.engine.terms.level import Level
-from cpzoo.engine.terms.season import Season, waves_of
-from cpzoo.engine.terms.slope import Slope
-from cpzoo.programs.segmented_draws import covariate_terms
+from cpzoo.engine.terms.curve import degree_of
+from cpzoo.engine.terms.season import Season
+from cpzoo.programs.segmented_draws import is_trend, kinds_in_order
 
 
 class Noise(NamedTuple):
@@ -42,13 +38,6 @@ class Noise(NamedTuple):
 
     def resolution(self, question: Question) -> float | None:
         return None if self.ranks or self.likelihood.has_link else question.resolution
-
-    def kinds(self, question: Question, has_line: bool) -> list[str]:
-        """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""
-        able = {"slope": has_line, "spread": not (self.ranks or self.likelihood.has_link)}
-        wanted = question.vary or ("level", "slope", "spread")
-        every = ["level", "slope", *question.covariates, "spread"]
-        return [kind for kind in every if kind in wanted and able.get(kind, True)]
 
 
 VALUES = Noise("Student-t noise", "student_t", scale="")
@@ -83,38 +72,15 @@ def _is_overdispersed(question: Question) -> bool:
 
 def _has_room(question: Question, degree: int, order: int) -> bool:
     """Return whether the series is long enough for a trend of this degree and so many lags."""
-    size = question.covariates.shape[1] + sum(2 * harmonics for _, harmonics in question.cycles)
+    size = question.covariates.shape[1] + sum(2 * c.harmonics for c in question.background.cycles)
     extra = max(degree - 1, 0) + 2 * order
     return not extra or question.observed >= size + 4 * extra + 4
 
 
-def _curves(question: Question, degree: int) -> tuple[list[str], np.ndarray]:
-    """On an even clock they are those of `cpzoo.data.trend`, which a forecast can continue."""
-    times = question.clock.times
-    share = (times + 1) / len(times) if question.clock.is_even else times / times[-1]
-    return legendre_columns(share, degree)
-
-
 def smooth_degrees(question: Question) -> list[int]:
-    if any(name.startswith("curve_") for name in question.covariates):
+    if any(is_trend(name) and name != "trend" for name in question.covariates):
         return []
     return [degree for degree in priors.DEGREES if degree > 1 and _has_room(question, degree, 0)]
-
-
-def design_of(question: Question, is_smooth: bool, needs_line: bool) -> Design:
-    """Return every term that a group may use. What may change is yet to be set."""
-    times, table = question.clock.times, question.covariates
-    terms: list[Term] = [Level(len(times)), *covariate_terms(list(table), table.to_numpy().T)]
-    if is_smooth:
-        stages = {degree - 1: priors.DEGREES[degree] for degree in smooth_degrees(question)}
-        terms += [Curve(*_curves(question, max(stages) + 1), stages), Slope(times)]
-    else:
-        terms.append(Slope(times, {k: priors.DEGREES[k] for k in ((1,) if needs_line else (0, 1))}))
-    for waves in waves_of(question.cycles, times):
-        terms.append(
-            Season(waves, times, {0: 1.0, len(waves): priors.CYCLE_ODDS} if waves else None)
-        )
-    return Design(times, terms, [])
 
 
 class Group(NamedTuple):
@@ -125,6 +91,22 @@ class Group(NamedTuple):
     #: Whether there is memory, or None if the chain samples that. It cannot on bins, where the
     #: memory is held, nor where memory means a latent error for every value.
     has_memory: bool | None = None
+    #: Whether the season and the covariates that look unsteady may change, though `vary` is silent.
+    reshapes: bool = False
+    #: The number of cosines in a drifting level.
+    drift: int = 0
+
+    def kinds(self, question: Question, has_line: bool = True) -> list[str]:
+        """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""
+        noise, background = self.noise, question.background
+        able = {"slope": has_line and not self.is_smooth}
+        able["spread"] = not (noise.ranks or noise.likelihood.has_link)
+        wanted = question.vary or ["level", "slope", "spread", *background.unsteady * self.reshapes]
+        every = kinds_in_order(list(question.covariates), background.season is not None)
+        kinds = [kind for kind in every if kind in wanted and able.get(kind, True)]
+        if isinstance(background.season, str) and "season" not in question.covariates:
+            return [background.season if kind == "season" else kind for kind in kinds]
+        return kinds
 
     def orders(self, question: Question) -> list[float]:
         """Return the prior probability of 0, 1, ... lags, and 0 for those outside the group."""
@@ -134,19 +116,21 @@ class Group(NamedTuple):
 
     def suits(self, question: Question) -> bool:
         """Return whether something may change in it, and the series is long enough."""
-        can_change = bool(self.noise.kinds(question, has_line=not self.is_smooth))
-        has_trend = not self.is_smooth or bool(smooth_degrees(question))
-        return can_change and has_trend and any(self.orders(question))
+        has_trend = not (self.is_smooth or self.drift) or bool(smooth_degrees(question))
+        is_needless = self.reshapes and bool(question.vary or not question.background.unsteady)
+        return bool(self.kinds(question) and has_trend and any(self.orders(question))) > is_needless
 
-    def neighbours(self, others: list["Group"], has_memory: bool) -> Iterator["Group"]:
-        """Yield those that differ in one respect, given a group for each noise and whether this
-        one's draws have memory."""
-        yield self._replace(is_smooth=not self.is_smooth)
+    def neighbours(self, others: list["Group"], has_memory: bool, drift: int) -> Iterator["Group"]:
+        """Yield those that differ in one respect, given a group for each noise, whether this one's
+        draws have memory, and how many cosines a drift would need."""
+        yield self._replace(is_smooth=not self.is_smooth, drift=0)
+        yield self._replace(is_smooth=False, drift=0 if self.drift else drift)
+        yield self._replace(reshapes=not self.reshapes)
         if self.has_memory is not None:
             yield self._replace(has_memory=not self.has_memory)
         for other in others:
             memory = None if other.has_memory is None else has_memory
-            yield Group(other.noise, self.is_smooth, memory)
+            yield self._replace(noise=other.noise, has_memory=memory)
 
 
 class Arguments(TypedDict):
@@ -159,6 +143,7 @@ class Arguments(TypedDict):
     trend: bool
     seasonal: list[float]
     harmonics: list[int]
+    changing_seasons: float | None
     order: int
     log: bool
     exposure: pd.Series | None
@@ -168,50 +153,67 @@ class Arguments(TypedDict):
 
 
 class Candidate(NamedTuple):
-    noise: Noise
-    degree: int  # of the trend
+    group: Group
+    #: The labels of the columns in use, after the user's and but for the waves.
+    columns: tuple[str, ...]
+    #: Each period with its number of harmonics.
+    cycles: tuple[tuple[float, int], ...]
     order: int  # of the errors' autoregression
-    cycles: tuple[Cycle, ...]
 
     @staticmethod
     def at(
-        noise: Noise, question: Question, design: Design, stage: np.ndarray, order: int
+        group: Group, question: Question, design: Design, stage: np.ndarray, order: int
     ) -> "Candidate":
         """Return the one whose terms are at these stages of a group's design."""
-        widths = [
-            (term, list(term.stages)[own]) for term, own in zip(design.terms, stage, strict=True)
-        ]
-        given = 1 + question.covariates.shape[1]
-        degree = sum(width for term, width in widths[given:] if not isinstance(term, Season))
-        seasons = [width for term, width in widths if isinstance(term, Season)]
-        cycles = tuple(
-            cycle for cycle, width in zip(question.cycles, seasons, strict=True) if width
-        )
-        return Candidate(noise, degree, int(order), cycles)
+        columns, cycles, given = list[str](), [], 1 + question.covariates.shape[1]
+        for term, own in zip(design.terms[given:], stage[given:], strict=True):
+            if not (width := list(term.stages)[own]):
+                continue
+            if isinstance(term, Season):
+                cycles.append((term.waves[0].period, term.waves[width - 1].harmonic))
+            else:
+                columns += term.labels[:width]
+        return Candidate(group, tuple(columns), tuple(cycles), int(order))
+
+    @property
+    def noise(self) -> Noise:
+        return self.group.noise
+
+    @property
+    def degree(self) -> int:
+        """Of the trend."""
+        return max(("slope" in self.columns, *map(degree_of, self.columns)))
+
+    @property
+    def recurring(self) -> list[str]:
+        """The labels of its holidays and its stretches of the calendar."""
+        return [label for label in self.columns if label != "slope" and not is_trend(label)]
 
     def __str__(self) -> str:
         trends = {0: "no trend", 1: "a straight trend"}
         parts = [trends.get(self.degree, f"a smooth trend of degree {self.degree}")]
+        parts += ["a drifting level"] * bool(self.group.drift)
         parts += [f"a cycle of {period:g} steps" for period, _ in self.cycles]
+        parts += [f"{len(self.recurring)} kinds of recurring times"] * bool(self.recurring)
         parts += [f"memory of order {self.order}"] * bool(self.order)
         return f"{self.noise.description}, with {' and '.join(parts)}"
 
     def kinds(self, question: Question) -> list[str]:
-        return self.noise.kinds(question, has_line=self.degree == 1)
+        return self.group.kinds(question, has_line=self.degree == 1)
 
-    def arguments(self, question: Question) -> Arguments:
-        covariates = question.covariates
-        if self.degree > 1:
-            labels, columns = _curves(question, self.degree)
-            covariates = covariates.assign(**dict(zip(labels, columns, strict=True)))
+    def arguments(self, question: Question, design: Design) -> Arguments:
+        labels = [*question.covariates, *(label for label in self.columns if label != "slope")]
+        columns = design.columns[[design.labels.index(label) for label in labels]]
+        changing = [t for t in design.terms if isinstance(t, Season) and t.changes]
         return Arguments(
             y=question.y,
-            covariates=covariates if covariates.shape[1] else None,
+            covariates=pd.DataFrame(columns.T, question.y.index, labels) if labels else None,
             vary=self.kinds(question),
             likelihood=self.noise.likelihood_name,
             trend=self.degree > 0,
             seasonal=[period for period, _ in self.cycles],
             harmonics=[harmonics for _, harmonics in self.cycles],
+            changing_seasons=changing[0].waves[0].period if changing else None,
             order=self.order,
             log=self.noise.log,
             exposure=question.exposure,

@@ -11,6 +11,7 @@ from typing import TypedDict, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from cpzoo.data.holidays import Holidays
 from cpzoo.data.machine import usable_cores
 from cpzoo.data.options import check_counts, check_method, uniform_number
 from cpzoo.data.series import LONG, check_length, one_column
@@ -18,7 +19,6 @@ from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.averaging import Average
 from cpzoo.detection.best_model import Length
 from cpzoo.detection.question import ORDERED, Limits, Question
-from cpzoo.detection.schedule import beyond_any_schedule
 from cpzoo.detection.search import BinnedSearch, Effort, Search
 from cpzoo.engine.long.reference import FEWEST
 from cpzoo.engine.priors import CHANGE_ODDS
@@ -51,6 +51,7 @@ def detect(
     exposure: SeriesLike | float | None = None,
     trials: SeriesLike | int | None = None,
     vary: str | Iterable[str] | None = None,
+    holidays: Holidays | None = None,
     min_effect: float | None = None,
     min_segment: int | None = None,
     changepoints: int | tuple[int, int] | None = None,
@@ -121,12 +122,10 @@ def detect(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
         if model is None:
-            question = Question(y, covariates, exposure, trials, vary)
+            question = Question(y, covariates, exposure, trials, vary, holidays)
             binned = _is_binned(question, approximate)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
-            summary = beyond_any_schedule(
-                question, lambda asked: run.averaged(y, asked, allowed, min_effect, binned)
-            )
+            summary = run.averaged(y, question, allowed, min_effect, binned)
         else:
             given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
             limits = {

@@ -6,13 +6,12 @@ import numpy as np
 
 from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.question import Limits, Question
-from cpzoo.engine import evidence
+from cpzoo.engine import evidence, priors
 from cpzoo.engine.long.reference import Reference
 from cpzoo.engine.observed import Observed
 from cpzoo.engine.point import Point, Trace, joined
 from cpzoo.engine.problem import Design, Problem, Series
 from cpzoo.engine.sampler import BinnedSampler, Sampler, started
-from cpzoo.engine.terms.season import Season
 from cpzoo.programs import segmented_draws
 from cpzoo.programs.segmented_draws import Draws
 
@@ -46,7 +45,7 @@ class Pilot:
         self._pose = partial(
             Problem,
             Series.of(group.noise.likelihood, self.values, question.size),
-            design.varying(group.noise.kinds(question, has_line=not group.is_smooth)),
+            design,
             lambda kinds: limits.placement(len(self.values), kinds),
             group.orders(question),
         )
@@ -57,10 +56,10 @@ class Pilot:
     def _make_sampler(self) -> Sampler:
         sampler, self.plain_steps = started(Observed(self.problem), self._rng)
         start, terms = sampler.chain.state.point(), self.problem.design.terms
-        if all(
-            own or not isinstance(term, Season)
-            for term, own in zip(terms, start.stage, strict=True)
-        ):
+        widths = [
+            list(t.stages)[own] for t, own in zip(terms, start.stage, strict=True) if not t.bends
+        ]
+        if all(widths):
             return sampler
         # A cycle that is not really there has taken up noise, and so made the priors too narrow.
         self.problem = self._pose(likely=start.stage)
@@ -79,10 +78,10 @@ class Pilot:
     def weigh(self) -> None:
         with np.errstate(all="ignore"):
             log_evidence, self.mode = self.sampler.log_evidence(self._parts[0])
-        self.log_weight, self.weighed_at = self._weighed(log_evidence), len(self)
-
-    def _weighed(self, log_evidence: float) -> float:
-        return log_evidence + self._log_jacobian if np.isfinite(log_evidence) else -np.inf
+        total = (
+            log_evidence + self._log_jacobian + self.group.reshapes * np.log(priors.RESHAPING_ODDS)
+        )
+        self.log_weight, self.weighed_at = total if np.isfinite(total) else -np.inf, len(self)
 
     def __len__(self) -> int:
         return len(self._parts[0].shape)
@@ -93,7 +92,7 @@ class Pilot:
 
     def candidate_at(self, point: Point) -> Candidate:
         design = self.problem.design
-        return Candidate.at(self.group.noise, self._question, design, point.stage, len(point.pacf))
+        return Candidate.at(self.group, self._question, design, point.stage, len(point.pacf))
 
     def candidates(self) -> dict[Candidate, np.ndarray]:
         """Return those that the chain visited, each with its draws."""
@@ -126,12 +125,3 @@ class BinnedPilot(Pilot):
             self._reference = Reference(self.problem, self._rng)
         self.plain_steps = self._reference.plain_steps
         return BinnedSampler(self._reference, self._rng)
-
-    def _weighed(self, log_evidence: float) -> float:
-        """With many changes the evidence has a Monte Carlo error of many nats, so each thing that
-        makes a group richer must gain more than that."""
-        likelihood, changes = self.problem.likelihood, len(self._reference.point.position)
-        extras = (likelihood.has_link and likelihood.has_shape) + 2 * self.group.is_smooth
-        extras += len(self._reference.point.pacf)
-        error = 2 * max(changes - evidence.MANY_CHANGES, 0) ** 0.5
-        return super()._weighed(log_evidence) - extras * error

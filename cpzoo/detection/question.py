@@ -1,7 +1,6 @@
 """What `detect` was asked: the series, read and checked, and the limits on its changes."""
 
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -11,7 +10,8 @@ import pandas as pd
 from cpzoo.arrays import quantiles
 from cpzoo.data.categories import as_categories
 from cpzoo.data.clock import Clock, clock_of
-from cpzoo.data.covariates import design_matrix
+from cpzoo.data.covariates import design_matrix, named_by
+from cpzoo.data.holidays import Holidays, holiday_columns
 from cpzoo.data.ranks import coarse_resolution
 from cpzoo.data.series import (
     LARGEST_DISPERSED_COUNT,
@@ -23,9 +23,10 @@ from cpzoo.data.series import (
     require_observations,
 )
 from cpzoo.data.types import SeriesLike, TableLike
-from cpzoo.detection.cycles import Cycle, find_cycles
+from cpzoo.detection.background import Background, find_background
 from cpzoo.engine import priors
 from cpzoo.engine.placements import Placement, placement_prior
+from cpzoo.programs.segmented_draws import kinds_in_order
 
 BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
 RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measurements"
@@ -78,6 +79,7 @@ class Question:
         exposure: SeriesLike | float | None,
         trials: SeriesLike | int | None,
         vary: str | Iterable[str] | None,
+        holidays: Holidays | None = None,
     ) -> None:
         if exposure is not None and trials is not None:
             raise ValueError("Give exposure for a rate or trials for a proportion, but not both.")
@@ -88,8 +90,11 @@ class Question:
         self.trials = None
         if self.kind in (BINARY, SHARES):
             self.trials = as_trials(1 if trials is None else trials, self.y)
-        self.vary = None if vary is None else [vary] if isinstance(vary, str) else list(vary)
-        known = ["level", "slope", *["spread"] * (self.kind in (WHOLE, MEASURED)), *self.covariates]
+        known = kinds_in_order(list(self.covariates), has_season=True)
+        known = known if self.kind in (WHOLE, MEASURED) else known[:-1]
+        names = [vary] if isinstance(vary, str) else list(vary or ())
+        self.vary = None if vary is None else named_by(names, known)
+        self._holidays = {} if holidays is None else holiday_columns(holidays, y.index)
         if self.vary is not None and (not self.vary or set(self.vary) - set(known)):
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
         size = self.exposure if self.trials is None else self.trials
@@ -97,14 +102,6 @@ class Question:
         self.observed = int(self.y.count())
         self.clock: Clock = clock_of(y.index)
         self.resolution = coarse_resolution(self.y)
-
-    def adjusted_for(self, covariates: pd.DataFrame) -> "Question":
-        """The same question, with further covariates."""
-        other = copy(self)
-        vars(other).pop("cycles", None)  # they are sought beside the covariates
-        every = pd.concat([self.covariates, covariates], axis=1)
-        other.covariates = design_matrix(every, self.y).iloc[:, 1:]
-        return other
 
     @cached_property
     def per_unit(self) -> pd.Series:
@@ -119,10 +116,17 @@ class Question:
         return np.ptp(quantiles(values, [0.01, 0.99])), abs(values.mean())
 
     @cached_property
-    def cycles(self) -> tuple[Cycle, ...]:
-        y = self.per_unit
-        steady = np.sqrt(y) if y.min() >= 0 else y  # the noise often grows with the level
-        return find_cycles(steady, self.clock, self.covariates.to_numpy())
+    def background(self) -> Background:
+        needs_season = "season" in (self.vary or ()) and "season" not in self.covariates
+        found = find_background(
+            self.per_unit, self.clock, self.covariates, self._holidays, needs_season
+        )
+        if needs_season and found.season is None:
+            raise ValueError(
+                'vary names "season", but no season was found in y. Label it by dates, or give the '
+                "period to cz.models.segmented."
+            )
+        return found
 
 
 def _read(y: pd.Series, has_exposure: bool, has_trials: bool) -> tuple[str, pd.Series]:

@@ -1,17 +1,20 @@
 """Finding the groups of models that hold the posterior, by climbing from each to its neighbours."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from cpzoo.data.ranks import on_scale
-from cpzoo.detection.candidates import Group, Noise, design_of, noises
+from cpzoo.detection.candidates import Group, Noise, noises
 from cpzoo.detection.marginal import log_copula_factor
 from cpzoo.detection.pilot import BinnedPilot, Pilot
 from cpzoo.detection.question import Limits, Question
+from cpzoo.detection.terms import design_of
+from cpzoo.engine.problem import Design
+from cpzoo.engine.terms.drift import cosines_needed
 
 #: A group with less of the posterior than this is left out of the answer.
 _NEGLIGIBLE = 0.002
@@ -44,7 +47,7 @@ class Search:
         self._tried: set[Group] = set()
         #: How many candidates were tried, and the most steps that were plain to any.
         self.models = self.plain_steps = 0
-        self._design = cache(partial(design_of, question))
+        self._designs: dict[tuple, Design] = {}
         self._modelled = cache(self._on_scale)
 
     def _on_scale(self, noise: Noise) -> tuple[np.ndarray, float]:
@@ -58,8 +61,11 @@ class Search:
         return Group(noise, has_memory=False if noise.likelihood.has_link else None)
 
     def _new_pilot(self, group: Group) -> Pilot:
-        needs_line = not (group.is_smooth or group.noise.kinds(self.question, has_line=False))
-        design, modelled = self._design(group.is_smooth, needs_line), self._modelled(group.noise)
+        kinds = group.kinds(self.question)
+        key = group.is_smooth, group.reshapes, group.drift, kinds == ["slope"]
+        if key not in self._designs:
+            self._designs[key] = design_of(self.question, group)
+        design, modelled = self._designs[key].varying(kinds), self._modelled(group.noise)
         rng = self._rng.spawn(1)[0]
         return self.pilot_type(group, self.question, self.limits, design, modelled, rng)
 
@@ -94,6 +100,13 @@ class Search:
         }
         return {k: kept[k] / sum(kept.values()) for k in sorted(kept, key=lambda k: -kept[k])}
 
+    @cached_property
+    def _drift(self) -> int:
+        """It is judged once, on what the best of the first groups leaves before its changes."""
+        problem = self.best.problem
+        left = problem.rough_links - self.best.mode.beta @ problem.design.columns
+        return cosines_needed(left[problem.size > 0])
+
     def run(self) -> None:
         self._plains = [self._plain(noise) for noise in noises(self.question)]
         new = self._fresh(self._plains)
@@ -102,9 +115,8 @@ class Search:
             self._try(new)
             if not np.isfinite(self.best.log_weight):
                 break
-            new = self._fresh(
-                self.best.group.neighbours(self._plains, bool(len(self.best.mode.pacf)))
-            )
+            has_memory = bool(len(self.best.mode.pacf))
+            new = self._fresh(self.best.group.neighbours(self._plains, has_memory, self._drift))
         if not self.pilots or not np.isfinite(self.best.log_weight):
             raise ValueError(
                 "No model could be fitted to y. Are its values extremely large or small?"

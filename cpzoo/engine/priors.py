@@ -29,14 +29,24 @@ SIGMA, CHANGING_SIGMA = (1, 1 / 2), (0.5, 1 / 30)
 _FINEST = 1e-4
 #: Evenly spaced runs that hold so many values say as much about their scale as all of them.
 _ENOUGH, _RUNS = 50_000, 1000
-#: A drift is measured on so many blocks.
-_BLOCKS = 32
+#: A drift is measured on at least so many blocks.
+_BLOCKS = 12
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
 DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
-#: That of memory with 0, 1 and 2 lags; and the odds of each cycle that the screening found.
-ORDERS, CYCLE_ODDS = (0.85, 0.1, 0.05), 0.1
+#: That of a level that drifts under the noise.
+DRIFT = 0.05
+#: That of memory with 0, 1 and 2 lags.
+ORDERS = (0.85, 0.1, 0.05)
+#: The odds of a cycle at one of the calendar's periods, shared evenly among these numbers of
+#: harmonics. All other periods together have about the same.
+CYCLE_ODDS, HARMONICS = 0.1, (1, 2, 3, 4, 6, 8, 12)
+#: The odds that some stretch of a calendar stands apart, shared among all its stretches so that
+#: each doubling of the length gets as much; and the odds that the user's holidays matter.
+STRETCH_ODDS, HOLIDAY_ODDS = 0.3, 10.0
+#: The odds that the season and the covariates' effects are among what may change.
+RESHAPING_ODDS = 0.15
 #: The odds of one change against none, for each kind of thing that may change. Further changes
 #: have the same odds, but no more than the second, so that the prior is proper.
 CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.3, 0.5
@@ -62,21 +72,21 @@ def short_term_variance(values: np.ndarray) -> float:
 
 
 def reach_of_drift(values: np.ndarray) -> float:
-    """Return the standard deviation of a random walk over the whole series, if one lies under the
-    noise. It is from the median bend among the means of blocks, which a few steps do not move.
+    """Return the standard deviation of a random walk over the whole series, or 0 if none shows
+    under the noise.
 
-    A second difference of blocks of b has the variance b w + 6 v / b, if the walk's steps have the
-    variance w and the noise has v.
+    A second difference of the means of blocks of b has the variance b w + 6 v / b, if the walk's
+    steps have the variance w and the noise has v. It is taken from a median, which a few steps do
+    not move, at the shortest blocks in which the walk makes most of it.
     """
-    block = max(len(values) // _BLOCKS, 2)
-    if len(values) < 6 * block:
-        return 0.0
-    total = np.append(0, np.cumsum(values - values.mean()))
-    means = (total[block:] - total[:-block]) / block
-    bends = means[2 * block :] - 2 * means[block:-block] + means[: -2 * block]
-    variance = (median(np.abs(bends[:: 1 + block // 8])) / ndtri(0.75)) ** 2
-    noise = min(short_term_variance(values), variance * block / 6)
-    return np.sqrt(max(variance - 6 * noise / block, 0) * len(values) / block)
+    total, noise = np.append(0, np.cumsum(values - values.mean())), short_term_variance(values)
+    for block in 2 ** np.arange(1, (len(values) // _BLOCKS).bit_length()):
+        means = (total[block:] - total[:-block]) / block
+        bends = means[2 * block :] - 2 * means[block:-block] + means[: -2 * block]
+        variance = (median(np.abs(bends[:: 1 + block // 8])) / ndtri(0.75)) ** 2
+        if variance > 15 * noise / block:
+            return np.sqrt((variance - 6 * noise / block) * len(values) / block)
+    return 0.0
 
 
 def scales_of(

@@ -7,8 +7,20 @@ import re
 
 import numpy as np
 
-from cpzoo.engine.priors import Scales
+from cpzoo.engine.priors import Scales, reach_of_drift, short_term_variance
 from cpzoo.engine.terms.covariate import Covariate
+
+#: The most cosines, and the most values in all their columns.
+_MOST, _LARGEST = 48, 20_000_000
+
+
+def cosines_needed(values: np.ndarray) -> int:
+    """Return twice as many as stand out from the noise, as far as they can be had. It is 0 if there
+    is no drift, or one so fast that the memory describes it."""
+    n, noise = len(values), short_term_variance(values) ** 0.5
+    standing = reach_of_drift(values) * n**0.5 / (np.pi * noise) if noise else 0
+    number = int(min(2 * standing, _MOST, n / 5, _LARGEST / n))
+    return number if 8 <= number and standing < min(n / 4, 6 * number) else 0
 
 
 def turns_of(label: str) -> int:

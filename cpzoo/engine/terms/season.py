@@ -18,6 +18,11 @@ class Wave(NamedTuple):
     phase: float
     harmonic: int = 1
 
+    @property
+    def period(self) -> float:
+        """Of the cycle whose harmonic it is."""
+        return float(f"{2 * np.pi * self.harmonic / self.frequency:.12g}")
+
 
 def waves_of(cycles: Sequence[tuple[float, int]], clock: np.ndarray) -> list[list[Wave]]:
     """Return the waves of each period, given its number of harmonics. Those that an earlier period

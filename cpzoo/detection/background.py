@@ -1,0 +1,168 @@
+"""What may recur in a series: cycles, stretches of the calendar, and holidays.
+
+The screening only proposes them. Each is a term that the chain keeps or drops by its evidence.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.arrays import evenly_spaced_runs
+from cpzoo.data.clock import Clock
+from cpzoo.data.recurring import Stretch, local_dates
+from cpzoo.detection.cycles import Cycle, calendar_periods, sharpened
+from cpzoo.detection.screen import Screen, lagged
+from cpzoo.detection.selection import Selection
+from cpzoo.engine import priors
+
+#: A longer series is screened on so many of its latest values, and on as many means of blocks. One
+#: with dates has the second number of blocks, each of which lasts one of these times.
+_LONGEST, _LONGEST_DATED = 3000, 10_000
+_BLOCKS = ("1min", "5min", "15min", "1h", "1D")
+#: The most covariates whose effects are tried for a change, unless the user names them.
+_MOST_UNSTEADY = 4
+
+
+class Column(NamedTuple):
+    """An indicator of certain times, with its prior odds."""
+
+    values: np.ndarray
+    odds: float
+
+
+class Background(NamedTuple):
+    cycles: list[Cycle]
+    #: By their labels, the surest first.
+    columns: dict[str, Column]
+    #: The period of the cycle, or the label of the stretch, that is likeliest to change.
+    season: float | str | None
+    #: Those of "season" and the covariates that show some sign of a change.
+    unsteady: list[str]
+
+
+class _Rows(NamedTuple):
+    """The observed values, with their times, their covariates as rows, and any dates."""
+
+    values: np.ndarray
+    times: np.ndarray
+    given: np.ndarray
+    dates: pd.DatetimeIndex | None
+
+    def take(self, rows: np.ndarray | slice) -> "_Rows":
+        dates = None if self.dates is None else self.dates[rows]
+        return _Rows(self.values[rows], self.times[rows], self.given[:, rows], dates)
+
+    def _block_starts(self) -> np.ndarray:
+        for length in map(pd.Timedelta, _BLOCKS):
+            if self.dates is not None and self.dates[-1] - self.dates[0] <= length * _LONGEST_DATED:
+                starts = np.flatnonzero(np.diff(self.dates.floor(length).asi8, prepend=-1))
+                if len(starts) >= _LONGEST / 10:
+                    return starts
+        return np.arange(0, len(self.values), -(-len(self.values) // _LONGEST))
+
+    def in_blocks(self) -> "_Rows":
+        starts = self._block_starts()
+        sizes = np.diff(starts, append=len(self.values))
+        values, times, given = (np.add.reduceat(each, starts, -1) / sizes for each in self[:3])
+        return _Rows(values, times, given, self.take(starts).dates)
+
+    def select(self, clock: Clock) -> tuple[list[Cycle], dict[Stretch, float]]:
+        """Return the cycles, and the stretches with their odds."""
+        if len(self.values) < 16 or not np.ptp(self.values):
+            return [], {}
+        selection = Selection(Screen(*self[:3]), clock, self.dates)
+        found = sorted(selection.found.items(), key=lambda pair: -pair[1].score)
+        return list(selection.cycles.values()), {stretch: each.odds for stretch, each in found}
+
+
+def _select(rows: _Rows, clock: Clock) -> tuple[list[Cycle], dict[Stretch, float]]:
+    """In a long series, what turns often enough in the latest values is theirs to find."""
+    limit = _LONGEST if rows.dates is None else _LONGEST_DATED
+    if len(rows.values) <= limit:
+        return rows.select(clock)
+    blocks = rows.in_blocks()
+    slow, wide = blocks.select(clock)
+    latest = rows.take(slice(-limit * (5 if wide else 1), None))
+    (fast, narrow), span = latest.select(clock), np.ptp(latest.times)
+    border = (
+        span / 3
+        if wide
+        else max(span / 8, min(4 * np.ptp(rows.times) / len(blocks.times), span / 2))
+    )
+    cycles = list[Cycle]()
+    for cycle in [each for each in fast if each.period <= border] + slow:
+        seen_over = span if cycle in fast else np.ptp(rows.times)
+        if cycle.odds < priors.CYCLE_ODDS:
+            cycle = cycle._replace(period=sharpened(*rows[:2], cycle.period, seen_over))
+        cycles += [cycle] * all(abs(cycle.period / other.period - 1) > 0.01 for other in cycles)
+    stretches = {k: v for k, v in wide.items() if clock.steps_in(k.calendar.turn) > border}
+    return cycles, {
+        k: v for k, v in narrow.items() if clock.steps_in(k.calendar.turn) <= border
+    } | stretches
+
+
+def _distinct(columns: dict[str, Column], given: np.ndarray, seen: np.ndarray) -> dict[str, Column]:
+    """Return those that say something that the covariates and the earlier ones do not."""
+    if not columns:
+        return {}
+    table = np.vstack(
+        [np.ones(len(seen)), given, *(each.values[seen] for each in columns.values())]
+    )
+    gram = table @ table.T
+    pivots = np.diag(np.linalg.cholesky(gram + 1e-11 * np.diag(np.diag(gram) + 1)))
+    is_new = pivots[-len(columns) :] > 0.3
+    return {name: columns[name] for name, new in zip(columns, is_new, strict=True) if new}
+
+
+def find_background(
+    y: pd.Series,
+    clock: Clock,
+    covariates: pd.DataFrame,
+    holidays: Mapping[str, np.ndarray],
+    needs_season: bool,
+) -> Background:
+    """The first of the ``holidays`` is all of them together. If a season is needed and none is
+    seen, the calendar's shortest is offered."""
+    seen, dates = np.flatnonzero(y.notna()), local_dates(y.index) if clock.length else None
+    values = y.to_numpy()
+    if np.nanmin(values) >= 0:  # the noise and the season often grow with the level
+        values = np.log(values + np.nanmean(values) / 10 + 1e-300)
+    columns = {name: Column(each, priors.HOLIDAY_ODDS) for name, each in [*holidays.items()][:1]}
+    given = np.vstack([covariates.to_numpy().T, *(each.values for each in columns.values())])
+    rows = _Rows(values, clock.times, given, dates).take(seen)
+    cycles, stretches = _select(rows, clock)
+    if needs_season and not (cycles or stretches):
+        periods = [each for each in calendar_periods(clock) if 2 < each < np.ptp(rows.times) / 2]
+        cycles = [Cycle(period, min(int(period / 2), 3)) for period in periods[:1]]
+    columns |= {str(k): Column(k.column(dates), odds) for k, odds in stretches.items()}  # type: ignore[arg-type]
+    some = evenly_spaced_runs(len(seen), 30, 1000)
+    if not (cycles or len(given) or columns) or len(seen) < 16 or not np.ptp(rows.values[some]):
+        season = cycles[0].period if cycles else None
+        return Background(cycles, _distinct(columns, given[:0], seen), season, [])
+
+    screen, some = Screen(*rows.take(some)[:3]), seen[some]
+    screen.chosen |= {cycle.period: cycle.waves(screen.times) for cycle in cycles}
+    for name, (column, _) in columns.items():
+        screen.chosen[name] = np.array([column[some], lagged(column[some])])
+    raw, tame = screen.fits()
+    gains = {name: raw.gain_from(each[some]) for name, each in [*holidays.items()][1:]}
+    for name in sorted(gains, key=lambda name: -gains[name]):
+        columns |= (
+            {name: Column(holidays[name], priors.CYCLE_ODDS)} if gains[name] > np.log(raw.n) else {}
+        )
+    columns = _distinct(columns, rows.given[: covariates.shape[1]], seen)
+
+    seasons: dict[float | str, float] = {
+        cycle.period: max(tame.instability(screen.chosen[cycle.period][:k]) for k in (2, 6))
+        for cycle in cycles
+    }
+    for name in [name for name in map(str, stretches) if name in columns][:_MOST_UNSTEADY]:
+        seasons[name] = tame.instability(screen.chosen[name][:1])
+    scores = {name: tame.instability(given[j, some][None]) for j, name in enumerate(covariates)}
+    unsteady = sorted((k for k in scores if scores[k] > 0), key=lambda name: -scores[name])
+    unsteady = unsteady[:_MOST_UNSTEADY] + ["season"] * (max(seasons.values(), default=0) > 0)
+    return Background(
+        cycles, columns, max(seasons, key=seasons.__getitem__, default=None), unsteady
+    )

@@ -1,0 +1,93 @@
+"""Choosing cycles and stretches of the calendar on a screen, the one that explains most first."""
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.clock import Clock
+from cpzoo.data.recurring import CALENDARS, Calendar, Stretch
+from cpzoo.detection import cycles
+from cpzoo.detection.cycles import Cycle, Offer
+from cpzoo.detection.screen import Fit, Screen, lagged
+from cpzoo.detection.stretches import Found, Phases
+from cpzoo.engine import priors
+
+_MOST_CYCLES, _MOST_STRETCHES = 3, 24
+
+
+def _calendars(dates: pd.DatetimeIndex) -> dict[Calendar, Phases]:
+    """Return those that turn twice, and have too many phases for waves to give them any shape."""
+    span, found = dates[-1] - dates[0], {}
+    for calendar in CALENDARS:
+        coarsest = calendar.turn / 13 if calendar.is_joined else pd.Timedelta(days=2)
+        if span >= 1.95 * calendar.turn and span / len(dates) <= coarsest:
+            phases = Phases(calendar.phase(dates), calendar.size, calendar.is_joined)
+            found |= {calendar: phases} if len(phases.seen) > 12 else {}
+    return found
+
+
+class Selection:
+    """Adds what explains the most, until nothing is worth its cost; then chooses each again."""
+
+    def __init__(self, screen: Screen, clock: Clock, dates: pd.DatetimeIndex | None) -> None:
+        self.screen, self._clock = screen, clock
+        self._phases = {} if dates is None else _calendars(dates)
+        self.cycles, self.found = dict[float, Cycle](), dict[Stretch, Found]()
+        self._add()
+        self._choose_again()
+
+    def _stretch(self, fit: Fit, calendars: list[Calendar]) -> tuple[Stretch, Found] | None:
+        found = {each: self._phases[each].best(fit) for each in calendars}
+        calendar = max(found, key=lambda each: found[each].score, default=None)
+        if calendar is None or found[calendar].score <= 0 or len(self.found) >= _MOST_STRETCHES:
+            return None
+        stretch = Stretch(calendar, *found[calendar][:2])
+        return None if stretch in self.found else (stretch, found[calendar])
+
+    def _cycle(self, fit: Fit) -> Offer | None:
+        offers = [
+            cycles.offer(fit, each, self.cycles.get(each.period, Cycle(0, 0)).harmonics)
+            for each in cycles.candidate_cycles(fit, self._clock, list(self.cycles.values()))
+            if each.period in self.cycles or len(self.cycles) < _MOST_CYCLES
+        ]
+        best = max(offers, key=lambda each: each.score, default=None)
+        if best is None or best.score <= 1:
+            return None
+        period = best.cycle.period
+        if best.cycle.odds < priors.CYCLE_ODDS and period > 24 * fit.pace:
+            # No calendar accounts for a switch between two levels, so each switch is a change.
+            size = min(round(period / fit.pace), 1000)
+            phases = Phases(((fit.times / period + 0.5 / size) % 1 * size).astype(int), size)
+            if phases.best(fit).score > best.score:
+                return None
+        return best
+
+    def _take(self, stretch: Stretch, found: Found) -> None:
+        column = 1.0 * stretch.holds(self._phases[stretch.calendar].phase)
+        self.found[stretch], self.screen.chosen[stretch] = found, np.array([column, lagged(column)])
+
+    def _take_cycle(self, cycle: Cycle) -> None:
+        self.cycles[cycle.period] = cycle
+        self.screen.chosen[cycle.period] = cycle.waves(self.screen.times)
+
+    def _add(self) -> None:
+        for _ in range(2 * _MOST_STRETCHES):
+            raw, tame = self.screen.fits()
+            stretch, offer = self._stretch(raw, list(self._phases)), self._cycle(tame)
+            # Waves would blur a sharp stretch, so those that explain less than it does must wait.
+            bar = stretch[1].explained / raw.total * tame.total if stretch else -1.0
+            if offer and len(better := np.flatnonzero(offer.explained > bar)):
+                self._take_cycle(offer.cycle._replace(harmonics=int(better[-1]) + 1))
+            elif stretch:
+                self._take(*stretch)
+            else:
+                break
+
+    def _choose_again(self) -> None:
+        for cycle in list(self.cycles.values()) if len(self.screen.chosen) > 1 else ():
+            del self.screen.chosen[cycle.period], self.cycles[cycle.period]
+            if (offer := cycles.offer(self.screen.fits()[1], cycle)).score > 1:
+                self._take_cycle(offer.cycle)
+        for stretch in list(self.found):
+            del self.screen.chosen[stretch], self.found[stretch]
+            if again := self._stretch(self.screen.fits()[0], [stretch.calendar]):
+                self._take(*again)
