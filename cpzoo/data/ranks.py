@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from cpzoo.data.series import refuse
+from cpzoo.data.smoothing import unsmoothed
 
 
 def _noise(y: pd.Series) -> np.ndarray:
@@ -32,10 +33,15 @@ def normal_scores(y: pd.Series) -> pd.Series:
     return pd.Series(scores, y.index, name=y.name)
 
 
-def on_scale(y: pd.Series, log: bool, ranks: bool, resolution: float | None) -> pd.Series:
-    """The values that a model sees: normal scores, or else unrounded and then logged, if asked."""
+def on_scale(
+    y: pd.Series, log: bool, ranks: bool, resolution: float | None, smoothing: float | None = None
+) -> pd.Series:
+    """The values that a model sees: normal scores, those behind a running mean, or else unrounded
+    and then logged, if asked."""
     if ranks:
         return normal_scores(y)
+    if smoothing:
+        return unsmoothed(y, smoothing)[0]
     y = y if resolution is None else unrounded(y, resolution)
     if log:
         refuse(y, y <= 0, "y", "log=True needs positive values")

@@ -1,5 +1,6 @@
 """The answer, averaged over the models that the search found."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,15 @@ from cpzoo.arrays import median
 from cpzoo.data.clock import UNEVEN_MEMORY
 from cpzoo.detection import checks
 from cpzoo.detection.best_model import BestModel, Length
+from cpzoo.detection.burst_changes import with_bursts
 from cpzoo.detection.candidates import Candidate
-from cpzoo.detection.changes import Changes, mixture, that_matter
+from cpzoo.detection.changes import Changes, mixture
+from cpzoo.detection.mattering import going, that_matter
 from cpzoo.detection.pilot import BinnedPilot, Pilot
+from cpzoo.detection.question import BINARY, ORDERED
 from cpzoo.detection.search import Search
+from cpzoo.detection.slides import Adjusted, Slide, find_slides
+from cpzoo.detection.stuck import effects_at_ends
 from cpzoo.engine.sampler import APPROXIMATE
 from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning, warn
 from cpzoo.programs.segmented_draws import TITLE
@@ -52,9 +58,28 @@ def _variance_of_means(events: np.ndarray) -> np.ndarray:
     return (means / np.diff(starts, append=events.shape[1])).var(axis=1) / max(len(starts) - 1, 1)
 
 
+def _adjusted(pilot: Pilot) -> Adjusted:
+    noise, problem = pilot.group.noise, pilot.problem
+    is_linear = noise.log or noise.likelihood.has_log_link or not noise.likelihood.has_link
+    if noise.ranks or not is_linear:
+        values, to_data = pilot.question.per_unit.to_numpy(), np.asarray
+    else:
+        values = np.where(problem.size > 0, problem.rough_links - pilot.background(), np.nan)
+        to_data = np.exp if noise.log else noise.likelihood.inverse_link
+    memory = 0.0 if noise.likelihood.has_link else np.append(pilot.mode.pacf, 0)[0]
+    return Adjusted(values, to_data, memory, pilot.candidate_at(pilot.mode).degree > 0)
+
+
 class Average:
-    def __init__(self, search: Search, min_effect: float | None) -> None:
-        self._search, self._min_effect, self._y = search, min_effect, search.question.y
+    def __init__(
+        self,
+        search: Search,
+        min_effect: float | None,
+        direction: str | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._search, self._min_effect, self._y = search, min_effect, search.question.recorded
+        self._rng, self._slides = rng, list[Slide]()
         self._n, self._doubts = len(self._y), list[str]()
         self._parts: dict[Pilot, Changes] = {}
         try:
@@ -63,6 +88,28 @@ class Average:
             if not self._parts:
                 raise
             self._doubts = ["Interrupted: the answer rests on the draws so far."]
+        self._retell(direction)
+
+    def _retell(self, direction: str | None) -> None:
+        """Tell close changes as slides, and only then leave out those that go the wrong way."""
+        search, best = self._search, self._search.best
+        is_gradual = search.question.kind not in (BINARY, ORDERED) and not search.limits.fewest
+        if len(self._reported[0]) > 1 and is_gradual and not best.group.noise.smoothing:
+            self._slides = find_slides(*self._tables, _adjusted(best), self._rng)
+        for pilot, part in self._parts.items():
+            for slide in self._slides:
+                part = part.replaced(*slide[:4], self._n)
+            self._parts[pilot] = going(part, direction, self._n) if direction else part
+        if self._slides or direction:
+            self._mix()
+
+    @cached_property
+    def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The reported changes, and their effects."""
+        table = report.change_table(
+            self._y.index, *self._reported, lambda *ends: self._placements.any_within(*ends).mean()
+        )
+        return table, effect_table(self._mixed.effects, self._mixed.m, table, self._y, _LEVEL)
 
     def _sample(self) -> None:
         """Draw until the probabilities are precise, or the budget is spent."""
@@ -95,8 +142,19 @@ class Average:
         if pilot in self._parts and len(self._parts[pilot].m) == len(pilot):
             return self._parts[pilot]
         keep_all = self._search.limits.fewest > 0 and not self._min_effect
-        question = self._search.question
-        return that_matter(pilot.draws(), pilot.coefficients, question, self._min_effect, keep_all)
+        question, min_effect, n = self._search.question, self._min_effect, self._n
+        found = that_matter(pilot.draws(), pilot.coefficients, question, min_effect, keep_all)
+        if pilot.group.has_bursts and (bursty := self._search.bursty):
+            seen = question.y.notna().to_numpy()
+            often = bursty.frequency.positions(len(pilot))
+            found = with_bursts(found, often, bursty.bursts, seen, min_effect, self._rng)
+        for run in question.stuck:
+            low, high = run.start - 2, run.stop + 2  # a part of a period may lie at each end
+            for m, effect in effects_at_ends(
+                run, question.per_unit.to_numpy(), len(pilot), self._rng
+            ):
+                found, low = found.replaced(low, high, np.array(m), effect, n), m + 1
+        return found
 
     def _mix(self) -> None:
         """Nothing is kept until all is worked out, so that Ctrl-C leaves the last answer whole."""
@@ -107,8 +165,7 @@ class Average:
         size = np.clip(min(size, 2 * sum(map(len, weights))), 400, _MIXED_DRAWS)
         mixed = mixture(list(parts.values()), list(weights.values()), size, n)
         placements = Placements(mixed.m, n)
-        changed = placements if self._p_change(mixed.m) >= 0.5 else Placements(mixed.m[:0], n)
-        reported = changed.likely(search.limits.fewest, _LEVEL, ties=3)
+        reported = placements.likely(search.limits.fewest, _LEVEL, ties=3)
         visited = [
             _Visited(candidate, weight * len(draws) / len(pilot), pilot, draws)
             for pilot, weight in weights.items()
@@ -122,6 +179,7 @@ class Average:
             placements,
         )
         self._reported, self._events = reported, events
+        vars(self).pop("_tables", None)
         self._visited = sorted(visited, key=lambda each: -each.weight)
 
     def _p_change(self, m: np.ndarray) -> float:
@@ -186,7 +244,7 @@ class Average:
     def _best_model(self, best: _Visited, length: Length, rng: np.random.Generator) -> BestModel:
         limits, question, design = (
             self._search.limits,
-            self._search.question,
+            best.pilot.question,
             best.pilot.problem.design,
         )
         # Slots cost memory, so the model gets only some to spare.
@@ -216,9 +274,7 @@ class Average:
             self._best_agreeing(),
         )
         positions, model = self._reported[0], self._best_model(best, length, rng)
-        table = report.change_table(
-            y.index, *self._reported, lambda *ends: self._placements.any_within(*ends).mean()
-        )
+        table, effects = self._tables
         tally = np.bincount((mixed.m < n).sum(axis=1), minlength=len(model.number))
         estimates = self._estimates(best, positions)
         is_uneven = best.candidate.order and not search.question.clock.is_even
@@ -239,7 +295,7 @@ class Average:
             ),
             location=pd.Series(self._placements.location(), y.index[1:], name="probability"),
             changepoints=table,
-            effects=effect_table(mixed.effects, mixed.m, table, y, _LEVEL),
+            effects=effects,
             segments=report.segment_table(y, positions, estimates),
             estimates=estimates,
             y=y,
@@ -250,7 +306,7 @@ class Average:
             approximate=model.is_binned,
             idata=model,
             model=model,
-            alerts=checks.extreme_newest(best.pilot, search.question, positions),
+            alerts=checks.extreme_newest(best.pilot, best.pilot.question, positions),
         )
 
     def _cap_warnings(self, best: _Visited) -> list[str]:

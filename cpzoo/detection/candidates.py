@@ -1,8 +1,8 @@
 """The models that `detect` considers.
 
 A *candidate* is one model. A *group* holds those that one chain can move among: it samples whether
-there is a line, memory, and each thing that recurs. Groups differ in the noise, and in what a chain could not
-find its way between.
+there is a line, memory, and each thing that recurs. Groups differ in the noise, and in what a
+chain could not find its way between.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ import pandas as pd
 
 from cpzoo.arrays import median
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
+from cpzoo.detection.smoothed import likely_smoothing
 from cpzoo.engine import priors
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.likelihoods.base import Likelihood
@@ -31,13 +32,15 @@ class Noise(NamedTuple):
     scale: str = "logarithm"
     log: bool = False
     ranks: bool = False
+    smoothing: float | None = None
 
     @property
     def likelihood(self) -> Likelihood:
         return LIKELIHOODS[self.likelihood_name]
 
     def resolution(self, question: Question) -> float | None:
-        return None if self.ranks or self.likelihood.has_link else question.resolution
+        is_exact = self.ranks or self.smoothing or self.likelihood.has_link
+        return None if is_exact else question.resolution
 
 
 VALUES = Noise("Student-t noise", "student_t", scale="")
@@ -61,7 +64,12 @@ def noises(question: Question) -> list[Noise]:
     if question.kind == RATES:
         return found
     is_positive = lowest > (question.resolution or 0) / 2 and highest > 1.5 * lowest
-    return [*found, VALUES, LOGARITHM, RANKS] if is_positive else [*found, VALUES, RANKS]
+    found += [VALUES, LOGARITHM, RANKS] if is_positive else [VALUES, RANKS]
+    if smoothing := likely_smoothing(question.y.dropna().to_numpy()):
+        found.append(
+            Noise("Student-t noise under a running mean", "student_t", "", smoothing=smoothing)
+        )
+    return found
 
 
 def _is_overdispersed(question: Question) -> bool:
@@ -95,6 +103,14 @@ class Group(NamedTuple):
     reshapes: bool = False
     #: The number of cosines in a drifting level.
     drift: int = 0
+    #: Whether bursts are set aside, and have a model of their own.
+    has_bursts: bool = False
+
+    @property
+    def log_odds(self) -> float:
+        """The part of its prior that is not in its terms."""
+        odds = priors.RESHAPING_ODDS, priors.BURST_ODDS, priors.SMOOTHING_ODDS
+        return np.log(odds) @ [self.reshapes, self.has_bursts, bool(self.noise.smoothing)]
 
     def kinds(self, question: Question, has_line: bool = True) -> list[str]:
         """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""
@@ -126,6 +142,7 @@ class Group(NamedTuple):
         yield self._replace(is_smooth=not self.is_smooth, drift=0)
         yield self._replace(is_smooth=False, drift=0 if self.drift else drift)
         yield self._replace(reshapes=not self.reshapes)
+        yield self._replace(has_bursts=not self.has_bursts)
         if self.has_memory is not None:
             yield self._replace(has_memory=not self.has_memory)
         for other in others:
@@ -150,6 +167,7 @@ class Arguments(TypedDict):
     trials: pd.Series | None
     ranks: bool
     resolution: float | None
+    smoothing: float | None
 
 
 class Candidate(NamedTuple):
@@ -194,7 +212,7 @@ class Candidate(NamedTuple):
         parts = [trends.get(self.degree, f"a smooth trend of degree {self.degree}")]
         parts += ["a drifting level"] * bool(self.group.drift)
         parts += [f"a cycle of {period:g} steps" for period, _ in self.cycles]
-        parts += [f"{len(self.recurring)} kinds of recurring times"] * bool(self.recurring)
+        parts += ["times that recur"] * bool(self.recurring) + ["bursts"] * self.group.has_bursts
         parts += [f"memory of order {self.order}"] * bool(self.order)
         return f"{self.noise.description}, with {' and '.join(parts)}"
 
@@ -220,4 +238,5 @@ class Candidate(NamedTuple):
             trials=question.trials,
             ranks=self.noise.ranks,
             resolution=self.noise.resolution(question),
+            smoothing=self.noise.smoothing,
         )

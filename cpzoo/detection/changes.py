@@ -1,22 +1,14 @@
-"""Draws of the changes that matter: from one model, and mixed over several."""
+"""Draws of the changes with their effects: joining them, editing them, and mixing several models'."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cpzoo.detection.question import Question
 from cpzoo.engine.terms.base import Effect
-from cpzoo.programs import segmented_effects
-from cpzoo.programs.segmented_draws import Draws
 
-#: A change of spread matters if it is by this factor, between stretches of a quarter of the
-#: series, kept within these lengths.
-_SPREAD_FACTOR, _LASTING = 1.5, (10, 20)
-#: Unless `min_effect` is given, a change of level matters if it is this share of the largest,
-#: or of the range of the central 98% of the data. A band of two spreads on each
-#: side must widen or narrow by this share of that range.
-_BESIDE_LARGEST = 0.1
+#: From an array or None for each of some parts, and what stands for none, to one array.
+_Join = Callable[[Sequence[np.ndarray | None], float], np.ndarray]
 
 
 class Changes(NamedTuple):
@@ -27,8 +19,22 @@ class Changes(NamedTuple):
     #: For each draw, how many changes were left out.
     minor: np.ndarray
 
+    def keeping(self, masks: Sequence[np.ndarray], n: int) -> "Changes":
+        """Return those effects alone that the masks keep, and the changes that have any."""
+        pairs = zip(self.effects, masks, strict=True)
+        effects = [effect._replace(changed=effect.changed & mask) for effect, mask in pairs]
+        is_kept = np.any([np.asarray(effect.changed) for effect in effects], axis=0)
+        return Changes(np.where(is_kept, self.m, n), effects, self.minor)
 
-def _neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    def replaced(self, low: int, high: int, m: np.ndarray, effect: Effect, n: int) -> "Changes":
+        """Put one change in place of all from low to high. Its draws are repeated as needed."""
+        rest = self.keeping([(self.m < low) | (self.m > high)] * len(self.effects), n)
+        m, before, after = (np.resize(each, (len(self.m), 1)) for each in (m, *effect[2:4]))
+        own = effect._replace(before=before, after=after, changed=m < n)
+        return beside(rest, Changes(m, [own], 0 * self.minor))
+
+
+def neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """For each slot, the position of the chosen change before it and after it, or an end."""
     before = np.maximum.accumulate(np.where(chosen, m, 0), axis=1)
     after = np.minimum.accumulate(np.where(chosen, m, n)[:, ::-1], axis=1)[:, ::-1]
@@ -36,43 +42,36 @@ def _neighbours(m: np.ndarray, chosen: np.ndarray, n: int) -> tuple[np.ndarray, 
     return np.hstack([pad, before[:, :-1]]), np.hstack([after[:, 1:], pad + n])
 
 
-def that_matter(
-    draws: Draws, names: list[str], question: Question, min_effect: float | None, keep_all: bool
-) -> Changes:
-    with np.errstate(all="ignore"):
-        effects = segmented_effects.effects(draws, names)
-    clock, n = draws["clock"], len(draws["clock"])
-    m = draws["changepoints"][:, : effects[0].before.shape[1]]
-    level = next((np.abs(each.before) for each in effects if each.kind == "level"), None)
-    (span, typical), visible, kept = question.span, 0.0, []
-    for effect in effects:
-        changed = (m < n) if effect.changed is None else effect.changed & (m < n)
-        size, base = np.abs(effect.after - effect.before) * changed, np.abs(effect.before)
-        before, after = _neighbours(m, changed, n)
-        matters = size > 1e-12 * base
-        if effect.kind == "slope":  # judged by how far it has moved the line when it ends
-            size, base = (
-                size * (clock[after - 1] - clock[m - 1]),
-                np.array(typical) if level is None else level,
+def _joined_effects(parts: Sequence[Changes], join: _Join) -> list[Effect]:
+    effects = []
+    for kind in dict.fromkeys(effect.kind for part in parts for effect in part.effects):
+        each = [next((e for e in part.effects if e.kind == kind), None) for part in parts]
+        first = next(effect for effect in each if effect is not None)
+        before, after = (
+            join([getattr(e, side, None) for e in each], np.nan) for side in ("before", "after")
+        )
+        changed, growth = join([e and e.changed for e in each], False), None
+        if first.growth is not None:  # of the models that have it, if the weightiest does
+            start, end = (
+                join([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1)
             )
-            matters &= size >= visible
-        elif effect.kind == "spread":
-            if min_effect != 0 and len(effects) > 1:
-                matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
-            matters &= np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
-            matters &= (
-                (4 * size >= _BESIDE_LARGEST * span)
-                | (min_effect is not None)
-                | (len(effects) == 1)
-            )
-        elif effect.kind == "level" and min_effect is None:
-            largest = size.max(axis=1, keepdims=True, initial=0)
-            visible = _BESIDE_LARGEST * np.minimum(largest, span)
-            matters &= size >= visible
-        matters &= size >= (min_effect or 0) * base
-        kept.append(effect._replace(changed=changed if keep_all else matters))
-    any_kind = np.any([np.asarray(effect.changed) for effect in kept], axis=0)
-    return Changes(np.where(any_kind, m, n), kept, ((m < n) & ~any_kind).sum(axis=1))
+            growth = start, end
+        effects.append(Effect(kind, first.noun, before, after, changed, growth))
+    return effects
+
+
+def beside(first: Changes, second: Changes) -> Changes:
+    """Return the changes of both in each draw, in order."""
+    parts, order = (first, second), np.argsort(np.hstack([first.m, second.m]), kind="stable")
+
+    def join(arrays: Sequence[np.ndarray | None], fill: float) -> np.ndarray:
+        pairs = zip(arrays, parts, strict=True)
+        whole = np.hstack([np.full(part.m.shape, fill) if a is None else a for a, part in pairs])
+        return np.take_along_axis(whole, order, axis=1)
+
+    return Changes(
+        join([first.m, second.m], 0), _joined_effects(parts, join), first.minor + second.minor
+    )
 
 
 def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: int) -> Changes:
@@ -83,27 +82,12 @@ def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: in
     ]
     slots = max(1, *(part.m.shape[1] for part in parts))
 
-    def stacked(arrays: Sequence[np.ndarray | None], fill: float) -> np.ndarray:
+    def join(arrays: Sequence[np.ndarray | None], fill: float) -> np.ndarray:
         table = np.full((counts.sum(), slots), fill)
         for array, chosen, stop in zip(arrays, rows, counts.cumsum(), strict=True):
             if array is not None:
                 table[stop - len(chosen) : stop, : array.shape[1]] = array[chosen]
         return table
 
-    effects = []
-    for kind in dict.fromkeys(effect.kind for part in parts for effect in part.effects):
-        each = [next((e for e in part.effects if e.kind == kind), None) for part in parts]
-        first = next(effect for effect in each if effect is not None)
-        before, after = (
-            stacked([getattr(e, side, None) for e in each], np.nan) for side in ("before", "after")
-        )
-        changed = stacked([e and e.changed for e in each], False)
-        growth = None
-        if first.growth is not None:  # of the models that have it, if the weightiest does
-            start, end = (
-                stacked([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1)
-            )
-            growth = start, end
-        effects.append(Effect(kind, first.noun, before, after, changed, growth))
     minor = np.concatenate([part.minor[chosen] for part, chosen in zip(parts, rows, strict=True)])
-    return Changes(stacked([part.m for part in parts], n), effects, minor)
+    return Changes(join([part.m for part in parts], n), _joined_effects(parts, join), minor)

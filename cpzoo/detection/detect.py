@@ -53,6 +53,7 @@ def detect(
     vary: str | Iterable[str] | None = None,
     holidays: Holidays | None = None,
     min_effect: float | None = None,
+    direction: str | None = None,
     min_segment: int | None = None,
     changepoints: int | tuple[int, int] | None = None,
     max_changes: int | None = None,
@@ -76,11 +77,16 @@ def detect(
     model : str, optional
         Use this one of `cpzoo.models` as it stands, with no averaging.
     vary : str or list of str, optional
-        What may change: any of "level", "slope", "spread" and the covariates' names. By default
-        the first three.
+        What may change: any of "level", "slope", "spread", "season" and the covariates' names. By
+        default all may, the season and the covariates at lower odds.
+    holidays : dates or str, optional
+        Days that may stand apart, or a country's code in the package holidays, such as "US". Those
+        that keep their date or their weekday are learned without it.
     min_effect : float, optional
         The smallest relative change worth reporting, so 0.05 is 5%. By default a change of level
         is left out only if it is under a tenth both of the largest one and of the data's range.
+    direction : "up" or "down", optional
+        Count and report only such changes of the level or the slope.
     min_segment : int, optional
         The fewest values in a regime; by default 2.
     changepoints : int or (int, int), optional
@@ -105,6 +111,8 @@ def detect(
     check_counts(max_changes=max_changes, min_segment=min_segment, **lengths)
     if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
         raise ValueError(f"min_effect must be a share, such as 0.05 for 5%; got {min_effect!r}.")
+    if direction not in (None, "up", "down"):
+        raise ValueError(f'direction must be "up" or "down"; got {direction!r}.')
     if changepoints is None and max_changes:
         changepoints = (0, max_changes)
     if changepoints is not None:
@@ -123,15 +131,18 @@ def detect(
         warnings.simplefilter("always", CpzooWarning)
         if model is None:
             question = Question(y, covariates, exposure, trials, vary, holidays)
-            binned = _is_binned(question, approximate)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
-            summary = run.averaged(y, question, allowed, min_effect, binned)
+            if allowed.is_open and {"level", "spread"} & set(question.vary or ["level"]):
+                question = question.without_stuck_runs(allowed.min_segment)
+            summary = run.averaged(y, question, allowed, min_effect, direction)
         else:
             given = {"covariates": covariates, "exposure": exposure, "trials": trials, "vary": vary}
             limits = {
                 "changepoints": changepoints,
                 "min_segment": min_segment,
                 "min_effect": min_effect,
+                "direction": direction,
+                "holidays": holidays,
             }
             summary = run.named(model, y, given | limits)
     ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
@@ -175,7 +186,7 @@ class _Run:
         question: Question,
         limits: Limits,
         min_effect: float | None,
-        binned: bool,
+        direction: str | None,
     ) -> Summary:
         given: dict = {"cores": self._sampling.get("cores") or usable_cores(), **self._sampling}
         length = Length(**{name: each for name, each in given.items() if name != "target_accept"})
@@ -189,14 +200,15 @@ class _Run:
                 length.thin or 1,
                 length.draws and length.draws * length.chains,
             )
+            binned = _is_binned(question, self._approximate)
             search = (BinnedSearch if binned else Search)(question, limits, self._rng, effort)
             try:
                 search.run()
-                average = Average(search, min_effect)
+                average = Average(search, min_effect, direction, self._rng)
             finally:
                 pool.shutdown(cancel_futures=True)
         has_terms = any(average.likeliest[1:]) or question.covariates.shape[1]
-        is_plain = not (has_terms or question.vary or min_effect)
+        is_plain = not (has_terms or question.vary or min_effect or direction or question.stuck)
         if question.kind != ORDERED or not is_plain or len(y) > LONG or self._approximate:
             return average.summary(length, self._rng)
         most = min(limits.most, average.most_seen + 5) if limits.is_open else limits.most

@@ -11,13 +11,18 @@ from scipy.special import gammaln
 from cpzoo.data.ranks import unrounded
 
 
+def untied(y: pd.Series, resolution: float | None) -> pd.Series:
+    """Return a series that is not constant, with each value moved within its finest step."""
+    values = np.unique(y.dropna())
+    return unrounded(y, resolution or max(np.diff(values).min(), 1e-10 * np.abs(values).max()))
+
+
 def log_copula_factor(y: pd.Series, resolution: float | None, scores: np.ndarray) -> float:
     """Return the log density of a series over that of its normal scores."""
     values = y.dropna().to_numpy()
     if not np.ptp(values):
         return 0.0
-    step = resolution or max(np.diff(np.unique(values)).min(), 1e-10 * np.abs(values).max())
-    log_marginal = log_marginal_of_any_shape(unrounded(y, step).dropna().to_numpy())
+    log_marginal = log_marginal_of_any_shape(untied(y, resolution).dropna().to_numpy())
     return log_marginal + np.nansum(scores**2 + np.log(2 * np.pi)) / 2
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.question import Limits, Question
-from cpzoo.engine import evidence, priors
+from cpzoo.engine import density, evidence
 from cpzoo.engine.long.reference import Reference
 from cpzoo.engine.observed import Observed
 from cpzoo.engine.point import Point, Trace, joined
 from cpzoo.engine.problem import Design, Problem, Series
 from cpzoo.engine.sampler import BinnedSampler, Sampler, started
 from cpzoo.programs import segmented_draws
-from cpzoo.programs.segmented_draws import Draws
+from cpzoo.programs.segmented_draws import Draws, is_trend
 
 
 class Pilot:
@@ -40,8 +40,8 @@ class Pilot:
     ) -> None:
         """``modelled`` holds the values that the likelihood sees, and the log density of the series
         over theirs."""
-        self.group, self._question, self._rng = group, question, rng
-        self.values, self._log_jacobian = modelled
+        self.group, self.question, self._rng = group, question, rng
+        self.values, self._log_factor = modelled
         self._pose = partial(
             Problem,
             Series.of(group.noise.likelihood, self.values, question.size),
@@ -78,9 +78,7 @@ class Pilot:
     def weigh(self) -> None:
         with np.errstate(all="ignore"):
             log_evidence, self.mode = self.sampler.log_evidence(self._parts[0])
-        total = (
-            log_evidence + self._log_jacobian + self.group.reshapes * np.log(priors.RESHAPING_ODDS)
-        )
+        total = log_evidence + self._log_factor + self.group.log_odds
         self.log_weight, self.weighed_at = total if np.isfinite(total) else -np.inf, len(self)
 
     def __len__(self) -> int:
@@ -92,7 +90,7 @@ class Pilot:
 
     def candidate_at(self, point: Point) -> Candidate:
         design = self.problem.design
-        return Candidate.at(self.group, self._question, design, point.stage, len(point.pacf))
+        return Candidate.at(self.group, self.question, design, point.stage, len(point.pacf))
 
     def candidates(self) -> dict[Candidate, np.ndarray]:
         """Return those that the chain visited, each with its draws."""
@@ -105,11 +103,24 @@ class Pilot:
         design = self.problem.design
         return ["intercept", *design.labels[1 : len(design.of_variable("beta"))]]
 
+    def background(self) -> np.ndarray:
+        """Return what the season and the covariates add to the predictor, about their average."""
+        design = self.problem.design
+        is_own = [
+            label not in ("level", "slope") and not is_trend(label) for label in design.labels
+        ]
+        mode = self.mode._replace(
+            beta=self.mode.beta * is_own,
+            jump=self.mode.jump * np.take(is_own, list(design.changing)),
+        )
+        added = density.predictor(self.problem, mode)
+        return added - added.mean()
+
     def draws(self, chosen: np.ndarray | slice = slice(None)) -> Draws:
         """Return them under the model's own names, as far as its effects need them."""
         design, noise = self.problem.design, self.group.noise
         data = segmented_draws.constants(design, noise.likelihood)
-        data |= {"y": self._question.y.to_numpy(), "modelled": self.values}
+        data |= {"y": self.question.y.to_numpy(), "modelled": self.values}
         data |= {"logarithm": np.array(1)} if noise.log else {}
         data |= {"ranks": np.array(1)} if noise.ranks else {}
         return data | segmented_draws.by_regime(design, self.trace.take(chosen))

@@ -1,6 +1,7 @@
 """What `detect` was asked: the series, read and checked, and the limits on its changes."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -24,6 +25,7 @@ from cpzoo.data.series import (
 )
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.detection.background import Background, find_background
+from cpzoo.detection.stuck import Run, stuck_runs
 from cpzoo.engine import priors
 from cpzoo.engine.placements import Placement, placement_prior
 from cpzoo.programs.segmented_draws import kinds_in_order
@@ -72,6 +74,8 @@ def _placement(limits: Limits, n: int, kinds: int) -> Placement:
 
 
 class Question:
+    """``recorded`` is the series as it was given, and ``y`` lacks what has been set aside."""
+
     def __init__(
         self,
         y: pd.Series,
@@ -99,9 +103,38 @@ class Question:
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
         size = self.exposure if self.trials is None else self.trials
         self.size = 1.0 if size is None else size.to_numpy()
-        self.observed = int(self.y.count())
         self.clock: Clock = clock_of(y.index)
-        self.resolution = coarse_resolution(self.y)
+        self.recorded, self.stuck = self.y, list[Run]()
+        self._measure()
+
+    def _measure(self) -> None:
+        self.observed, self.resolution = int(self.y.count()), coarse_resolution(self.y)
+        vars(self).pop("per_unit", None)
+
+    def without(self, aside: np.ndarray) -> "Question":
+        """Return the same question, with these values missing."""
+        other = copy(self)
+        other.y = self.y.mask(aside)
+        other._measure()
+        return other
+
+    def without_stuck_runs(self, shortest: int) -> "Question":
+        runs, aside = stuck_runs(self.per_unit.to_numpy(), shortest), np.zeros(len(self.y), bool)
+        for run in runs:
+            aside[run.start : run.stop] = True
+        if not runs or not self.can_spare(aside):
+            return self
+        other = self.without(aside)
+        other.stuck = runs
+        return other
+
+    def can_spare(self, aside: np.ndarray) -> bool:
+        """Return whether the other values can still tell the covariates' effects apart."""
+        try:
+            design_matrix(self.covariates, self.y.mask(aside))
+        except ValueError:
+            return False
+        return True
 
     @cached_property
     def per_unit(self) -> pd.Series:

@@ -5,13 +5,17 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+import pandas as pd
+from scipy.special import logsumexp, softmax
 
 from cpzoo.data.ranks import on_scale
+from cpzoo.data.smoothing import unsmoothed
+from cpzoo.detection.bursts import Bursts, find_bursts
 from cpzoo.detection.candidates import Group, Noise, noises
-from cpzoo.detection.marginal import log_copula_factor
+from cpzoo.detection.changes import Changes, mixture
+from cpzoo.detection.marginal import log_copula_factor, untied
 from cpzoo.detection.pilot import BinnedPilot, Pilot
-from cpzoo.detection.question import Limits, Question
+from cpzoo.detection.question import MEASURED, WHOLE, Limits, Question
 from cpzoo.detection.terms import design_of
 from cpzoo.engine.problem import Design
 from cpzoo.engine.terms.drift import cosines_needed
@@ -35,6 +39,16 @@ class Effort(NamedTuple):
     draws: int | None = None
 
 
+class Bursty(NamedTuple):
+    """A series' bursts, the question of its other values, and the search for changes in how often
+    they come. The evidence is that of all but those other values."""
+
+    bursts: Bursts
+    rest: Question
+    frequency: "Search"
+    log_evidence: float
+
+
 class Search:
     pilot_type = Pilot
 
@@ -50,12 +64,42 @@ class Search:
         self._designs: dict[tuple, Design] = {}
         self._modelled = cache(self._on_scale)
 
-    def _on_scale(self, noise: Noise) -> tuple[np.ndarray, float]:
-        question = self.question
+    def _on_scale(self, noise: Noise, has_bursts: bool) -> tuple[np.ndarray, float]:
+        question, log_factor = self.question, 0.0
+        if has_bursts and self.bursty:
+            question, log_factor = self.bursty.rest, self.bursty.log_evidence
+        if noise.smoothing:
+            values, own = unsmoothed(question.y, noise.smoothing)
+            return values.to_numpy(), own
         y = on_scale(question.y, noise.log, noise.ranks, noise.resolution(question)).to_numpy()
         if noise.ranks:
-            return y, log_copula_factor(question.y, question.resolution, y)
-        return y, -np.nansum(y) if noise.log else 0.0
+            return y, log_factor + log_copula_factor(question.y, question.resolution, y)
+        return y, log_factor - (np.nansum(y) if noise.log else 0.0)
+
+    @cached_property
+    def bursty(self) -> "Bursty | None":
+        """Bursts are sought once, in what the best of the first groups leaves of the season."""
+        question, best = self.question, self.best
+        if question.kind not in (WHOLE, MEASURED) or not np.ptp(question.y.dropna()):
+            return None
+        y, noise = untied(question.y, question.resolution).to_numpy(), best.group.noise
+        errors, resolution = question.y.to_numpy(), question.resolution or 0.0
+        if np.nanmin(errors) > 0 and not resolution:
+            errors = np.log(errors)
+        if (background := best.background()).any():
+            seen = ~np.isnan(errors)
+            errors = errors - background * np.polyfit(background[seen], errors[seen], 1)[0]
+        bursts = find_bursts(y, errors, resolution)
+        if bursts is None or noise.smoothing or not question.can_spare(bursts.is_burst):
+            return None
+        flags = pd.Series(1.0 * bursts.is_burst, question.y.index).mask(question.y.isna())
+        before = {"a burst before": np.append(0, bursts.is_burst[:-1])}
+        asked = Question(flags, before, None, 1, "level")
+        limits = Limits.of(len(flags), None, self.limits.min_segment)
+        frequency = type(self)(asked, limits, self._rng.spawn(1)[0], self.effort)
+        frequency.run()
+        total = bursts.log_evidence + logsumexp([p.log_weight for p in frequency.pilots.values()])
+        return Bursty(bursts, question.without(bursts.is_burst), frequency, total)
 
     def _plain(self, noise: Noise) -> Group:
         return Group(noise, has_memory=False if noise.likelihood.has_link else None)
@@ -65,9 +109,13 @@ class Search:
         key = group.is_smooth, group.reshapes, group.drift, kinds == ["slope"]
         if key not in self._designs:
             self._designs[key] = design_of(self.question, group)
-        design, modelled = self._designs[key].varying(kinds), self._modelled(group.noise)
+        design, modelled = (
+            self._designs[key].varying(kinds),
+            self._modelled(group.noise, group.has_bursts),
+        )
         rng = self._rng.spawn(1)[0]
-        return self.pilot_type(group, self.question, self.limits, design, modelled, rng)
+        question = self.bursty.rest if group.has_bursts and self.bursty else self.question
+        return self.pilot_type(group, question, self.limits, design, modelled, rng)
 
     def _try(self, groups: list[Group]) -> None:
         """Run their pilots, and let go of any that can no longer matter. A long series says more
@@ -86,6 +134,12 @@ class Search:
 
     def _fresh(self, groups: Iterable[Group]) -> list[Group]:
         new = [group for group in dict.fromkeys(groups) if group not in self._tried]
+        may_burst = self.limits.is_open and not self.question.vary
+        new = [
+            g
+            for g in new
+            if not g.has_bursts or (may_burst and not g.noise.smoothing and self.bursty)
+        ]
         return [group for group in new if group.suits(self.question)]
 
     @property
@@ -136,6 +190,14 @@ class Search:
                 pilot.weigh()
 
         list(self.effort.each(extend, short))
+
+    def positions(self, draws: int) -> np.ndarray:
+        """Return about so many draws of the changes, from all the groups."""
+        self.lengthen(draws)
+        weights = self.weights()
+        parts = [Changes(m, [], m[:, 0]) for m in (self.pilots[k].trace.position for k in weights)]
+        mixed = mixture(parts, list(weights.values()), draws, len(self.question.y)).m
+        return self._rng.permutation(mixed)
 
 
 class BinnedSearch(Search):

@@ -37,6 +37,9 @@ _BLOCKS = 12
 DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
 #: That of a level that drifts under the noise.
 DRIFT = 0.05
+#: The odds of bursts, and of a run of one value, anywhere. Those that the series is a running mean
+#: are shared among the windows and weights that it might have.
+BURST_ODDS, STUCK_ODDS, SMOOTHING_ODDS = 0.1, 0.05, 0.005
 #: That of memory with 0, 1 and 2 lags.
 ORDERS = (0.85, 0.1, 0.05)
 #: The odds of a cycle at one of the calendar's periods, shared evenly among these numbers of

@@ -71,8 +71,10 @@ def leave_future_out(
     come at t itself. A missing value gives NaN.
     """
     y, build = rebuild(model)
-    if "ranks" in model.named_vars:
-        raise ValueError("A model of ranks gives no probability to a new value of y itself.")
+    if {"ranks", "smoothing"} & set(model.named_vars):
+        raise ValueError(
+            "A model of ranks, or with smoothing, gives no probability to a new value of y itself."
+        )
     if not 1 <= last <= len(y) // 2:
         raise ValueError(f"last must be from 1 to half of the series, {len(y) // 2}; got {last}.")
     times, scores = range(len(y) - last, len(y)), []

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from cpzoo.data.smoothing import smoothed
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.noise.memory import Memory
 from cpzoo.models.draws import over_time, regression_over_time
@@ -83,6 +84,9 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     variance *= _sigma(draws) ** 2
     if "pacf" in draws:
         variance /= np.prod(1 - draws["pacf"] ** 2, axis=1, keepdims=True)
+    if (weight := draws.get("smoothing")) is not None:
+        shrinkage = weight / (2 - weight) if weight < 1 else 1 / weight
+        return smoothed(fitted, weight.item()), variance * shrinkage
     return (
         (np.exp(fitted), np.exp(2 * fitted) * variance)
         if "logarithm" in draws
@@ -212,6 +216,11 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
         fitted += _continued(draws, shocks, rng) if "pacf" in draws else shocks
     if "ranks" in draws:
         return from_scores(draws, fitted)
+    if "smoothing" in draws:  # it is linear, so the past and the draws are smoothed apart
+        seen, smoothing = np.flatnonzero(~np.isnan(draws["y"])), draws["smoothing"].item()
+        known = np.interp(np.arange(len(past)), seen, draws["modelled"][seen])
+        fading = smoothed(np.append(known, np.zeros(horizon)), smoothing)[-horizon:]
+        return fading + smoothed(np.pad(fitted, [(0, 0), (1, 0)]), smoothing)[:, 1:]
     if likelihood.has_link:
         return likelihood.draw(rng, _size(draws, future), _shape(draws), fitted)
     return np.exp(fitted) if "logarithm" in draws else fitted

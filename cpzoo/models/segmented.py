@@ -56,6 +56,7 @@ def segmented(
     log: bool = False,
     ranks: bool = False,
     resolution: float | None = None,
+    smoothing: float | None = None,
     exposure: SeriesLike | float | None = None,
     trials: SeriesLike | int | None = None,
     changepoints: int | tuple[int, int] | None = None,
@@ -98,6 +99,9 @@ def segmented(
     resolution : float, optional
         The step to which measurements were rounded, if that is coarse. Each is moved at random
         within its step, the same way each time, so that ties do not pass for an absence of noise.
+    smoothing : int or float, optional
+        If y is a running mean, the length of its trailing window, or the newest value's weight in
+        an exponential one. The model is of the values behind it. Fits and forecasts are of y.
     exposure : series or float, optional
         A positive multiplier of the rate, for Poisson and negative binomial counts.
     trials : series or int, optional
@@ -124,7 +128,14 @@ def segmented(
         harmonics,
         changing_seasons,
         order,
-        Coding(exposure=exposure, trials=trials, log=log, ranks=ranks, resolution=resolution),
+        Coding(
+            exposure=exposure,
+            trials=trials,
+            log=log,
+            ranks=ranks,
+            resolution=resolution,
+            smoothing=smoothing,
+        ),
     )
     y, kinds = given.y, given.kinds
     if number is None:

@@ -23,6 +23,7 @@ from cpzoo.data.series import (
     check_scale,
     require_observations,
 )
+from cpzoo.data.smoothing import check_smoothing
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions.autoregression import RootInverseGamma
 from cpzoo.engine.likelihoods import LIKELIHOODS
@@ -59,6 +60,7 @@ class Coding:
     log: bool
     ranks: bool
     resolution: float | None
+    smoothing: float | None
 
     def check(self, likelihood: Likelihood) -> None:
         for name, value in vars(self).items():
@@ -73,6 +75,8 @@ class Coding:
                 raise ValueError(f"{name} goes with likelihood={' or '.join(map(repr, suited))}.")
         if self.ranks and (self.log or self.resolution):
             raise ValueError("ranks=True needs neither log nor resolution; leave them out.")
+        if self.smoothing is not None and (self.log or self.ranks or self.resolution):
+            raise ValueError("smoothing goes with none of log, ranks and resolution.")
 
 
 def _listed(periods: Period | Iterable[Period] | None) -> list[Period]:
@@ -101,7 +105,11 @@ class Inputs:
         coding.check(self.likelihood)
         self._recorded = self._read(y)
         require_observations(self._recorded, 3)
-        self.y = on_scale(self._recorded, coding.log, coding.ranks, coding.resolution)
+        if coding.smoothing is not None:
+            check_smoothing(coding.smoothing, len(self._recorded))
+        self.y = on_scale(
+            self._recorded, coding.log, coding.ranks, coding.resolution, coding.smoothing
+        )
         if not (isinstance(order, int | np.integer) and 0 <= order <= min(len(self.y) - 3, 30)):
             raise ValueError(
                 f"order must be a whole number from 0 to 30, and at most len(y) - 3; got {order!r}."
@@ -214,7 +222,8 @@ class Inputs:
         data, coding = constants(self._design, self.likelihood), self._coding
         data |= {"logarithm": np.array(1)} if coding.log else {}
         data |= {"ranks": np.array(1)} if coding.ranks else {}
-        if coding.ranks or coding.resolution:
+        data |= {"smoothing": np.array(float(coding.smoothing))} if coding.smoothing else {}
+        if coding.ranks or coding.resolution or coding.smoothing:
             data["recorded"] = self._recorded.fillna(0).to_numpy()
             data["modelled"] = self.y.fillna(0).to_numpy()
         if self.likelihood.size_name:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cpzoo.data.recurring import stretch_named
 from cpzoo.engine.terms import covariate, season, slope
 from cpzoo.engine.terms.base import Effect, Sides
 from cpzoo.programs.segmented_draws import (
@@ -83,6 +84,12 @@ def effects(draws: Draws, names: list[str]) -> list[Effect]:
                 unit = inverse(here + 0.5) - inverse(here - 0.5)
             effect = Effect(
                 "spread", "spread", *(unit * each for each in sides(draws["sigma"])[:2])
+            )
+        elif stretch_named(names[code - 1]):  # a season of two levels
+            shape = np.array([0, 1]) - draws["design"][:, code - 1].mean()
+            waves = sides(draws["beta"][..., code - 1, None] * shape)
+            effect = season.effect(
+                inverse(here[..., None] + waves.before), inverse(after[..., None] + waves.after)
             )
         else:
             effect = covariate.effect(sides(draws["beta"][..., code - 1]), names[code - 1])

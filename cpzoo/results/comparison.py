@@ -38,9 +38,11 @@ def _terms(posterior: Posterior) -> np.ndarray:
 
 
 def comparison_table(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
-    if len({"ranks" in each.constants for each in posteriors.values()}) > 1:
+    codings = [each.constants for each in posteriors.values()]
+    if len({("ranks" in each, float(each.get("smoothing", 0))) for each in codings}) > 1:
         raise ValueError(
-            "A model of ranks scores other data, so compare it only with its own kind."
+            "A model of ranks, or with smoothing, scores other data, so compare it only with its "
+            "own kind."
         )
     (first, reference), *others = posteriors.items()
     y = _observations(reference)

@@ -17,6 +17,7 @@ from cpzoo.programs.model_data import data_value, named, observed_series
 from cpzoo.results import report
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.mixture import Mixture
+from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior, flatten
 from cpzoo.results.summary import Summary
 
@@ -73,14 +74,28 @@ class ExactSummary(Summary):
                 location += solution.number[changes] * part.marginals(changes).sum(axis=0)
         self.location = pd.Series(location[1:], self.y.index[1:], name="probability")
 
-        positions, marginals = report.choose_changes(
-            self.number, location, lambda changes: solution.parts[changes].marginals(changes)
-        )
-        self._reported = len(positions)
+        self._reported = self._number_to_report()
+        marginals = solution.parts[self._reported].marginals(self._reported)
+        positions = report.best_positions(marginals)
         intervals = report.intervals_of(marginals, positions, level)
         self.changepoints = report.change_table(self.y.index, positions, intervals, self._any)
         means = [(r, name, law.mean(), *[np.nan] * 3) for r, name, law in self._laws()]
         self.segments = report.segment_table(self.y, positions, report.estimate_table(means))
+
+    def _number_to_report(self) -> int:
+        """By the rule for any draws, on independent ones that are the same every time."""
+        parts, number, n = self._solution.parts, self._solution.number, len(self.y)
+        if len(parts) == 1:
+            return next(iter(parts))
+        rng, draws = np.random.default_rng(0), []
+        for changes, size in enumerate(np.diff(np.round(2000 * np.cumsum([0, *number])))):
+            if size:
+                own = parts[changes].draw(rng, np.full(int(size), changes))[:, :changes]
+                draws.append(np.pad(own, [(0, 0), (0, len(number) - changes)], constant_values=n))
+        placements = Placements(np.vstack(draws), n)
+        if not placements.worth_reporting() and 0 in parts:
+            return 0
+        return placements.number_to_report(number, lambda k: parts[k].marginals(k))[0]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Draws of the changepoints, sorted by position, so that no question costs more in a long
 series."""
 
+from bisect import bisect_left
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +10,6 @@ import numpy as np
 from cpzoo.arrays import median
 from cpzoo.results.report import best_positions, shortest_interval
 
-_PROBABLE = 0.7
 #: A change's place is vague if no position has more than this share of its draws.
 _VAGUE = 0.1
 
@@ -50,60 +51,78 @@ class Placements:
         entries = self._nearest(self._between(low, high), position)
         return self._rows[entries], self._slots[entries]
 
-    def _peaks(self, least: float) -> list[int]:
-        """From the narrowest windows to the widest, one that holds so much probability gives its
-        peak, and takes its nearest change from each draw."""
-        left, enough = np.ones(len(self._at), bool), least * self.size
-        positions: list[int] = []
-        for width in (2**power + 1 for power in range(max(self.n // 3, 2).bit_length())):
-            # A window that spans several changes would gather stray ones that belong nowhere.
-            if width * len(positions) > 2 * self.n:
-                break
-            while True:  # ends: each turn takes changes out of the draws
-                at, tally = np.unique(self._at[left], return_counts=True)
-                stops, total = np.searchsorted(at, at + width), np.append(0, np.cumsum(tally))
-                mass = total[stops] - total[:-1]
-                full, spoiled = np.flatnonzero(mass > enough), np.zeros(len(at), bool)
-                if not len(full):
-                    break
-                for first in full[np.argsort(-mass[full], kind="stable")]:
-                    if spoiled[first]:  # it has just lost changes, and waits for the next turn
-                        continue
-                    peak = int(at[first + tally[first : stops[first]].argmax()])
-                    near = self._between(peak - width, peak + width)
-                    taken = self._nearest(near[left[near]], peak)
-                    left[taken] = False
-                    spoiled[slice(*np.searchsorted(at, [peak - 2 * width, peak + width + 1]))] = (
-                        True
-                    )
-                    if len(taken) > enough:  # and not a few draws with several changes each
-                        positions.append(peak)
-        return self._standing(sorted(set(positions)), least)
+    def _windows(self, reach: float) -> list[tuple[int, int, float]]:
+        """Return the stretches that gain more than those beside them of about their width: each
+        one's last position, its first, and its expected gain."""
+        ordered = np.sort(self._draws, axis=1)
+        earlier = np.pad(ordered[:, :-1], [(0, 0), (1, 0)])[ordered < self.n]
+        pairs, tally = np.unique(ordered[ordered < self.n] * self.n + earlier, return_counts=True)
+        at, earlier = np.divmod(pairs, self.n)
+        starts, found = np.unique(at), []
+        own, after = starts.searchsorted(at) + 1, starts.searchsorted(earlier, "right")
+        for width in np.unique(np.ceil(1.4 ** np.arange(np.log(reach) / np.log(1.4)))).astype(int):
+            # A change is its draw's first in the stretches that start from here up to itself.
+            first = np.maximum(starts.searchsorted(at - width, "right"), after).clip(max=own)
+            steps = np.bincount(first, tally, len(starts) + 1) - np.bincount(
+                own, tally, len(starts) + 1
+            )
+            ends = starts[starts.searchsorted(starts + width) - 1]
+            gain = 2 * steps.cumsum()[:-1] / self.size - 1 - (ends - starts) / reach
+            beside = np.pad(gain, 1)
+            best = (gain > 0) & (gain >= beside[:-2]) & (gain > beside[2:])
+            found += zip(
+                ends[best].tolist(), starts[best].tolist(), gain[best].tolist(), strict=True
+            )
+        return sorted(set(found))
+
+    def worth_reporting(self) -> list[tuple[int, int]]:
+        """Return the stretches, none overlapping, whose report has the least expected loss.
+
+        To report a stretch gains 1 if it holds a change and loses 1 if it does not, and costs its
+        width as a share of the series. Among more than four changes the width is a share of four
+        average regimes instead, since any wider stretch holds one by chance.
+        """
+        windows = (
+            self._windows(self.n / max(len(self._at) / self.size / 4, 1)) if len(self._at) else []
+        )
+        ends, best, found = [last for last, _, _ in windows], [0.0], []
+        for _, first, gain in windows:
+            best.append(max(best[-1], gain + best[bisect_left(ends, first)]))
+        index = len(windows)
+        while index:  # ends: it falls each turn
+            last, first, _ = windows[index - 1]
+            if best[index] > best[index - 1]:
+                found.append((first, last))
+            index = bisect_left(ends, first) if best[index] > best[index - 1] else index - 1
+        return found[::-1]
 
     def _territories(self, peaks: list[int]) -> list[tuple[int, int]]:
         """The first and the last position that is nearest to each peak."""
         borders = [1, *((a + b) // 2 + 1 for a, b in pairwise(peaks)), self.n]
         return [(low, high - 1) for low, high in pairwise(borders)][: len(peaks)]
 
-    def _standing(self, peaks: list[int], least: float) -> list[int]:
-        """A wide window can gather the strays of the changes beside it, and pass for one more. So
-        each peak must hold the probability within its own territory, and the weakest go first."""
-        while peaks:  # ends: each turn takes out a peak
-            shares = np.array([self.any_within(*each).mean() for each in self._territories(peaks)])
-            beside = np.pad(shares, 1, constant_values=1)
-            falls = (shares <= least) & (shares < beside[:-2]) & (shares <= beside[2:])
-            if not falls.any():
-                break
-            peaks = [peak for peak, fell in zip(peaks, falls, strict=True) if not fell]
-        return peaks
+    def number_to_report(
+        self, number: np.ndarray, marginals: Callable[[int], np.ndarray]
+    ) -> tuple[int, bool]:
+        """Return how many changes are worth reporting, or the next number that is at all probable;
+        and whether, given that number, each change is likeliest to be the one reported."""
+        stretches = self.worth_reporting()
+        probable = np.flatnonzero(number >= min(0.01, number.max()))
+        changes = int(probable[min(probable.searchsorted(len(stretches)), len(probable) - 1)])
+        if changes != len(stretches):
+            return changes, not number[: len(stretches) + 1].any()
+        territories = self._territories([(low + high) // 2 for low, high in stretches])
+        pairs = zip(best_positions(marginals(changes)), territories, strict=True)
+        return changes, all(low <= m <= high for m, (low, high) in pairs)
 
     def likely(
         self, fewest: int, level: float, ties: float = 0
     ) -> tuple[list[int], list[tuple[int, int]]]:
-        """The probable changes, or failing those any that are more likely than not; and their
-        credible intervals. Where a place is vague, positions whose tallies are within ``ties``
-        standard errors of the highest count as tied, and the most central is taken."""
-        peaks = self._peaks(_PROBABLE) or self._peaks(0.5)
+        """The changes that are worth reporting, and their credible intervals. Where a place is
+        vague, positions whose tallies are within ``ties`` standard errors of the highest count as
+        tied, and the most central is taken."""
+        stretches = self.worth_reporting()
+        peaks = [_most_probable(self._at[self._between(*each)], ties) for each in stretches]
         if len(peaks) < fewest:  # the user asked for so many, however vague their places
             number = np.bincount(self._rows, minlength=self.size)
             changes = np.bincount(number).argmax()

@@ -26,35 +26,6 @@ def check_level(level: float) -> None:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
 
 
-def choose_changes(
-    number: pd.Series, location: np.ndarray, marginals: Callable[[int], np.ndarray]
-) -> tuple[list[int], np.ndarray]:
-    """The positions to report, and each one's distribution given that there are so many.
-
-    The most probable number could name one change twice, or one that might be anywhere. So a
-    change counts in favour of a plausible number only if it is both likely and well located: the
-    probability of one within n/20 positions exceeds 2/3. The number with the largest total excess
-    is reported, and none only if that is the most probable number.
-    ``location[m]`` is the probability of a change at m.
-    """
-    n = len(location)
-    total = np.append(0, np.cumsum(location))
-    top = number.max()
-    plausible = [k for k, p in number.items() if p >= min(0.01, top) and (k or p == top)]
-    candidates = [0] if number.iloc[0] > 0.5 else plausible
-    best = -np.inf
-    for changes in candidates:
-        given = marginals(changes)
-        m = np.array(best_positions(given), dtype=int)
-        halfway, reach = (m[1:] + m[:-1]) // 2 + 1, max(3, n // 20)
-        low = np.maximum(m - reach, np.append(0, halfway)[: len(m)])
-        high = np.minimum(m + reach + 1, np.append(halfway, n)[: len(m)])
-        score = np.sum(np.minimum(total[high] - total[low], 1) - 2 / 3)
-        if score > best + 0.05:  # a near tie goes to fewer changes
-            best, chosen = score, (m.tolist(), given)
-    return chosen
-
-
 def cap_warnings(number: pd.Series, prior: ArrayLike | None = None) -> list[str]:
     """Warn if the data, and not the prior, put much of the posterior at the cap: they favour it
     over the other numbers together, and favour none of those more. ``prior`` weighs the numbers,

@@ -66,17 +66,19 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         slots = posterior.changepoints[posterior.number == changes].T[:changes]
         return np.reshape([np.bincount(m, minlength=n) for m in slots], (changes, n))
 
-    if n > LONG or np.median(posterior.number) > _MANY:
-        changed = Placements(draws[:0], n) if number.iloc[0] > 0.5 else placements
-        positions, intervals = changed.likely(posterior.fewest, level)
+    # Where the draws with so many changes tell the same story, they alone give places and regimes.
+    is_few = n <= LONG and np.median(posterior.number) <= _MANY
+    count, agree = (
+        placements.number_to_report(number.to_numpy(), marginals_given) if is_few else (0, False)
+    )
+    if agree:
+        positions = report.best_positions(marginals := marginals_given(count))
+        intervals = report.intervals_of(marginals, positions, level)
+        estimates = _estimates(posterior, count, level)
+    else:
+        positions, intervals = placements.likely(posterior.fewest, level)
         parameters = {k: v.reshape(-1, *v.shape[2:]) for k, v in posterior.parameters().items()}
         estimates = report.estimates_at(draws, parameters, [*positions, n], level)
-    else:
-        positions, marginals = report.choose_changes(
-            number, np.append(0, location), marginals_given
-        )
-        intervals = report.intervals_of(marginals, positions, level)
-        estimates = _estimates(posterior, len(positions), level)
     changes = report.change_table(
         y.index, positions, intervals, lambda *ends: placements.any_within(*ends).mean()
     )

@@ -1,0 +1,63 @@
+"""The changes of a series with bursts: those of its other values, and those in how often they come.
+
+Every level is the mean of all the values, bursts and all.
+"""
+
+import numpy as np
+
+from cpzoo.detection.bursts import Bursts
+from cpzoo.detection.changes import Changes, beside, neighbours
+from cpzoo.engine.terms.base import Effect
+
+#: A change in how often bursts come matters if it changes their odds by this factor.
+_FACTOR = 2.0
+
+
+def with_bursts(
+    base: Changes,
+    frequency: np.ndarray,
+    bursts: Bursts,
+    seen: np.ndarray,
+    min_effect: float | None,
+    rng: np.random.Generator,
+) -> Changes:
+    """``frequency`` holds draws of the changes in the series of whether each value is a burst."""
+    n, size = len(seen), len(base.m)
+    m = np.sort(frequency[np.arange(size) * len(frequency) // size], axis=1)
+    before, after = neighbours(m, m < n, n)
+    # A spell of many bursts that soon ends is itself a burst.
+    is_brief = (np.minimum(m - before, after - m) < bursts.lasting) & (m < n)
+    is_brief &= ~((before == 0) & (after - m >= bursts.lasting))
+    m = np.sort(np.where(is_brief, n, m), axis=1)
+
+    ends = np.pad(m, [(0, 0), (1, 1)], constant_values=(0, n))
+    hits, count = (np.diff(np.append(0, np.cumsum(each))[ends]) for each in (bursts.is_burst, seen))
+    lag = np.corrcoef(bursts.is_burst[1:], bursts.is_burst[:-1])[0, 1]
+    worth = (1 - lag) / (1 + lag)  # of each value, in independent ones
+    share = rng.beta(worth * hits + 0.5, worth * (count - hits) + 0.5)
+    error = bursts.heights.std() / len(bursts.heights) ** 0.5
+    height = rng.normal(bursts.heights.mean(), error, (size, 1))
+
+    def mean(level: np.ndarray, share: np.ndarray) -> np.ndarray:
+        return level + share * height * (level if bursts.is_relative else 1)
+
+    regime = (m[:, None, :] < base.m[..., None]).sum(axis=-1)
+    there = np.take_along_axis(share, regime, axis=1)
+    effects = [
+        each._replace(before=mean(each.before, there), after=mean(each.after, there))
+        if each.kind == "level"
+        else each
+        for each in base.effects
+    ]
+    level = bursts.base[np.minimum(m, n - 1)]
+    old, new = share[:, :-1], share[:, 1:]
+    matters = (m < n) & (np.abs(np.log(new / old * (1 - old) / (1 - new))) >= np.log(_FACTOR))
+    if min_effect is not None:
+        matters = (m < n) & (np.abs(mean(level, new) / mean(level, old) - 1) >= min_effect)
+    own = [
+        Effect("level", "level", mean(level, old), mean(level, new), matters),
+        Effect("bursts", "share of bursts", old, new, matters),
+    ]
+    return beside(
+        base._replace(effects=effects), Changes(np.where(matters, m, n), own, 0 * base.minor)
+    )
