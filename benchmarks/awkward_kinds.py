@@ -1,6 +1,6 @@
 """Simulated series of the kinds that defeat changepoint tools, each with its right answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,10 @@ class Case(NamedTuple):
     changes: tuple[int, ...] = ()
     #: How far from its place a change may be reported.
     tolerance: int = 5
-    trials: np.ndarray | None = None
+    #: Further arguments of `detect`.
+    options: Mapping[str, object] = {}
+    #: The kind of effect that each change must have.
+    kind: str | None = None
 
 
 def after(m: int, n: int) -> np.ndarray:
@@ -43,7 +46,7 @@ def uneven_season(r: Rng) -> Case:
 
 def proportions(r: Rng) -> Case:
     trials = r.integers(800, 1200, 80)
-    return Case(r.binomial(trials, 0.97 - 0.02 * after(50, 80)), (50,), trials=trials)
+    return Case(r.binomial(trials, 0.97 - 0.02 * after(50, 80)), (50,), options={"trials": trials})
 
 
 def count_step(r: Rng) -> Case:
@@ -80,7 +83,7 @@ REPORTED: dict[str, Callable[[Rng], Case]] = {
 
 def overdispersed_shares(r: Rng) -> Case:
     trials = r.integers(2000, 6000, 120)
-    return Case(r.binomial(trials, r.beta(20, 180, 120)), trials=trials)
+    return Case(r.binomial(trials, r.beta(20, 180, 120)), options={"trials": trials})
 
 
 def weekly_counts(r: Rng) -> Case:

@@ -50,10 +50,13 @@ def ours(y: np.ndarray | pd.Series, **options: object) -> list[int]:
     return cz.detect(y, **options, **ONE_CORE).changepoints["m"].tolist()
 
 
-def everyone(y: np.ndarray | pd.Series, **options: object) -> dict[str, tuple[list[int], float]]:
-    """Each tool's changes and seconds. The peers get proportions, and gaps filled by a line."""
-    plain = pd.Series(np.asarray(y, float) / options.get("trials", 1))
+def others(y: np.ndarray | pd.Series, trials: object = 1) -> dict[str, tuple[list[int], float]]:
+    """Each peer's changes and seconds. They get proportions, and gaps filled by a line."""
+    plain = pd.Series(np.asarray(y, float) / trials)
     plain = plain.interpolate(limit_direction="both").to_numpy(copy=True)
     tools = {"PELT": pelt, "kernel": kernel, "skchange": seeded, "Rbeast": beast}
-    found = {"cpzoo": timed(partial(ours, y, **options))}
-    return found | {name: timed(partial(tool, plain)) for name, tool in tools.items()}
+    return {name: timed(partial(tool, plain)) for name, tool in tools.items()}
+
+
+def everyone(y: np.ndarray | pd.Series) -> dict[str, tuple[list[int], float]]:
+    return {"cpzoo": timed(partial(ours, y))} | others(y)

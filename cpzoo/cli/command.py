@@ -47,8 +47,11 @@ def run(options: Options) -> None:
         "random_seed": options.seed,
     }
     optional = {
-        k: getattr(options, k) for k in ("min_effect", "min_segment", "draws", "approximate")
+        k: getattr(options, k)
+        for k in ("min_effect", "min_segment", "draws", "approximate", "direction")
     }
+    holidays = split(options.holidays)
+    optional["holidays"] = holidays[0] if len(holidays) == 1 else holidays or None
     optional |= {"vary": split(options.vary) or None, "changepoints": _range(options.changepoints)}
     settings |= {name: value for name, value in optional.items() if value is not None}
     doubts: list[str] = []
@@ -68,7 +71,7 @@ def run(options: Options) -> None:
 def _check(options: Options) -> None:
     if (options.file is None) == (options.dataset is None):
         raise ValueError("Give either a FILE or --dataset, such as --dataset coal.")
-    for flag in ("plot", "save") if options.by else ("output", "workers", "scheduler"):
+    for flag in ("plot", "save", "details") if options.by else ("output", "workers", "scheduler"):
         if getattr(options, flag):
             raise ValueError(
                 f"--{flag} {'is for one series, not for' if options.by else 'goes with'} --by."
@@ -118,6 +121,7 @@ def _one(
         ) from error
     summary.warnings = doubts + list(map(_for_the_shell, summary.warnings))
     summary.notes = [str(read), *map(_for_the_shell, summary.notes)]
+    summary.read, summary.remarks = str(read), list(map(_for_the_shell, summary.remarks))
 
     def figure() -> bytes:
         cz.plot(summary).savefig(
@@ -128,7 +132,7 @@ def _one(
     def page() -> bytes:
         from cpzoo.plots.report import page_of_one
 
-        return page_of_one(summary, _source(options))
+        return page_of_one(summary, _source(options), options.details)
 
     writers = [lambda: cz.save(summary, options.save)] * bool(options.save)
     writers += [
@@ -139,7 +143,7 @@ def _one(
     answer = (
         json.dumps(summary.to_dict() | {"read": read._asdict()})
         if options.as_json
-        else str(summary)
+        else "\n\nDetails:\n".join([str(summary), *[summary.details()] * options.details])
     )
     deliver(answer, writers)
 

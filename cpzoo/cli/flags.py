@@ -48,7 +48,9 @@ def main() -> None:
 @click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
 @click.option("--exposure", help="A column that multiplies the rate of counts.")
 @click.option("--trials", help="A column of trials, of which the series counts the successes.")
-@click.option("--vary", help="What may change: level, slope, spread, separated by commas.")
+@click.option("--vary", help="What may change: level, slope, spread, season, or covariates.")
+@click.option("--holidays", help="A country's code, such as US, or dates separated by commas.")
+@click.option("--direction", type=click.Choice(["up", "down"]), help="Report only such changes.")
 @click.option(
     "--min-effect", type=float, help="The smallest relative change to report: 0.05 is 5%."
 )
@@ -62,6 +64,7 @@ def main() -> None:
 @click.option("--max-changes", type=int, help="The cap on the number of changes.")
 @click.option("--seed", type=click.IntRange(0), help="Seed, for repeatable results.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--details", is_flag=True, help="Print the model's parameters and weights too.")
 @click.option("--plot", type=_FILE, help="Write a figure to this file.")
 @click.option("--save", type=_FILE, help="Write the draws to this netCDF file.")
 @click.option("--report", type=_FILE, help="Write a web page with the answer to this file.")

@@ -8,7 +8,7 @@ import pandas as pd
 from cpzoo.data.labels import is_every_weekday, is_ordered
 
 _DAY = pd.Timedelta(days=1)
-_LENGTHS = {
+LENGTHS = {
     "year": 365.25 * _DAY,
     "quarter": 365.25 / 4 * _DAY,
     "month": 365.25 / 12 * _DAY,
@@ -46,7 +46,7 @@ class Clock(NamedTuple):
             raise ValueError(
                 f"A period of {period!r} needs dates as labels; give a number of steps."
             )
-        return round((_LENGTHS.get(str(period)) or pd.Timedelta(period)) / self.length, 9)
+        return round((LENGTHS.get(str(period)) or pd.Timedelta(period)) / self.length, 9)
 
 
 def clock_of(index: pd.Index) -> Clock:
@@ -84,7 +84,7 @@ def clock_of(index: pd.Index) -> Clock:
     if local.is_month_end.all() or local.day.nunique() == 1:
         months = np.array(12 * (local.year - local[0].year) + local.month - local[0].month)
         step = np.gcd.reduce(months)
-        return _named(months / step, step * _LENGTHS["month"])
+        return _named(months / step, step * LENGTHS["month"])
     return _from_durations(local - local[0])
 
 
@@ -92,11 +92,11 @@ def _from_durations(elapsed: pd.TimedeltaIndex) -> Clock:
     step = pd.Timedelta(int(np.gcd.reduce(elapsed.asi8)), elapsed.unit)
     typical = pd.Series(elapsed).diff().median()
     if step < typical / 10:
-        units = [length for length in list(_LENGTHS.values())[4:] if length <= 1.5 * typical]
+        units = [length for length in list(LENGTHS.values())[4:] if length <= 1.5 * typical]
         step = max([step, *units[:1]])
     return _named(np.asarray(elapsed / step, dtype=float), step)
 
 
 def _named(times: np.ndarray, length: pd.Timedelta) -> Clock:
-    names = (name for name, other in _LENGTHS.items() if abs(other / length - 1) < 1e-6)
+    names = (name for name, other in LENGTHS.items() if abs(other / length - 1) < 1e-6)
     return Clock(times, next(names, "step"), length)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.arrays import evenly_spaced_runs
+from cpzoo.data.holidays import holiday_named
 from cpzoo.data.labels import is_positional
+from cpzoo.data.recurring import local_dates, stretch_named
 from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
 from cpzoo.data.types import SeriesLike
 
@@ -82,10 +84,22 @@ def built_columns(design: pd.DataFrame) -> list[str]:
     return [k for k, v in built.items() if v is not None and np.allclose(v, design[k], 0, 0.02)]
 
 
-def extend_design(design: pd.DataFrame, covariates: Any, horizon: int) -> np.ndarray:
-    """The design's next rows: from the covariates, and by continuing the columns built here."""
-    t = len(design) + np.arange(1, horizon + 1)
-    return future_design(list(design), built_columns(design), covariates, t, len(design))
+def _calendar_column(name: str, labels: pd.Index) -> np.ndarray | None:
+    """The column that a stretch of the calendar, or a country's holiday, has under that name."""
+    if (dates := local_dates(labels)) is None:
+        return None
+    return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
+
+
+def extend_design(design: pd.DataFrame, covariates: Any, labels: pd.Index) -> np.ndarray:
+    """The design's rows at these next labels: from the covariates, and by continuing the columns
+    that were built here or from the calendar."""
+    n, every = len(design), design.index.append(labels)
+    whole = {name: _calendar_column(str(name), every) for name in design}
+    dated = {k: v[n:] for k, v in whole.items() if v is not None and (v[:n] == design[k]).all()}
+    rest, t = design.drop(columns=list(dated)), n + np.arange(1, len(labels) + 1)
+    rows = future_design(list(rest), built_columns(rest), covariates, t, n)
+    return pd.DataFrame(rows, columns=rest.columns).assign(**dated)[list(design)].to_numpy()
 
 
 def future_design(

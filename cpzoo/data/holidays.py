@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ Holidays: TypeAlias = str | Iterable[object]
 _LABEL = re.compile(r"(.+) in ([A-Z]{2,3}(?:-\w+)?)")
 
 
-def _of_country(code: str, dates: pd.DatetimeIndex) -> Mapping[object, str]:
+def _of_country(code: str, dates: pd.DatetimeIndex) -> Mapping[date, str]:
     import holidays
 
     country, _, region = code.upper().partition("-")
@@ -38,7 +39,7 @@ def _share(days: Iterable[object], dates: pd.DatetimeIndex) -> np.ndarray:
     except ValueError as error:
         raise ValueError(f"holidays must be dates, or a country's code. {error}.") from error
     own, starts = (np.asarray(each, "datetime64[D]") for each in (parsed.dropna(), dates))
-    step = np.diff(starts).min(initial=np.timedelta64(28, "D")).clip(np.timedelta64(1, "D"))
+    step = max(np.diff(starts).astype(int).min(initial=28), 1)
     own = np.sort(own)
     return 1.0 * (own.searchsorted(starts + step) > own.searchsorted(starts))
 

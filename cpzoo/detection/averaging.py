@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpzoo.arrays import median
 from cpzoo.data.clock import UNEVEN_MEMORY
-from cpzoo.detection import checks
+from cpzoo.detection import checks, remarks
 from cpzoo.detection.best_model import BestModel, Length
 from cpzoo.detection.burst_changes import with_bursts
 from cpzoo.detection.candidates import Candidate
@@ -40,6 +40,8 @@ _EFFECTIVE = 250
 _FIRST_DRAWS, _MOST_DRAWS, _FIRST_COST, _MOST_COST, _FEWEST_DRAWS = 400, 4000, 0.1, 0.4, 150
 #: About the Monte Carlo variance of a log evidence, times the number of draws that it is from.
 _EVIDENCE_VARIANCE = 12.0
+#: A regime that is not reported belongs to a change if it is this share of the one that is.
+_TRANSIENT = 0.05
 
 
 class _Visited(NamedTuple):
@@ -56,18 +58,6 @@ def _variance_of_means(events: np.ndarray) -> np.ndarray:
     starts = np.unique(np.arange(16) * events.shape[1] // 16)
     means = np.add.reduceat(events, starts, axis=1, dtype=float)
     return (means / np.diff(starts, append=events.shape[1])).var(axis=1) / max(len(starts) - 1, 1)
-
-
-def _adjusted(pilot: Pilot) -> Adjusted:
-    noise, problem = pilot.group.noise, pilot.problem
-    is_linear = noise.log or noise.likelihood.has_log_link or not noise.likelihood.has_link
-    if noise.ranks or not is_linear:
-        values, to_data = pilot.question.per_unit.to_numpy(), np.asarray
-    else:
-        values = np.where(problem.size > 0, problem.rough_links - pilot.background(), np.nan)
-        to_data = np.exp if noise.log else noise.likelihood.inverse_link
-    memory = 0.0 if noise.likelihood.has_link else np.append(pilot.mode.pacf, 0)[0]
-    return Adjusted(values, to_data, memory, pilot.candidate_at(pilot.mode).degree > 0)
 
 
 class Average:
@@ -95,7 +85,7 @@ class Average:
         search, best = self._search, self._search.best
         is_gradual = search.question.kind not in (BINARY, ORDERED) and not search.limits.fewest
         if len(self._reported[0]) > 1 and is_gradual and not best.group.noise.smoothing:
-            self._slides = find_slides(*self._tables, _adjusted(best), self._rng)
+            self._slides = find_slides(*self._tables, Adjusted.of(best), self._rng)
         for pilot, part in self._parts.items():
             for slide in self._slides:
                 part = part.replaced(*slide[:4], self._n)
@@ -109,7 +99,9 @@ class Average:
         table = report.change_table(
             self._y.index, *self._reported, lambda *ends: self._placements.any_within(*ends).mean()
         )
-        return table, effect_table(self._mixed.effects, self._mixed.m, table, self._y, _LEVEL)
+        return table, effect_table(
+            self._mixed.effects, self._mixed.m, table, self._y, _LEVEL, _TRANSIENT
+        )
 
     def _sample(self) -> None:
         """Draw until the probabilities are precise, or the budget is spent."""
@@ -141,13 +133,14 @@ class Average:
     def _changes(self, pilot: Pilot) -> Changes:
         if pilot in self._parts and len(self._parts[pilot].m) == len(pilot):
             return self._parts[pilot]
-        keep_all = self._search.limits.fewest > 0 and not self._min_effect
         question, min_effect, n = self._search.question, self._min_effect, self._n
-        found = that_matter(pilot.draws(), pilot.coefficients, question, min_effect, keep_all)
+        found = pilot.changes()
         if pilot.group.has_bursts and (bursty := self._search.bursty):
             seen = question.y.notna().to_numpy()
             often = bursty.frequency.positions(len(pilot))
-            found = with_bursts(found, often, bursty.bursts, seen, min_effect, self._rng)
+            found = with_bursts(found, often, bursty.bursts, seen, self._rng)
+        if min_effect or not self._search.limits.fewest:
+            found = that_matter(found, question, min_effect)
         for run in question.stuck:
             low, high = run.start - 2, run.stop + 2  # a part of a period may lie at each end
             for m, effect in effects_at_ends(
@@ -275,8 +268,12 @@ class Average:
         )
         positions, model = self._reported[0], self._best_model(best, length, rng)
         table, effects = self._tables
+        table["duration"] = self._durations(best)
+        effects.attrs["nouns"] |= remarks.nouns(search.question)
         tally = np.bincount((mixed.m < n).sum(axis=1), minlength=len(model.number))
         estimates = self._estimates(best, positions)
+        segments = report.segment_table(y, positions, estimates)
+        allowed = remarks.allowed_for(best.candidate, search.question, estimates)
         is_uneven = best.candidate.order and not search.question.clock.is_even
         doubts: dict[type[CpzooWarning], list[str]] = {
             DataWarning: [UNEVEN_MEMORY] * is_uneven
@@ -296,7 +293,7 @@ class Average:
             location=pd.Series(self._placements.location(), y.index[1:], name="probability"),
             changepoints=table,
             effects=effects,
-            segments=report.segment_table(y, positions, estimates),
+            segments=segments,
             estimates=estimates,
             y=y,
             level=_LEVEL,
@@ -304,10 +301,24 @@ class Average:
             notes=self._notes(best) + [APPROXIMATE] * model.is_binned,
             warnings=[message for messages in doubts.values() for message in messages],
             approximate=model.is_binned,
+            allowed_for=allowed,
+            remarks=remarks.remarks(
+                allowed, search.question, effects, segments, round(mixed.minor.mean())
+            ),
             idata=model,
             model=model,
             alerts=checks.extreme_newest(best.pilot, best.pilot.question, positions),
         )
+
+    def _durations(self, best: _Visited) -> np.ndarray:
+        """Under an exponential mean, a step has arrived when it is nine tenths there."""
+        m, smoothing = np.array(self._reported[0], int), best.candidate.noise.smoothing or 1
+        found = np.full(
+            len(m), np.ceil(np.log(0.1) / np.log1p(-smoothing)) if smoothing < 1 else smoothing, int
+        )
+        for slide in self._slides:
+            found[(slide.low <= m) & (m <= slide.high)] = slide.duration
+        return found
 
     def _cap_warnings(self, best: _Visited) -> list[str]:
         limits = self._search.limits
@@ -331,11 +342,6 @@ class Average:
         ]
         if scale := best.candidate.noise.scale:
             notes.append(f"Its coefficients are on the scale of the {scale}.")
-        if minor := round(self._mixed.minor.mean()):
-            notes.append(
-                f"Left out as too small or brief to matter: about {minor} of its changes. To see "
-                "the small ones, pass min_effect=0."
-            )
         return notes
 
     def _disagreement(self) -> list[str]:
@@ -348,9 +354,9 @@ class Average:
         if min(shares) < 0.2 or abs(self._alone(sides[0][0]) - self._alone(sides[1][0])) < 0.4:
             return []
         yes, no = sides[0][0].candidate, sides[1][0].candidate
-        rival = "slowly wandering noise" if no.order > yes.order else "another kind of noise"
+        wanders = no.order > yes.order or no.group.drift > yes.group.drift
+        rival = "slowly wandering noise" if wanders else "another kind of noise"
         return [
             f"A change and {'a smooth trend' if no.degree > yes.degree else rival} fit about "
-            f"equally well. Models that see a change have a weight of {shares[0]:.2f}; the best of "
-            f"the others is {no}."
+            f"equally well. The models that see a change have a probability of {shares[0]:.2f}."
         ]

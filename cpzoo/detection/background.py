@@ -136,7 +136,7 @@ def find_background(
     if needs_season and not (cycles or stretches):
         periods = [each for each in calendar_periods(clock) if 2 < each < np.ptp(rows.times) / 2]
         cycles = [Cycle(period, min(int(period / 2), 3)) for period in periods[:1]]
-    columns |= {str(k): Column(k.column(dates), odds) for k, odds in stretches.items()}  # type: ignore[arg-type]
+    columns |= {str(k): Column(k.column(dates), odds) for k, odds in stretches.items()}
     some = evenly_spaced_runs(len(seen), 30, 1000)
     if not (cycles or len(given) or columns) or len(seen) < 16 or not np.ptp(rows.values[some]):
         season = cycles[0].period if cycles else None

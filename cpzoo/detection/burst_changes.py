@@ -18,7 +18,6 @@ def with_bursts(
     frequency: np.ndarray,
     bursts: Bursts,
     seen: np.ndarray,
-    min_effect: float | None,
     rng: np.random.Generator,
 ) -> Changes:
     """``frequency`` holds draws of the changes in the series of whether each value is a burst."""
@@ -52,8 +51,6 @@ def with_bursts(
     level = bursts.base[np.minimum(m, n - 1)]
     old, new = share[:, :-1], share[:, 1:]
     matters = (m < n) & (np.abs(np.log(new / old * (1 - old) / (1 - new))) >= np.log(_FACTOR))
-    if min_effect is not None:
-        matters = (m < n) & (np.abs(mean(level, new) / mean(level, old) - 1) >= min_effect)
     own = [
         Effect("level", "level", mean(level, old), mean(level, new), matters),
         Effect("bursts", "share of bursts", old, new, matters),

@@ -8,13 +8,13 @@ is that of one assignment alone, so it understates the evidence for bursts.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import grey_opening, median_filter
+from scipy.ndimage import grey_opening, median_filter, percentile_filter
 
 from cpzoo.arrays import quantiles
 from cpzoo.detection.marginal import log_marginal_of_any_shape
 
-#: They recur if they come so many times.
-_FEWEST = 5
+#: They recur if they come so many times. An excursion of the second length is never more than one.
+_FEWEST, _BRIEF = 5, 2
 #: A burst rises this many standard deviations above the other values, and lasts while it stays
 #: above the second number.
 _RISE, _STAY = 4.5, 2.5
@@ -42,26 +42,46 @@ def _runs(is_in: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, stops
 
 
+def _recur(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Return whether enough others are half as long and half as high as each excursion. One that
+    has no such peers is an episode, and is left to the changes, unless it is very brief."""
+    found = lengths <= _BRIEF
+    for length in np.unique(lengths[~found]):
+        peers, own = np.sort(heights[lengths >= length / 2]), lengths == length
+        found[own] = len(peers) - peers.searchsorted(heights[own] / 2) > _FEWEST
+    return found
+
+
 def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:
     """Return which values are in bursts upward. An opening follows every step of the values' lower
     edge, and no excursion that is shorter than its window."""
-    excess = values - grey_opening(values, longest, mode="mirror")
+    edge = grey_opening(values, longest, mode="mirror")
+    excess = values - edge
     low, centre = quantiles(excess, [0.08, 0.4])
     spread = max((centre - low) / 1.15, resolution / 2, 1e-9 * np.ptp(values))
-    excess = (excess - centre) / spread - 0.25
-    starts, stops = _runs(excess > _STAY)
-    total = np.append(0, np.cumsum(excess > _RISE))
-    starts, stops = (each[total[stops] > total[starts]] for each in (starts, stops))
-    lengths = stops - starts
-    # One that is far longer than the others is an episode, and is left to the changes.
-    for longest in np.unique(lengths)[::-1]:
-        others = lengths[lengths < longest]
-        going_on = (others.sum() - len(others) + 1) / (others.sum() + 2)
-        if len(lengths) * going_on ** ((longest - 1) / 2) > 0.5:
-            break
-    marks = np.zeros(len(values) + 1, int)
-    marks[starts[lengths <= longest]], marks[stops[lengths <= longest]] = 1, -1
-    return np.cumsum(marks)[:-1] > 0
+    # What lies between two dips is no burst.
+    base = np.maximum(edge + centre, percentile_filter(values, 20, 2 * longest, mode="mirror"))
+    excess = (values - base) / spread - 0.25
+    sums, found = np.append(0, np.cumsum(excess)), np.zeros(len(values), bool)
+    for unit in 4.0 ** np.arange(5):  # a low excursion may hold high ones
+        starts, stops = _runs(excess > _STAY * unit)
+        total = np.append(0, np.cumsum(excess > _RISE * unit))
+        starts, stops = (each[total[stops] > total[starts]] for each in (starts, stops))
+        is_burst = _recur(stops - starts, (sums[stops] - sums[starts]) / (stops - starts))
+        # Nor is what lies on a step, since it does not come back.
+        sides = base[np.maximum(starts - 1, 0)], base[np.minimum(stops, len(values) - 1)]
+        is_burst &= np.abs(sides[1] - sides[0]) < _RISE * unit * spread
+        marks = np.zeros(len(values) + 1, int)
+        marks[starts[is_burst]], marks[stops[is_burst]] = 1, -1
+        found |= np.cumsum(marks)[:-1] > 0
+    return found
+
+
+def _log_evidence(heights: np.ndarray, goes_on: np.ndarray) -> float:
+    """They are independent, or else each that follows another is near it."""
+    parts = heights[~goes_on], np.diff(heights)[goes_on[1:]]
+    apart = sum(map(log_marginal_of_any_shape, parts)) if goes_on.sum() > 1 else -np.inf
+    return np.logaddexp(log_marginal_of_any_shape(heights), apart) - np.log(2)
 
 
 def find_bursts(y: np.ndarray, errors: np.ndarray, resolution: float) -> Bursts | None:
@@ -76,10 +96,11 @@ def find_bursts(y: np.ndarray, errors: np.ndarray, resolution: float) -> Bursts 
     others, at = seen[~chosen], seen[chosen]
     base = np.interp(np.arange(len(y)), others, median_filter(y[others], 15, mode="mirror"))
     is_burst, heights = np.isin(np.arange(len(y)), at), y[at] - base[at]
-    fixed, added = map(log_marginal_of_any_shape, (y[at], heights))
+    goes_on = np.diff(at, prepend=-2) == 1
+    fixed, added = (_log_evidence(each, goes_on) for each in (y[at], heights))
     scaled = -np.inf
     if base[at].min() > 0:
-        scaled = log_marginal_of_any_shape(heights / base[at]) - np.log(base[at]).sum()
+        scaled = _log_evidence(heights / base[at], goes_on) - np.log(base[at]).sum()
     is_relative = scaled > added
     heights = heights / base[at] if is_relative else heights
     return Bursts(

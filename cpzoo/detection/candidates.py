@@ -110,7 +110,7 @@ class Group(NamedTuple):
     def log_odds(self) -> float:
         """The part of its prior that is not in its terms."""
         odds = priors.RESHAPING_ODDS, priors.BURST_ODDS, priors.SMOOTHING_ODDS
-        return np.log(odds) @ [self.reshapes, self.has_bursts, bool(self.noise.smoothing)]
+        return float(np.log(odds) @ [self.reshapes, self.has_bursts, bool(self.noise.smoothing)])
 
     def kinds(self, question: Question, has_line: bool = True) -> list[str]:
         """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""

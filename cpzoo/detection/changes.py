@@ -1,4 +1,4 @@
-"""Draws of the changes with their effects: joining them, editing them, and mixing several models'."""
+"""Draws of the changes with their effects: joining and editing them, and mixing models."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -56,7 +56,8 @@ def _joined_effects(parts: Sequence[Changes], join: _Join) -> list[Effect]:
                 join([e and e.growth and e.growth[i] for e in each], np.nan) for i in (0, 1)
             )
             growth = start, end
-        effects.append(Effect(kind, first.noun, before, after, changed, growth))
+        moved = join([e and e.extent for e in each], 0.0)
+        effects.append(Effect(kind, first.noun, before, after, changed, growth, moved))
     return effects
 
 

@@ -38,6 +38,19 @@ def calendar_periods(clock: Clock) -> dict[float, str]:
     return {clock.steps_in(name): name for name in names}
 
 
+def _most_harmonics(fit: Fit, period: float) -> int:
+    """Two turns of a cycle can show only its broad shape."""
+    most = min(max(priors.HARMONICS), int(period / 2 / min(fit.pace, 1 + period / 24)), fit.n // 8)
+    return most if 2.5 * period <= np.ptp(fit.times) + fit.pace else min(most, 2)
+
+
+def _explained(fit: Fit, cycle: Cycle) -> np.ndarray:
+    """Return the part of the sum of squares that each further harmonic explains."""
+    waves = fit.unexplained(cycle.waves(fit.times))
+    root = np.linalg.cholesky(waves @ waves.T + 1e-7 * fit.n * np.eye(len(waves)))
+    return (np.linalg.solve(root, waves @ fit.residuals) ** 2).reshape(-1, 2).sum(axis=1)
+
+
 def candidate_cycles(fit: Fit, clock: Clock, taken: list[Cycle]) -> list[Cycle]:
     """Return the calendar's periods, the usual ones and those of the periodogram's peak, each with
     the most harmonics that the series could show. A period that was searched for pays for that."""
@@ -57,24 +70,19 @@ def candidate_cycles(fit: Fit, clock: Clock, taken: list[Cycle]) -> list[Cycle]:
     odds |= dict.fromkeys(usual, priors.CYCLE_ODDS) | {each.period: each.odds for each in taken}
     found = []
     for period, each in odds.items():
-        most = min(
-            max(priors.HARMONICS), int(period / 2 / min(fit.pace, 1 + period / 24)), fit.n // 8
-        )
+        most = _most_harmonics(fit, period)
         if max(2 * fit.pace, 2) <= period <= span / 1.9 and most:
             is_seen = each == priors.CYCLE_ODDS and period > 14 * fit.pace
             seen = np.interp(np.arange(1, most + 1) / period, frequencies, power)
             if is_seen or seen.max() > 2 - np.log(each / priors.CYCLE_ODDS) / 2:  # to save time
-                found.append(Cycle(period, most if 2.5 * period <= span else min(most, 2), each))
+                found.append(Cycle(period, most, each))
     return found
 
 
 def offer(fit: Fit, cycle: Cycle, taken: int = 0) -> Offer:
     """Score the harmonics after those that are taken, and keep as many as the BIC finds worth
     their coefficients."""
-    waves = fit.unexplained(cycle.waves(fit.times))
-    root = np.linalg.cholesky(waves @ waves.T + 1e-7 * fit.n * np.eye(len(waves)))
-    explained = (np.linalg.solve(root, waves @ fit.residuals) ** 2).reshape(-1, 2).sum(axis=1)
-    harmonics = np.arange(1, cycle.harmonics + 1)
+    explained, harmonics = _explained(fit, cycle), np.arange(1, cycle.harmonics + 1)
     excess = fit.excess(harmonics / cycle.period)
     columns = 2 * (harmonics - taken) - (2 * harmonics == cycle.period)
     gains = np.diff(fit.gain(np.cumsum(explained)), prepend=0) / excess
@@ -83,6 +91,13 @@ def offer(fit: Fit, cycle: Cycle, taken: int = 0) -> Offer:
     best = int(np.argmax(np.where(harmonics > taken, scores, -np.inf)))
     score = scores[best] if best >= taken else -np.inf
     return Offer(cycle._replace(harmonics=best + 1), score, (explained / excess)[: best + 1])
+
+
+def generous(fit: Fit, cycle: Cycle) -> Cycle:
+    """Return it with every harmonic that might be of use, since the chain can drop them."""
+    most = cycle._replace(harmonics=_most_harmonics(fit, cycle.period))
+    scores = fit.gain(np.cumsum(_explained(fit, most))) - 2 * np.arange(most.harmonics)
+    return cycle._replace(harmonics=max(cycle.harmonics, int(scores.argmax()) + 1))
 
 
 def sharpened(values: np.ndarray, times: np.ndarray, period: float, seen_over: float) -> float:

@@ -178,7 +178,12 @@ class _Run:
         from cpzoo.detection import named
 
         model = named.build(name, y, given)
-        return named.answer(model, self._approximate, self._seed, self._progressbar, self._sampling)
+        summary = named.answer(
+            model, self._approximate, self._seed, self._progressbar, self._sampling
+        )
+        summary.remarks = [f"The model is {summary.title}."]
+        summary.changepoints["duration"] = 1
+        return summary
 
     def averaged(
         self,

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cpzoo.detection.candidates import Candidate, Group
+from cpzoo.detection.changes import Changes
 from cpzoo.detection.question import Limits, Question
 from cpzoo.engine import density, evidence
 from cpzoo.engine.long.reference import Reference
@@ -12,7 +13,7 @@ from cpzoo.engine.observed import Observed
 from cpzoo.engine.point import Point, Trace, joined
 from cpzoo.engine.problem import Design, Problem, Series
 from cpzoo.engine.sampler import BinnedSampler, Sampler, started
-from cpzoo.programs import segmented_draws
+from cpzoo.programs import segmented_draws, segmented_effects
 from cpzoo.programs.segmented_draws import Draws, is_trend
 
 
@@ -115,6 +116,13 @@ class Pilot:
         )
         added = density.predictor(self.problem, mode)
         return added - added.mean()
+
+    def changes(self) -> Changes:
+        with np.errstate(all="ignore"):
+            effects = segmented_effects.effects(self.draws(), self.coefficients)
+        m = self.trace.position
+        every = Changes(m, effects, np.zeros(len(m), int))
+        return every.keeping([m < self.problem.n] * len(effects), self.problem.n)
 
     def draws(self, chosen: np.ndarray | slice = slice(None)) -> Draws:
         """Return them under the model's own names, as far as its effects need them."""

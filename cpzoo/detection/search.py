@@ -1,6 +1,7 @@
 """Finding the groups of models that hold the posterior, by climbing from each to its neighbours."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -93,8 +94,12 @@ class Search:
         if bursts is None or noise.smoothing or not question.can_spare(bursts.is_burst):
             return None
         flags = pd.Series(1.0 * bursts.is_burst, question.y.index).mask(question.y.isna())
-        before = {"a burst before": np.append(0, bursts.is_burst[:-1])}
-        asked = Question(flags, before, None, 1, "level")
+        asked = Question(flags, None, None, 1, "level")
+        for lags in (1, 2):  # the longer it has lasted, the likelier it may be to go on
+            column = 1.0 * (np.convolve(flags.fillna(0), [0] + [1] * lags)[:-lags] == lags)
+            with suppress(ValueError):  # none has lasted so long
+                before = asked.covariates.assign(**{f"after {lags}": column})
+                asked = Question(flags, before, None, 1, "level")
         limits = Limits.of(len(flags), None, self.limits.min_segment)
         frequency = type(self)(asked, limits, self._rng.spawn(1)[0], self.effort)
         frequency.run()

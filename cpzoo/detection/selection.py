@@ -16,7 +16,7 @@ _MOST_CYCLES, _MOST_STRETCHES = 3, 24
 
 def _calendars(dates: pd.DatetimeIndex) -> dict[Calendar, Phases]:
     """Return those that turn twice, and have too many phases for waves to give them any shape."""
-    span, found = dates[-1] - dates[0], {}
+    span, found = dates[-1] - dates[0], dict[Calendar, Phases]()
     for calendar in CALENDARS:
         coarsest = calendar.turn / 13 if calendar.is_joined else pd.Timedelta(days=2)
         if span >= 1.95 * calendar.turn and span / len(dates) <= coarsest:
@@ -83,10 +83,12 @@ class Selection:
                 break
 
     def _choose_again(self) -> None:
-        for cycle in list(self.cycles.values()) if len(self.screen.chosen) > 1 else ():
+        for cycle in list(self.cycles.values()):
             del self.screen.chosen[cycle.period], self.cycles[cycle.period]
-            if (offer := cycles.offer(self.screen.fits()[1], cycle)).score > 1:
-                self._take_cycle(offer.cycle)
+            fit = self.screen.fits()[1]
+            if (offer := cycles.offer(fit, cycle)).score > 1:
+                is_usual = cycle.odds == priors.CYCLE_ODDS
+                self._take_cycle(cycles.generous(fit, offer.cycle) if is_usual else offer.cycle)
         for stretch in list(self.found):
             del self.screen.chosen[stretch], self.found[stretch]
             if again := self._stretch(self.screen.fits()[0], [stretch.calendar]):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cpzoo.detection.pilot import Pilot
 from cpzoo.engine.terms.base import Effect
 
 #: How a slide may go from 0 to 1: evenly, fast at first or at last, or slowly at both ends.
@@ -37,6 +38,16 @@ class Adjusted(NamedTuple):
     to_data: Callable[[np.ndarray], np.ndarray]
     memory: float
     has_trend: bool
+
+    @staticmethod
+    def of(pilot: Pilot) -> "Adjusted":
+        noise, problem, likelihood = pilot.group.noise, pilot.problem, pilot.problem.likelihood
+        memory = 0.0 if likelihood.has_link else np.append(pilot.mode.pacf, 0)[0]
+        has_trend = pilot.candidate_at(pilot.mode).degree > 0
+        if noise.ranks or (likelihood.has_link and not likelihood.has_log_link):
+            return Adjusted(pilot.question.per_unit.to_numpy(), np.asarray, memory, has_trend)
+        values = np.where(problem.size > 0, problem.rough_links - pilot.background(), np.nan)
+        return Adjusted(values, np.exp if noise.log else likelihood.inverse_link, memory, has_trend)
 
 
 def _spans(m: np.ndarray, n: int, first: int) -> Iterator[int]:

@@ -1,4 +1,4 @@
-"""Runs of one value that are too long for chance: a sensor that is stuck, or a service that is down.
+"""Runs of one value that are too long for chance: a stuck sensor, or a service that is down.
 
 They have no noise, so no likelihood for the rest can describe them. They are set aside as missing,
 and each end is a change.
@@ -69,6 +69,7 @@ def effects_at_ends(
             usual = spread * rng.lognormal(0, len(wide) ** -0.5, draws)
             effect = Effect("spread", "spread", usual, 0 * value)
         is_start = m == run.start
+        m += is_start and effect.kind == "spread"  # the first value was still a true reading
         found.append(
             (m, effect if is_start else effect._replace(before=effect.after, after=effect.before))
         )

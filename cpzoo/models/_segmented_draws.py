@@ -79,7 +79,7 @@ def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         return mean, variance
     if "ranks" in draws:
         mean, square = (average_at_scores(draws, power)(fitted) for power in (1, 2))
-        moved = over_time(shortfalls(draws), draws["changepoints"], len(draws["y"]))
+        moved = over_time(shortfalls(draws)[1], draws["changepoints"], len(draws["y"]))
         return mean + moved, np.maximum(square - mean**2, 0)
     variance *= _sigma(draws) ** 2
     if "pacf" in draws:

@@ -40,6 +40,9 @@ class BinnedPanels(Panels):
             totals = np.add.reduceat(np.where(seen, values, 0), self._starts)
             return totals / np.add.reduceat(seen, self._starts, dtype=float)
 
+    def _thinned(self, ax: Axes, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._edges(ax), self._averages(values).repeat(2)
+
     def _draw_band(
         self, ax: Axes, mean: Callable[[Draws], np.ndarray], first: int, colour: str, label: str
     ) -> None:
@@ -47,7 +50,7 @@ class BinnedPanels(Panels):
         draws = posterior.one_by_one(24 if len(posterior.y) > 200_000 else 60)
         # Your own model's means were computed with its fit.
         means = (mean(draw)[0] for draw in draws) if posterior.family else mean({})
-        curves = np.array([self._averages(each) for each in means]).repeat(2, axis=1)
+        curves = np.array([self._averages(self._held(each)) for each in means]).repeat(2, axis=1)
         curves[:, self._starts.repeat(2) < first] = np.nan
         centre, x = curves.mean(axis=0), self._edges(ax)
         half = ndtri((1 + self._summary.level) / 2) * curves.std(axis=0, ddof=1)

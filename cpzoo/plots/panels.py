@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.linalg import solve_toeplitz
 
 from cpzoo.data.labels import is_ordered, label_text
+from cpzoo.results.aside import set_aside
 from cpzoo.results.imputed import imputed
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
@@ -80,6 +81,7 @@ class Panels:
         "pacf",
         "latent",
         "counterfactual",
+        "adjusted",
     )
     layouts: ClassVar = {
         "overview": [["fit"] * 3 + ["number"], ["location"] * 3 + ["number"]],
@@ -99,6 +101,40 @@ class Panels:
         lower, upper = np.quantile(mean, [(1 - level) / 2, (1 + level) / 2], axis=0)
         return mean.mean(axis=0), lower, upper
 
+    def _held(self, fitted: np.ndarray) -> np.ndarray:
+        """Where a value was stuck, and so hidden from the model, the fit is that value."""
+        y, seen = self._summary.y, self._posterior.y
+        return fitted if y.ndim > 1 else np.where(set_aside(y, seen)[0], y, fitted)
+
+    @cached_property
+    def _adjusted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The data and their fit, each without the season and the covariates."""
+        posterior, y = self._posterior, self._summary.y.to_numpy()
+        if not posterior.has_background:
+            return y, self._held(self._fitted())
+        moments, size = posterior.known_family().moments, 8 if len(y) > 10_000 else 40
+        total = np.zeros((2, len(y)))
+        for draws in posterior.one_by_one(size):
+            total += moments(draws)[0][0], posterior.mean_without_background(draws)[0]
+        whole, level = total / size
+        is_ratio = {"logarithm", "exposure"} & set(posterior.constants)
+        if is_ratio:  # a season raises the average above the level that it multiplies
+            level *= np.mean(whole / level)
+        return self._held(y * level / whole if is_ratio else y - whole + level), self._held(level)
+
+    def _thinned(self, ax: Axes, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times and the values to draw."""
+        return time_axis(ax, self._summary.y.index), values
+
+    def adjusted(self, ax: Axes) -> None:
+        """The series with its background taken out."""
+        data, level = (self._thinned(ax, each) for each in self._adjusted)
+        ax.plot(*data, ".", color=DATA, markersize=4 if len(data[0]) < 500 else 1.5, label="data")
+        ax.plot(*level, color=FIT, linewidth=1.5, label="fitted level")
+        self._mark_changes(ax, time_axis(ax, self._summary.y.index))
+        self._label_fit(ax)
+        ax.set_title("Without the season and the covariates")
+
     def fit(self, ax: Axes) -> None:
         summary = self._summary
         x, size = time_axis(ax, summary.y.index), 4 if len(summary.y) < 500 else 1.5
@@ -110,16 +146,25 @@ class Panels:
             rows = self._posterior.rows
             own = None if rows is None else rows[rows["column"] == i]
             points = (x, y) if own is None else (x[own["time"]], own["y"])
-            ax.plot(*points, ".", color=colour, markersize=size, label=label)
+            ax.plot(*points, ".", color=colour, markersize=size, label=label, zorder=3)
         if self._posterior.has_moments:
             bands = (np.reshape(part, (len(x), -1)).T for part in self._band)
             for i, (centre, lower, upper) in enumerate(zip(*bands, strict=True)):
                 colour = f"C{i}" if several else FIT
                 label = None if i else f"fitted mean, {summary.level:.0%} band"
-                # Hundreds of turns of a cycle, at full width, would paint over the data.
-                turns = np.count_nonzero(np.diff(np.diff(centre) > 0))
-                ax.plot(x, centre, color=colour, linewidth=1.2 if turns < 200 else 0.2, label=label)
-                ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+                # Many turns of a cycle would paint over the data, so they go faintly behind them.
+                is_busy = np.count_nonzero(np.diff(np.diff(centre) > 0)) > 60
+                style: dict = (
+                    {"linewidth": 0.4, "alpha": 0.5} if is_busy else {"linewidth": 1.2, "zorder": 4}
+                )
+                ax.plot(x, self._held(centre), color=colour, label=label, **style)
+                ax.fill_between(
+                    x, self._held(lower), self._held(upper), color=colour, alpha=0.2, linewidth=0
+                )
+                if is_busy and self._posterior.has_background:
+                    ax.plot(
+                        x, self._adjusted[1], color=FIT, linewidth=1.8, label="its level", zorder=4
+                    )
         self._mark_changes(ax, x)
         self._label_fit(ax)
         if not pd.DataFrame(summary.y).count().any():  # the model does not show its data

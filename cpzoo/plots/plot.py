@@ -38,8 +38,9 @@ def plot(
     kind : str or list of str
         "overview" shows the fit, the location and the number. "diagnostics" shows the trace, the
         location, the fit and the residuals' partial autocorrelations. Or name the panels: "fit",
-        "location", "number", "trace", "pacf", "latent". For several paths they are "fit",
-        "heatmap", "timing", "number" and "trace".
+        "location", "number", "trace", "pacf", "latent", and "adjusted" for the series without its
+        season and covariates. For several paths they are "fit", "heatmap", "timing", "number" and
+        "trace".
     ax : Axes, optional
         Where to draw a single panel.
     model : pm.Model, optional

@@ -14,7 +14,8 @@ import pandas as pd
 
 from cpzoo import __version__
 from cpzoo.plots.plot import plot
-from cpzoo.results.sentences import change_rows, figure, percent, probability_text
+from cpzoo.results.posterior import Posterior
+from cpzoo.results.sentences import figure, percent, probability_text
 from cpzoo.results.summary import Summary
 
 #: A series is sure to have changed from this probability on.
@@ -58,25 +59,33 @@ def _page(title: str, body: str, script: str = "") -> bytes:
 """.encode(errors="backslashreplace")
 
 
-def page_of_one(summary: Summary, source: str) -> bytes:
-    drawing = plot(summary)
+def _image(summary: Summary, kind: str, description: str) -> str:
+    drawing = plot(summary, kind)
     drawing.savefig(image := io.BytesIO(), format="png", dpi=130)
     plt.close(drawing)
-    lead, *rest = summary.sentences()
-    changes = change_rows(summary.changepoints, summary.effects, summary.level)
-    table = (
-        f'<h2>Changes</h2>\n<div class="scrolls">{changes.to_html(index=False, border=0)}</div>\n'
-    )
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">\n'
+
+
+def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
+    (lead, *rest), plain = summary.sentences(), summary.plainly()
     body = (
-        _paragraphs([lead], "lead")
-        + _paragraphs(rest)
-        + _paragraphs(summary.warnings, "warning")
-        + '<img alt="The data with their fit, where the changes fall, and how many there are" '
-        + f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">\n'
-        + table * bool(len(changes))
-        + "<h2>What was read, and how it was analysed</h2>\n"
-        + _paragraphs([*summary.notes, f"Model: {summary.title}."])
+        _paragraphs([lead], "lead") + _paragraphs(rest) + _paragraphs(summary.warnings, "warning")
     )
+    body += _image(
+        summary,
+        "overview",
+        "The data with their fit, where the changes fall, and how many there are",
+    )
+    if Posterior(summary).has_background:
+        body += _image(summary, "adjusted", "The data without their season and covariates")
+    if len(summary.changepoints):
+        table = plain.changes_table(None).to_html(index=False, border=0)
+        body += f'<h2>Changes</h2>\n<div class="scrolls">{table}</div>\n'
+    body += "<h2>What was read, and what was allowed for</h2>\n"
+    body += _paragraphs([summary.read or plain.read(), *summary.remarks])
+    if details:
+        body += f'<h2>Details</h2>\n<pre class="scrolls">{escape(summary.details())}</pre>\n'
     return _page(f"Changes in {summary.y.name}, from {source}", body)
 
 

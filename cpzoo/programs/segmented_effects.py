@@ -70,10 +70,14 @@ def effects(draws: Draws, names: list[str]) -> list[Effect]:
     for kind, code in enumerate(draws["kind_code"]):
         if code == LEVEL:
             old, new = (each.mean(axis=-1) for each in profiles)
-            effect = Effect("level", likelihood.noun, old, new, moved=np.abs(new - old))
+            effect = Effect("level", likelihood.noun, old, new)
             if "ranks" in draws:
-                old, new = np.add([inverse(here), inverse(after)], sides(shortfalls(draws))[:2])
-                effect = effect._replace(before=old, after=new)
+                old, new, (own, drawn) = inverse(here), inverse(after), shortfalls(draws)
+                effect = effect._replace(
+                    before=old + drawn[:, :-1],
+                    after=new + drawn[:, 1:],
+                    moved=np.abs(new - old + np.diff(own)),
+                )
         elif code == SLOPE:
             effect = slope.effect(sides(draws["slope"]))
         elif code == SEASON:

@@ -11,6 +11,8 @@ from scipy.special import ndtri
 
 from cpzoo.programs.segmented_draws import Draws, knots, season_by_regime, waves_at
 
+_LENT = 3
+
 
 def from_scores(draws: Draws, scores: np.ndarray) -> np.ndarray:
     """Return the data's own quantiles at some normal scores."""
@@ -27,10 +29,12 @@ def average_at_scores(draws: Draws, power: int = 1) -> Callable[[np.ndarray], np
     return lambda centres: np.interp(centres, grid, means)
 
 
-def shortfalls(draws: Draws) -> np.ndarray:
-    """Return how far each regime's mean lies above that of its scores, as (draw, regime).
+def shortfalls(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far each regime's mean lies above that of its scores, as (draw, regime): first
+    the mean of its values, and then a draw of its true mean.
 
-    The mean is drawn from the Student's t about that of its values, widened for any memory.
+    That is from a Student's t, widened for any memory. The other regimes lend it a few degrees of
+    freedom, without which a short one would say nothing.
     """
     y, regimes = draws["y"], draws["beta"].shape[1]
     m = draws.get("fitted_changepoints", draws["changepoints"])[:, : regimes - 1]
@@ -52,10 +56,11 @@ def shortfalls(draws: Draws) -> np.ndarray:
     # The last draw's trend and season are no part of the noise.
     fitted = np.sum([np.repeat(own[-1], lengths) * column for own, column in terms], axis=0)
     noise = y - np.nanmean(y) - average(fitted) + np.repeat(average(centre[-1]), lengths)
-    freedom = (count - 1).clip(1)
-    variance = (totals(noise**2) - totals(noise) ** 2 / size).clip(0) / freedom
+    squares, freedom = (totals(noise**2) - totals(noise) ** 2 / size).clip(0), size - 1 + _LENT
+    variance = (squares + _LENT * squares.sum(axis=1, keepdims=True) / seen.sum()) / freedom
     pacf = draws.get("pacf", np.zeros((1, 0)))
     persistence = np.minimum(np.prod((1 + pacf) / (1 - pacf), axis=1, keepdims=True), size)
     error = np.random.default_rng(0).standard_t(freedom) * np.sqrt(variance * persistence / size)
-    mean = np.clip(totals(y) / size + error, np.nanmin(y), np.nanmax(y))
-    return (mean - average(centre)) * (count > 0)
+    means = totals(y) / size, np.clip(totals(y) / size + error, np.nanmin(y), np.nanmax(y))
+    own, drawn = ((mean - average(centre)) * (count > 0) for mean in means)
+    return own, drawn

@@ -41,23 +41,33 @@ def _outermost(draws: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.n
 
 
 def effect_table(
-    effects: Sequence[Effect], draws: np.ndarray, changes: pd.DataFrame, y: pd.Series, level: float
+    effects: Sequence[Effect],
+    draws: np.ndarray,
+    changes: pd.DataFrame,
+    y: pd.Series,
+    level: float,
+    transient: float = 0.0,
 ) -> pd.DataFrame:
     """Sizes are posterior medians, given that the thing changed there.
 
     A regime among missing values is little more than a draw from the prior. So a change among them
-    is measured from one side of them to the other.
+    is measured from one side of them to the other. So is one across any other changes that lie
+    within the share ``transient`` of the reported regime beside it.
     """
     rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
     signed = bool((np.asarray(y) < 0).any())
     ends = np.column_stack([changes[name].to_numpy() for name in ("m", "m_lower", "m_upper")])
     gaps, borders = Gaps(y), _borders(ends[:, 0], len(y))
+    lengths = np.diff(ends[:, 0], prepend=0, append=len(y))
     for i, (chosen, slots) in enumerate(_matching(draws, ends, borders)):
         m, low, high = ends[i]
         outer = slots, slots
         if gap := gaps.holding(low, high):
             span = np.clip([min(low, gap[0]), max(high, gap[1])], borders[i], borders[i + 1] - 1)
             outer = _outermost(draws[chosen], *span)
+        reach = (transient * lengths[i : i + 2]).astype(int) * [-1, 1]
+        span = np.clip(ends[i, 1:] + reach, borders[i], borders[i + 1] - 1)
+        around = _outermost(draws[chosen], *span) if transient else (slots, slots)
         changed = [
             each.before[chosen, slots] != each.after[chosen, slots]
             if each.changed is None
@@ -67,8 +77,10 @@ def effect_table(
         likeliest = max((np.mean(each) for each in changed), default=0)
         for effect, mask in zip(effects, changed, strict=False):
             at = chosen[mask], slots[mask]
-            first, last = outer if effect.changed is None else (slots, slots)
+            first, last = outer if effect.changed is None else around
             before, after = effect.before[at[0], first[mask]], effect.after[at[0], last[mask]]
+            before = np.where(np.isnan(before), effect.before[at], before)
+            after = np.where(np.isnan(after), effect.after[at], after)
             if (
                 not mask.any()
                 or mask.mean() < min(0.5, likeliest)

@@ -15,11 +15,14 @@ from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import LONG, as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.family import Draws
+from cpzoo.results.aside import further_bursts, set_aside
 from cpzoo.results.own.future import Future
 from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.own.series import series_of
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.report import check_level
+from cpzoo.results.stored_answer import stored_answer
+from cpzoo.results.summary import Summary
 
 _LARGEST = 50_000_000
 
@@ -69,7 +72,7 @@ def forecast(
         How many steps ahead.
     covariates : DataFrame or array, optional
         A row per step. Columns made by `cpzoo.data.seasonal` and `cpzoo.data.trend` may be left
-        out, and are continued.
+        out, and are continued, as are `detect`'s for the calendar and a country's holidays.
     exposure, trials : series or number, optional
         Needed if the model's own have not been constant.
     further_changes : bool
@@ -106,6 +109,14 @@ def forecast(
     values = xr.DataArray(
         family.forecast(draws, future, rng), dims=["draw", *coords]
     ).assign_coords(coords)
+    answer = idata if isinstance(idata, Summary) else stored_answer(idata)
+    if answer is not None and y.ndim == 1 and answer.y.count() > y.count():
+        start = max(answer.changepoints["m"], default=0)
+        values, y = values + further_bursts(answer.y, y, start, values.shape, rng), answer.y
+        if set_aside(y, posterior.y)[0][-1]:
+            notes.append(
+                "The series is stuck at its last value. This is its forecast once it resumes."
+            )
     return Forecast(values, y, notes)
 
 
@@ -152,7 +163,7 @@ def _future_data(
         if given is not None and name not in constants:
             raise ValueError(f"This model takes no {'covariates' if name == 'design' else name}.")
     if "design" in constants:
-        future["design"] = extend_design(constants["design"].to_pandas(), covariates, len(labels))
+        future["design"] = extend_design(constants["design"].to_pandas(), covariates, labels)
     for name, given in sizes.items():
         if name in constants:
             future[name] = _future_size(name, constants[name].to_numpy(), given, len(labels))

@@ -52,13 +52,13 @@ class Placements:
         return self._rows[entries], self._slots[entries]
 
     def _windows(self, reach: float) -> list[tuple[int, int, float]]:
-        """Return the stretches that gain more than those beside them of about their width: each
+        """Return the stretches that gain more than those of their width that they overlap: each
         one's last position, its first, and its expected gain."""
         ordered = np.sort(self._draws, axis=1)
         earlier = np.pad(ordered[:, :-1], [(0, 0), (1, 0)])[ordered < self.n]
         pairs, tally = np.unique(ordered[ordered < self.n] * self.n + earlier, return_counts=True)
         at, earlier = np.divmod(pairs, self.n)
-        starts, found = np.unique(at), []
+        starts, found = np.unique(at), list[tuple[int, int, float]]()
         own, after = starts.searchsorted(at) + 1, starts.searchsorted(earlier, "right")
         for width in np.unique(np.ceil(1.4 ** np.arange(np.log(reach) / np.log(1.4)))).astype(int):
             # A change is its draw's first in the stretches that start from here up to itself.
@@ -68,8 +68,9 @@ class Placements:
             )
             ends = starts[starts.searchsorted(starts + width) - 1]
             gain = 2 * steps.cumsum()[:-1] / self.size - 1 - (ends - starts) / reach
-            beside = np.pad(gain, 1)
-            best = (gain > 0) & (gain >= beside[:-2]) & (gain > beside[2:])
+            overlaps, best = starts[1:] <= ends[:-1], gain > 0
+            best[1:] &= ~overlaps | (gain[1:] >= gain[:-1])
+            best[:-1] &= ~overlaps | (gain[:-1] > gain[1:])
             found += zip(
                 ends[best].tolist(), starts[best].tolist(), gain[best].tolist(), strict=True
             )
@@ -108,7 +109,7 @@ class Placements:
         and whether, given that number, each change is likeliest to be the one reported."""
         stretches = self.worth_reporting()
         probable = np.flatnonzero(number >= min(0.01, number.max()))
-        changes = int(probable[min(probable.searchsorted(len(stretches)), len(probable) - 1)])
+        changes = int(probable[probable >= min(len(stretches), probable[-1])][0])
         if changes != len(stretches):
             return changes, not number[: len(stretches) + 1].any()
         territories = self._territories([(low + high) // 2 for low, high in stretches])

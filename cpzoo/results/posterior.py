@@ -18,6 +18,7 @@ from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
 from cpzoo.programs.family import Draws, Family
 from cpzoo.programs.model_data import as_given
+from cpzoo.programs.segmented_draws import is_trend
 from cpzoo.results.own.description import PREFIX, parameters_of, rows_of
 from cpzoo.results.own.from_graph import describe_from_graph
 from cpzoo.results.own.from_names import describe_from_names
@@ -297,6 +298,23 @@ class Posterior:
         m = draws["changepoints"]
         unchanged = draws | {"changepoints": 0 * m + len(self.y), "fitted_changepoints": m}
         return self.known_family().moments(unchanged)[0]
+
+    @cached_property
+    def _adjusting(self) -> list[bool]:
+        """Whether each column of the design is a season's or a covariate, and no trend's."""
+        names = self.constants["design"].coords["coefficient"] if "design" in self.constants else ()
+        return [j > 0 and not is_trend(str(name.item())) for j, name in enumerate(names)]
+
+    @property
+    def has_background(self) -> bool:
+        return self.family is not None and ("season" in self.draws or any(self._adjusting))
+
+    def mean_without_background(self, draws: Draws) -> np.ndarray:
+        """As the mean of `moments`, with no season and with the covariates at their averages."""
+        plain = {k: v for k, v in draws.items() if k not in ("season", "wave_changes")}
+        if "design" in draws:
+            plain["design"] = np.where(self._adjusting, draws["design"].mean(0), draws["design"])
+        return self.known_family().moments(plain)[0]
 
     @property
     def has_moments(self) -> bool:

@@ -1,5 +1,7 @@
 """Saying what changed, as a person would."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -32,22 +34,27 @@ def percent(share: float, sign: str = "") -> str:
     return f"{share:{sign},.{min(digits, 8)}%}"
 
 
-def _what(effect: pd.Series, noun: str, unit: str) -> str:
-    """Such as "rate fell 70% (59% to 79%)"."""
+def movement(effect: Mapping, unit: str, verbs: tuple[str, str] = ("rose", "fell")) -> str:
+    """Such as "fell 70% (59% to 79%)", from a row of `Summary.effects`."""
     sign = 1 if effect["size"] > 0 else -1
-    verb, has_share = "rose" if sign > 0 else "fell", not np.isnan(effect["relative"])
-    low, high = sorted(sign * effect[["lower", "upper"]])
+    verb, has_share = verbs[sign < 0], not np.isnan(effect["relative"])
+    ends, shares = ([effect[f"{k}lower"], effect[f"{k}upper"]] for k in ("", "relative_"))
     if effect["kind"] == "slope":
         show = (lambda share: percent(share, "+")) if has_share else figure
-        ends = effect[["relative_lower", "relative_upper"] if has_share else ["lower", "upper"]]
+        low, high = map(show, shares if has_share else ends)
         return (
-            f"slope {verb} from {show(effect['before'])} to {show(effect['after'])} per {unit} "
-            f"(a change of {show(ends.iloc[0])} to {show(ends.iloc[1])})"
+            f"{verb} from {show(effect['before'])} to {show(effect['after'])} per {unit} "
+            f"(a change of {low} to {high})"
         )
     if not has_share or effect["relative"] > 9:
-        return f"{noun} {verb} by {figure(abs(effect['size']))} ({figure(low)} to {figure(high)})"
-    low, high = sorted(sign * effect[["relative_lower", "relative_upper"]])
-    return f"{noun} {verb} {percent(abs(effect['relative']))} ({percent(low)} to {percent(high)})"
+        low, high = map(figure, sorted(sign * end for end in ends))
+        return f"{verb} by {figure(abs(effect['size']))} ({low} to {high})"
+    low, high = map(percent, sorted(sign * end for end in shares))
+    return f"{verb} {percent(abs(effect['relative']))} ({low} to {high})"
+
+
+def _what(effect: pd.Series, noun: str, unit: str) -> str:
+    return f"{noun} {movement(effect.to_dict(), unit)}"
 
 
 def clear_ones(effects: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,9 @@ _PLAIN = (
     "warnings",
     "alerts",
     "approximate",
+    "allowed_for",
+    "remarks",
+    "read",
 )
 #: The columns that hold labels. Those are stored once, and looked up by position.
 _LABELS = {
@@ -92,11 +95,11 @@ def stored_answer(result: Result) -> Summary | None:
     return Summary(
         number=report.number_series(np.array(fields["number"]), fields["fixed"]),
         location=pd.Series(group["location"].to_numpy()[1:], labels[1:], name="probability"),
-        changepoints=changepoints.assign(probability=changes["probability"]),
+        changepoints=changepoints.assign(**changes.drop(columns=["m", "m_lower", "m_upper"])),
         segments=segments,
         effects=effects,
         estimates=estimates,
         y=pd.Series(group["y"].to_numpy(), labels, name=fields["names"][0]),
         idata=result,
-        **{name: fields[name] for name in _PLAIN},
+        **{name: fields[name] for name in _PLAIN if name in fields},
     )

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from html import escape
 from textwrap import fill
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
 from cpzoo.data.labels import label_text
 from cpzoo.data.types import Json
+from cpzoo.results.plain import ROWS, Plain
 from cpzoo.results.sentences import (
     change_rows,
     describe_change,
@@ -27,8 +28,26 @@ EFFECT_COLUMNS = [
     *("m", "kind", "size", "lower", "upper", "relative", "relative_lower", "relative_upper"),
     *("before", "after", "probability"),
 ]
-#: With more changes than this they print as a table, which shows no more rows than the second.
-_SENTENCES, _ROWS = 3, 12
+#: With more changes than this, the details have them in a table.
+_SENTENCES = 3
+
+
+class _Parts(NamedTuple):
+    """What is printed."""
+
+    head: list[str]
+    table: pd.DataFrame
+    foot: list[str]
+    has_index: bool
+
+    def text(self) -> str:
+        head, foot = (
+            "\n".join(fill(line, 100, break_on_hyphens=False) for line in lines)
+            for lines in (self.head, self.foot)
+        )
+        table = self.table if self.has_index else self.table.map("  {}".format).add_prefix("  ")
+        body = table.to_string(max_rows=2 * ROWS, index=self.has_index)
+        return "\n\n".join(filter(None, [head, body, foot]))
 
 
 class Pending:
@@ -69,10 +88,12 @@ class Summary:
         A row per reported change; none if `p_change` is below one half. ``m`` is its most probable
         position, between the labels ``last_before`` and ``first_after``. Its credible interval
         runs from ``m_lower`` to ``m_upper``; ``earliest`` and ``latest`` are the first labels after
-        those two. ``probability`` is that of a change anywhere in the interval.
+        those two. ``probability`` is that of a change anywhere in the interval. From `detect`,
+        ``duration`` is the number of values over which it arrives: 1 for a step.
     effects : DataFrame
         A row for each reported change ``m`` and each ``kind`` of thing that changed there: "level",
-        "slope", "spread" or a parameter's name. ``size``, from ``lower`` to ``upper``, is after
+        "slope", "spread", "season" (its swing), "bursts" (their share of the values) or a
+        parameter's name. ``size``, from ``lower`` to ``upper``, is after
         less before in the data's units, and for a slope per step. ``relative``, from
         ``relative_lower`` to ``relative_upper``, is that as a share of the value before, or NaN
         where that means nothing. ``before`` and ``after`` are the two values, and
@@ -86,6 +107,8 @@ class Summary:
         log p(y), with all constants, where it is known.
     warnings : list of str
         Reasons to doubt the result.
+    allowed_for : list of str
+        From `detect`: what it took for background, such as "a weekly pattern".
     """
 
     p_change: float
@@ -112,11 +135,22 @@ class Summary:
     alerts: list[str] = field(default_factory=list, kw_only=True)
     #: Whether the approximation for long series was used. The notes say which.
     approximate: bool = field(default=False, kw_only=True)
+    allowed_for: list[str] = field(default_factory=list, kw_only=True)
+    #: What `detect` says after its answer. With these it prints plainly, and else as `details`.
+    remarks: list[str] = field(default_factory=list, kw_only=True)
+    #: What was read, if there is more to say than ``y`` shows.
+    read: str = field(default="", kw_only=True)
+
+    def plainly(self) -> Plain:
+        return Plain(self.y, self.p_change, self.changepoints, self.effects, self.level)
+
+    @property
+    def _fixed(self) -> int | None:
+        return int(self.number.idxmax()) if self.number.attrs.get("fixed") else None
 
     def _verdict(self) -> str:
-        possible = self.number[self.number > 0]
-        if len(possible) == 1 and self.number.attrs.get("fixed"):
-            return f"The model fixes the number of changes at {possible.index[0]}."
+        if self._fixed is not None:
+            return f"The model fixes the number of changes at {self._fixed}."
         p = self.p_change
         verdict = "The evidence for a change is inconclusive"
         if p >= 0.75:
@@ -126,6 +160,10 @@ class Summary:
         return f"{verdict}: the probability of a change is {probability_text(p)}."
 
     def sentences(self) -> list[str]:
+        """Return the answer as it prints, without its table."""
+        return self._parts().head if self.remarks else self._detailed_sentences()
+
+    def _detailed_sentences(self) -> list[str]:
         many = len(self.changepoints) > _SENTENCES
         few = [] if many else [row for _, row in self.changepoints.astype(object).iterrows()]
         lines = self.alerts + [describe_change(change, self.effects, self.level) for change in few]
@@ -158,12 +196,7 @@ class Summary:
                 .max()
             )
             clearest = (
-                changes["m"]
-                .map(clarity)
-                .astype(float)
-                .fillna(0)
-                .nlargest(_ROWS)
-                .index.sort_values()
+                changes["m"].map(clarity).astype(float).fillna(0).nlargest(ROWS).index.sort_values()
             )
             return change_rows(changes.loc[clearest], effects, self.level).set_axis(clearest)
         table = self._formatted(self.segments, labels=("start", "end", "n"))
@@ -171,27 +204,45 @@ class Summary:
 
     @property
     def _is_cut_short(self) -> bool:
-        return len(self.changepoints) > _ROWS and type(self)._table is Summary._table
+        return len(self.changepoints) > ROWS and type(self)._table is Summary._table
 
     def _footer(self) -> list[str]:
-        lines = [f"The table has the {_ROWS} clearest changes."] * self._is_cut_short
+        lines = [f"The table has the {ROWS} clearest changes."] * self._is_cut_short
         lines += [f"Model: {self.title}."] * bool(self.title) + self.notes
         if self.log_evidence is not None:
             lines.append(f"Log evidence: {self.log_evidence:.3f}.")
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 
-    def __repr__(self) -> str:
-        head, foot = (
-            "\n".join(fill(line, 100) for line in lines)
-            for lines in (self.sentences(), self._footer())
+    def _detailed_parts(self) -> _Parts:
+        return _Parts(self._detailed_sentences(), self._table(), self._footer(), has_index=True)
+
+    def _parts(self) -> _Parts:
+        if not self.remarks:
+            return self._detailed_parts()
+        plain, foot = self.plainly(), [f"Warning: {warning}" for warning in self.warnings]
+        foot.insert(0, " ".join([self.read or plain.read(), *self.remarks]))
+        if plain.is_long and len(self.changepoints) > ROWS:
+            foot.insert(
+                0, f"The table has the {ROWS} largest changes; the rest are in changepoints."
+            )
+        table = (
+            plain.changes_table()
+            if plain.is_long
+            else plain.regimes_table(self.segments["data_mean"])
         )
-        return "\n\n".join(filter(None, [head, self._table().to_string(max_rows=2 * _ROWS), foot]))
+        return _Parts(self.alerts + plain.sentences(self._fixed), table, foot, has_index=False)
+
+    def details(self) -> str:
+        """Return the text about the model: its parameters, its weight and its scale."""
+        return self._detailed_parts().text()
+
+    def __repr__(self) -> str:
+        return self._parts().text()
 
     def _repr_html_(self) -> str:
-        head, foot = (
-            "<br>".join(map(escape, lines)) for lines in (self.sentences(), self._footer())
-        )
-        return f"<div><p>{head}</p>{self._table().to_html()}<p>{foot}</p></div>"
+        parts = self._parts()
+        head, foot = ("<br>".join(map(escape, lines)) for lines in (parts.head, parts.foot))
+        return f"<div><p>{head}</p>{parts.table.to_html(index=parts.has_index)}<p>{foot}</p></div>"
 
     def to_dict(self) -> dict[str, Json]:
         """The summary as plain Python values, ready for JSON."""
@@ -206,6 +257,8 @@ class Summary:
             "model": self.title,
             "approximate": self.approximate,
             "alerts": self.alerts,
+            "allowed_for": self.allowed_for,
+            "remarks": self.remarks,
             "notes": self.notes,
             "warnings": self.warnings,
         }

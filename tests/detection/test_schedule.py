@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cpzoo.detection.schedule import find_schedule
 
 import cpzoo as cz
-from cpzoo.detection.schedule import find_schedule
 
 # The clocks go forward on the tenth day.
 TIMES = pd.date_range("2025-03-21", periods=21 * 288, freq="5min", tz="Europe/Paris")

@@ -24,6 +24,10 @@ class Effect(NamedTuple):
     #: How far it moves the data, if that is not its size: a season can change and keep its swing.
     moved: np.ndarray | None = None
 
+    @property
+    def extent(self) -> np.ndarray:
+        return np.abs(self.after - self.before) if self.moved is None else self.moved
+
 
 class Sides(NamedTuple):
     """What an effect is worked out from. The arrays are (draw, slot)."""

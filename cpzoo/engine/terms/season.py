@@ -61,7 +61,8 @@ class Season(Term):
         return scales.signal / np.array([wave.harmonic for wave in self.waves], float)
 
     def jump_scale(self, scales: Scales, column: int) -> float:
-        return scales.step / self.waves[column].harmonic
+        """A change is in keeping both with a step and with the season itself."""
+        return np.sqrt(scales.step * max(scales.signal, scales.step)) / self.waves[column].harmonic
 
 
 def seasons_of(waves: Sequence[Wave], clock: np.ndarray, changing: np.ndarray) -> list[Season]:

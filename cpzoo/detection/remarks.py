@@ -1,0 +1,95 @@
+"""What an answer allowed for, and what else its reader should know, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.data.clock import Clock
+from cpzoo.data.recurring import stretch_named
+from cpzoo.detection.candidates import Candidate
+from cpzoo.detection.cycles import calendar_periods
+from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, Question
+from cpzoo.results.times import length_text
+
+_ADJECTIVES = {"day": "daily", "week": "weekly", "year": "yearly"}
+#: So many stretches of the calendar are named.
+_NAMED = 3
+#: Student's t with fewer degrees of freedom than this stands for outliers.
+_HEAVY = 5
+
+
+def _adjective(period: float, clock: Clock) -> str:
+    names = calendar_periods(clock).items()
+    return next((_ADJECTIVES[name] for own, name in names if np.isclose(own, period)), "")
+
+
+def nouns(question: Question) -> dict[str, str]:
+    """Return what to call the level and the season's swing."""
+    level = {RATES: "rate", SHARES: "share", BINARY: "share"}.get(question.kind, "level")
+    season = question.background.season
+    if isinstance(season, str):
+        return {"level": level, "season": f"swing {season}"}
+    adjective = _adjective(season, question.clock) if season else ""
+    return {"level": level, "season": f"{adjective or 'seasonal'} swing"}
+
+
+def allowed_for(candidate: Candidate, question: Question, estimates: pd.DataFrame) -> list[str]:
+    clock, smoothing, means = question.clock, candidate.noise.smoothing, estimates["mean"][0]
+    found = list(dict.fromkeys(name.partition("[")[0] for name in question.covariates))
+    found += ["a smooth trend" if candidate.degree > 1 else "a trend"] * bool(candidate.degree)
+    found += ["a level that drifts"] * bool(candidate.group.drift)
+    for period, _ in candidate.cycles:
+        adjective = _adjective(period, clock)
+        found.append(
+            f"a {adjective} pattern" if adjective else f"a cycle of {length_text(period, clock)}"
+        )
+    stretches = [label for label in candidate.recurring if stretch_named(label)]
+    found += ["holidays"] * (len(stretches) < len(candidate.recurring))
+    found += [f"a {'peak' if means[f'beta[{k}]'] > 0 else 'dip'} {k}" for k in stretches[:_NAMED]]
+    found += [f"{len(stretches) - _NAMED} more that recur"] * (len(stretches) > _NAMED + 1)
+    found += ["one more that recurs"] * (len(stretches) == _NAMED + 1)
+    if smoothing:
+        over = f"a running mean over {length_text(smoothing, clock)}"
+        found.append(over if smoothing > 1 else "exponential smoothing")
+    found += ["noise that has a memory"] * bool(candidate.order)
+    if candidate.group.has_bursts:
+        return [*found, "bursts"]
+    return found + ["outliers"] * bool(means.get("nu", _HEAVY) < _HEAVY)
+
+
+def _listed(things: list[str]) -> str:
+    return things[0] if len(things) == 1 else f"{', '.join(things[:-1])}, and {things[-1]}"
+
+
+def _sizes_agree(effects: pd.DataFrame, segments: pd.DataFrame) -> bool:
+    """Return whether each difference of the means lies in its size's interval, or very near."""
+    steps = pd.Series(np.diff(segments["data_mean"]), segments["n"].cumsum().to_numpy()[:-1])
+    own = effects[effects["kind"] == "level"]
+    steps, slack = steps[own["m"]].to_numpy(), own["size"].abs() / 20
+    return not ((steps < own["lower"] - slack) | (steps > own["upper"] + slack)).any()
+
+
+def remarks(
+    allowed: list[str],
+    question: Question,
+    effects: pd.DataFrame,
+    segments: pd.DataFrame,
+    minor: int,
+) -> list[str]:
+    found = [
+        f"Allowed for: {_listed(allowed)}." if allowed else "No trend, season or memory was needed."
+    ]
+    if question.kind == ORDERED:
+        found.append("Sizes and means count the categories from 0.")
+    if len(effects) and not _sizes_agree(effects, segments):
+        reasons = {
+            RATES: "are for each unit of exposure",
+            SHARES: "are shares of the trials",
+        }
+        usual = "allow for that" if allowed else "are those of a typical value just then"
+        found.append(
+            f"The sizes {reasons.get(question.kind, usual)}, so they differ from the differences "
+            "between the means."
+        )
+    if minor:
+        found.append("Smaller or briefer changes were left out. To see them, pass min_effect=0.")
+    return found

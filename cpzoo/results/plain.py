@@ -1,0 +1,213 @@
+"""An answer in plain words: what changed, in the series' own name, units and calendar."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpzoo.results.gaps import Gaps
+from cpzoo.results.sentences import clear_ones, figure, movement, probability_text
+from cpzoo.results.times import Times
+
+#: A change with this probability is told as a fact.
+_SURE = 0.8
+#: With more stories than this they print as a table, which shows no more rows than the second.
+_STORIES, ROWS = 3, 12
+#: A change is the return of the one before if it ends this near to where that began, as a share
+#: of its size.
+_BACK = 0.3
+
+
+class _Change(NamedTuple):
+    m: int
+    lower: int
+    upper: int
+    probability: float
+    duration: int
+    #: Its rows of `Summary.effects` that are worth telling.
+    effects: list[dict]
+
+
+def _from_to(before: float, after: float) -> str:
+    """Round both as far as the change, and the smaller of them, still show."""
+    size = abs(after - before)
+    digits = 1 - int(np.floor(np.log10(np.clip(min(abs(before), abs(after)), size / 10, size))))
+    old, new = (
+        f"{round(each, digits):,.{max(digits, 0)}f}" if -15 < digits < 7 else f"{each:.3g}"
+        for each in (before, after)
+    )
+    return f", from about {old} to {new}"
+
+
+def _returns(first: _Change, second: _Change) -> bool:
+    there, back = ([*each.effects, None][0] for each in (first, second))
+    if there is None or back is None or there["kind"] != back["kind"] or there["kind"] == "slope":
+        return False
+    is_alike = (first.probability >= _SURE) == (second.probability >= _SURE)
+    is_back = abs(back["after"] - there["before"]) < _BACK * abs(back["size"])
+    is_abrupt = first.duration == second.duration == 1
+    return is_alike and is_abrupt and (is_back or there["after"] == back["before"] == 0)
+
+
+class Plain:
+    def __init__(
+        self,
+        y: pd.Series,
+        p_change: float,
+        changes: pd.DataFrame,
+        effects: pd.DataFrame,
+        level: float,
+    ) -> None:
+        self._y, self._p_change, self._level, self._times = y, p_change, level, Times(y.index)
+        self._nouns, self._unit = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step")
+        self._name = y.name if isinstance(y.name, str) and y.name.strip() else "the series"
+        own = {m: clear_ones(rows).to_dict("records") for m, rows in effects.groupby("m")}
+        columns = changes.reindex(columns=["m", "m_lower", "m_upper", "probability", "duration"])
+        rows = columns.fillna(1).astype({"duration": int}).itertuples(index=False)
+        self._changes = [_Change(*row, own.get(row[0], [])) for row in rows]  # type: ignore[call-arg]
+        #: Each is a change, or an episode: a change and its return.
+        self._stories: list[list[_Change]] = []
+        for change in self._changes:
+            last = self._stories[-1] if self._stories else []
+            if len(last) == 1 and _returns(last[0], change):
+                last.append(change)
+            else:
+                self._stories.append([change])
+
+    def _effect(self, effect: dict, name: str) -> str:
+        kind, noun = effect["kind"], self._nouns.get(effect["kind"], effect["kind"])
+        word = "on" if noun.startswith("effect of") else "in" if kind == "bursts" else "of"
+        subject = f"the {noun} {word} {name}"
+        subject = (name or noun) if noun == "level" else subject if name else noun
+        if kind == "season" and effect["lower"] * effect["upper"] <= 0:
+            return f"{subject.replace('swing', 'pattern', 1)} changed shape"
+        if effect["after"] == 0 and kind == "spread":
+            return f"{name} {'was ' * bool(name)}stuck at {self._y.iloc[effect['m']]:g}".strip()
+        if effect["after"] == 0 and kind == "level":
+            return f"{subject} {'fell' if effect['size'] < 0 else 'rose'} to zero"
+        if effect["before"] == 0 and kind == "spread":
+            return f"{name} began to vary again".strip()
+        verbs = ("grew", "shrank") if kind == "season" else ("rose", "fell")
+        return f"{subject} {movement(effect, self._unit, verbs)}"
+
+    def _what(self, change: _Change) -> str:
+        order = sorted(change.effects, key=lambda each: each["kind"] not in ("season", "bursts"))
+        parts = [self._effect(each, self._name) for each in order]
+        return " and ".join(parts) or f"{self._name} changed"
+
+    def _story(self, story: list[_Change]) -> str:
+        first, times, what = story[0], self._times, self._what(story[0])
+        if len(story) == 2:
+            span = f"from {times.name(first.m)} to {times.name(story[1].m - 1)}"
+            return f"{what} for {times.length(first.m, story[1].m)}, {span}, and then came back."
+        when = times.at(first.m)
+        if first.duration > 1:
+            length = times.length(first.m, first.m + first.duration)
+            when = f"over {length}, from {times.name(first.m)}"
+        kinds = [each["kind"] for each in first.effects]
+        if len(kinds) == 1 and kinds != ["slope"] and first.duration == 1:
+            before, after = (first.effects[0][side] for side in ("before", "after"))
+            when += _from_to(before, after) if 0 != before != after != 0 else ""
+        return f"{what} {when}.{' Its average did not change.' * (kinds == ['season'])}"
+
+    def _place(self, change: _Change) -> str:
+        times = self._times
+        if gap := Gaps(self._y).holding(change.lower, change.upper):
+            ends = f"from {times.name(gap[0])} to {times.name(gap[1] - 1)}"
+            return f"among or beside the missing values {ends}"
+        if change.lower == change.upper:
+            return f"between {times.name(change.m - 1)} and {times.name(change.m)}"
+        ends = f"{times.name(change.lower)} and {times.name(change.upper)}"
+        return f"between {ends} ({self._level:.0%} interval)"
+
+    def _by_size(self) -> list[int]:
+        """Return the changes' indices: the sure ones first, and among those the largest."""
+        stops = [change.m for change in self._changes[1:]] + [len(self._y)]
+
+        def rank(index: int) -> tuple[bool, float]:
+            change = self._changes[index]
+            reach = {"slope": (stops[index] - change.m) / 2, "level": 1, "season": 0.5, "spread": 1}
+            sizes = [abs(each["size"]) * reach.get(each["kind"], 0) for each in change.effects]
+            return change.probability >= _SURE, max(sizes, default=0)
+
+        return sorted(range(len(self._changes)), key=rank, reverse=True)
+
+    @property
+    def is_long(self) -> bool:
+        return len(self._stories) > _STORIES
+
+    def _without_a_sure_change(self, chance: str) -> str:
+        p, name = self._p_change, self._name
+        if p >= _SURE:
+            return f"{name} {'probably ' * (p < 0.95)}changed, but it is not clear when. {chance}"
+        if p <= 1 - _SURE or (p < 0.5 and not self._changes):
+            return f"No {'clear ' * (p > 1 - _SURE)}change was found in {name}. {chance}"
+        return f"It is not clear whether {name} changed. {chance}"
+
+    def sentences(self, fixed: int | None) -> list[str]:
+        """``fixed`` is the number of changes, if that was given and not found."""
+        chance = f"The probability of a change is {probability_text(self._p_change)}."
+        chance = chance if fixed is None else f"The number of changes was fixed at {fixed}."
+        sure = [story for story in self._stories if story[0].probability >= _SURE]
+        lines = [] if sure else [self._without_a_sure_change(chance)]
+        if self.is_long:
+            largest = self._changes[self._by_size()[0]]
+            [story] = [each for each in self._stories if any(c is largest for c in each)]
+            unsure = sum(change.probability < _SURE for change in self._changes)
+            count = (
+                f"{len(self._changes):,} times{f', {unsure:,} of them less surely' * bool(unsure)}"
+            )
+            lines.append(f"{self._name} {'changed' if sure else 'may have changed'} {count}.")
+            lines.append(f"The largest: {self._story(story)}")
+            lines += [chance] * bool(sure)
+        else:
+            lines += [self._story(story) for story in sure]
+            lines += [chance] * bool(sure)
+            if len(sure) == 1 == len(sure[0]):
+                verb = "began" if sure[0][0].duration > 1 else "came"
+                lines[-1] += f" It {verb} {self._place(sure[0][0])}."
+            else:
+                vague = [
+                    change for story in sure for change in story if change.lower < change.upper
+                ]
+                lines += [f"The change {self._times.at(c.m)} came {self._place(c)}." for c in vague]
+            for story in (each for each in self._stories if each[0].probability < _SURE):
+                odds = f"With a probability of {story[0].probability:.2f}"
+                lines.append(f"{odds}, {self._story(story)} That would be {self._place(story[0])}.")
+        return [f"T{line[1:]}" if line.startswith("the ") else line for line in lines]
+
+    def changes_table(self, most: int | None = ROWS) -> pd.DataFrame:
+        """Return a row for each change, or for so many of the largest."""
+        times, rows = self._times, []
+        for change in (self._changes[i] for i in sorted(self._by_size()[:most])):
+            what = "; ".join(self._effect(each, "") for each in change.effects)
+            if change.duration > 1:
+                what += f" over {times.length(change.m, change.m + change.duration)}"
+            ends = dict.fromkeys(map(times.name, (change.lower, change.upper)))
+            rows.append(
+                (times.name(change.m), " to ".join(ends), f"{change.probability:.2f}", what)
+            )
+        columns = ["from", f"{self._level:.0%} interval", "probability", "what changed"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def regimes_table(self, means: pd.Series) -> pd.DataFrame:
+        """The standard deviations are shown too, if a spread changed."""
+        ends, times = [0, *(change.m for change in self._changes), len(self._y)], self._times
+        parts = [self._y.iloc[a:b] for a, b in pairwise(ends)]
+        table = {
+            "from": map(times.name, ends[:-1]),
+            "to": (times.name(stop - 1) for stop in ends[1:]),
+            "values": (f"{part.count():,}" for part in parts),
+            "mean": map(figure, means),
+        }
+        if any(each["kind"] == "spread" for change in self._changes for each in change.effects):
+            table["sd"] = (figure((part - part.median()).std()) for part in parts)
+        return pd.DataFrame({name: list(column) for name, column in table.items()})
+
+    def read(self) -> str:
+        y, times = self._y, self._times
+        what = f"{len(y):,} values" + f" of {y.name!r}" * (self._name == y.name)
+        what += f" by {y.index.name!r}" * isinstance(y.index.name, str)
+        missing = f", of which {len(y) - y.count():,} missing" * bool(y.count() < len(y))
+        return f"Read {what}{missing}, from {times.name(0)} to {times.name(len(y) - 1)}."
