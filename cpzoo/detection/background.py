@@ -23,6 +23,8 @@ _LONGEST, _LONGEST_DATED = 3000, 10_000
 _BLOCKS = ("1min", "5min", "15min", "1h", "1D")
 #: The most covariates whose effects are tried for a change, unless the user names them.
 _MOST_UNSTEADY = 4
+#: A cycle off the calendar that may change would fit anything, unless it turns so many times.
+_TURNS = 8
 
 
 class Column(NamedTuple):
@@ -157,6 +159,9 @@ def find_background(
     seasons: dict[float | str, float] = {
         cycle.period: max(tame.instability(screen.chosen[cycle.period][:k]) for k in (2, 6))
         for cycle in cycles
+        if needs_season
+        or cycle.odds == priors.CYCLE_ODDS
+        or _TURNS * cycle.period < np.ptp(rows.times)
     }
     for name in [name for name in map(str, stretches) if name in columns][:_MOST_UNSTEADY]:
         seasons[name] = tame.instability(screen.chosen[name][:1])

@@ -15,6 +15,8 @@ from cpzoo.detection.marginal import log_marginal_of_any_shape
 
 #: They recur if they come so many times. An excursion of the second length is never more than one.
 _FEWEST, _BRIEF = 5, 2
+#: An excursion is too long for a burst if its chance is less than this.
+_UNLIKELY = 0.005
 #: A burst rises this many standard deviations above the other values, and lasts while it stays
 #: above the second number.
 _RISE, _STAY = 4.5, 2.5
@@ -43,13 +45,19 @@ def _runs(is_in: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _recur(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """Return whether enough others are half as long and half as high as each excursion. One that
-    has no such peers is an episode, and is left to the changes, unless it is very brief."""
-    found = lengths <= _BRIEF
+    """Return whether each excursion is like its peers, which are at least half as high. It is if
+    several are half as long, or if the longest of so many could well be as long. One that is not is
+    an episode, and is left to the changes, unless it is very brief."""
+    order = np.argsort(heights)
+    first = heights[order].searchsorted(heights / 2)
+    peers = len(heights) - first - 1
+    total = np.cumsum(lengths[order][::-1])[::-1][first] - lengths
+    going_on = (total - peers + 0.5) / (total + 1)
+    found = (peers >= _FEWEST - 1) & (peers * going_on ** (lengths - 1) > _UNLIKELY)
     for length in np.unique(lengths[~found]):
-        peers, own = np.sort(heights[lengths >= length / 2]), lengths == length
-        found[own] = len(peers) - peers.searchsorted(heights[own] / 2) > _FEWEST
-    return found
+        alike, own = np.sort(heights[lengths >= length / 2]), lengths == length
+        found[own] |= len(alike) - alike.searchsorted(heights[own] / 2) > _FEWEST
+    return found | (lengths <= _BRIEF)
 
 
 def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:

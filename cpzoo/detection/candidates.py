@@ -126,9 +126,11 @@ class Group(NamedTuple):
 
     def orders(self, question: Question) -> list[float]:
         """Return the prior probability of 0, 1, ... lags, and 0 for those outside the group."""
-        most = 0 if self.has_memory is False else 1 if self.noise.likelihood.has_link else 2
+        has_link = self.noise.likelihood.has_link
+        prior = priors.DRIFT_ORDERS if self.drift and not has_link else priors.ORDERS
+        most = 0 if self.has_memory is False else 1 if has_link else len(prior) - 1
         lags = [k for k in range(most + 1) if _has_room(question, 3 * self.is_smooth, k)]
-        return [0.0 if self.has_memory and not k else priors.ORDERS[k] for k in lags]
+        return [0.0 if self.has_memory and not k else prior[k] for k in lags]
 
     def suits(self, question: Question) -> bool:
         """Return whether something may change in it, and the series is long enough."""

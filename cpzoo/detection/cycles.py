@@ -65,7 +65,9 @@ def candidate_cycles(fit: Fit, clock: Clock, taken: list[Cycle]) -> list[Cycle]:
     peaks = [k / (frequencies[1] * (top + shift)) for k in range(1, 5)]
     odds = {float(f"{period:.6g}"): 0.1 / fit.n for period in peaks}
     odds |= {float(round(period)): 1 / fit.n for period in peaks}
-    odds = {period: each for period, each in odds.items() if 3 * period <= span}
+    # A season that shifts has its peak a little way from the calendar's period.
+    is_own = all(abs(span / peaks[0] - span / period) > 1 for period in calendar_periods(clock))
+    odds = {period: each for period, each in odds.items() if 3 * period <= span and is_own}
     usual = [*calendar_periods(clock), *_USUAL_PERIODS * int(fit.pace == 1 and not clock.length)]
     odds |= dict.fromkeys(usual, priors.CYCLE_ODDS) | {each.period: each.odds for each in taken}
     found = []

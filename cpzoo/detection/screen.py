@@ -1,6 +1,7 @@
 """A quick regression, which scores what might recur in a series before any chain is run."""
 
 from collections.abc import Hashable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -18,11 +19,19 @@ class Fit:
     def __init__(self, values: np.ndarray, times: np.ndarray, columns: np.ndarray) -> None:
         self.times, self.n, self._columns = times, len(values), columns
         self._inverse = np.linalg.pinv(columns @ columns.T, 1e-11, hermitian=True)
-        coefficients = self._inverse @ (columns @ values)
+        self._coefficients = coefficients = self._inverse @ (columns @ values)
         self.memory = float(np.clip(coefficients[0], -1, 1))
         self.residuals = values - coefficients @ columns
         self.total = self.residuals @ self.residuals + 1e-12 * self.n
         self.pace = max(median(np.diff(times)), np.ptp(times) / (4 * self.n))
+
+    def given_back(self, rows: slice) -> "Fit":
+        """Return it with what some columns explain put back, and the others' parts as they are."""
+        other = copy(self)
+        other.residuals = self.residuals + self._coefficients[rows] @ self._columns[rows]
+        other.total = other.residuals @ other.residuals + 1e-12 * self.n
+        other._excess = self._excess
+        return other
 
     def unexplained(self, columns: np.ndarray) -> np.ndarray:
         return columns - (columns @ self._columns.T) @ self._inverse @ self._columns
@@ -82,13 +91,17 @@ class Screen:
         self._tame = smooth + np.clip(values - smooth, -limit, limit)
         self._has_extremes = bool(limit and (np.abs(values - smooth) > limit).any())
 
+    def _fit(self, values: np.ndarray) -> Fit:
+        columns = np.vstack([lagged(values), self._base, *self.chosen.values()])
+        return Fit(values, self.times, columns)
+
+    def fit(self) -> Fit:
+        return self._fit(self._values)
+
     def fits(self) -> tuple[Fit, Fit]:
         """Return that of the values as they are, and that of the values without their extremes."""
-        fits = [
-            Fit(each, self.times, np.vstack([lagged(each), self._base, *self.chosen.values()]))
-            for each in [self._values] + [self._tame] * self._has_extremes
-        ]
-        return fits[0], fits[-1]
+        raw = self.fit()
+        return raw, self._fit(self._tame) if self._has_extremes else raw
 
 
 def lagged(values: np.ndarray) -> np.ndarray:

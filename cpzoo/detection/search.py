@@ -175,7 +175,10 @@ class Search:
             if not np.isfinite(self.best.log_weight):
                 break
             has_memory = bool(len(self.best.mode.pacf))
-            new = self._fresh(self.best.group.neighbours(self._plains, has_memory, self._drift))
+            # A drift could stand in only for changes that are not plain and abrupt.
+            is_vague = len(self.best.mode.what) > 1.5 * self.best.plain_steps
+            drift = self._drift if is_vague else 0
+            new = self._fresh(self.best.group.neighbours(self._plains, has_memory, drift))
         if not self.pilots or not np.isfinite(self.best.log_weight):
             raise ValueError(
                 "No model could be fitted to y. Are its values extremely large or small?"

@@ -77,6 +77,7 @@ class Selection:
             bar = stretch[1].explained / raw.total * tame.total if stretch else -1.0
             if offer and len(better := np.flatnonzero(offer.explained > bar)):
                 self._take_cycle(offer.cycle._replace(harmonics=int(better[-1]) + 1))
+                self._place_again()
             elif stretch:
                 self._take(*stretch)
             else:
@@ -89,7 +90,27 @@ class Selection:
             if (offer := cycles.offer(fit, cycle)).score > 1:
                 is_usual = cycle.odds == priors.CYCLE_ODDS
                 self._take_cycle(cycles.generous(fit, offer.cycle) if is_usual else offer.cycle)
-        for stretch in list(self.found):
-            del self.screen.chosen[stretch], self.found[stretch]
-            if again := self._stretch(self.screen.fits()[0], [stretch.calendar]):
+        self._place_again()
+        for stretch in sorted(self.found, key=lambda each: self.found[each].score):
+            total, found = self.screen.fit().total, self._drop(stretch)
+            without = self.screen.fit()
+            if without.gain(without.total - total) + np.log(found.odds / without.n**0.5) > 0:
+                self._take(stretch, found)
+
+    def _drop(self, stretch: Stretch) -> Found:
+        del self.screen.chosen[stretch]
+        return self.found.pop(stretch)
+
+    def _place_again(self) -> None:
+        """Move each stretch's ends, now that more is known of the rest, if the fit gains by it."""
+        for stretch in [each for each in self.found if each.calendar.is_joined]:
+            found = self._drop(stretch)
+            self._take(stretch, found)  # so that its two columns come last
+            fit = self.screen.fit()
+            again = self._stretch(fit.given_back(slice(-2, None)), [stretch.calendar])
+            if again is not None:
+                self._drop(stretch)
                 self._take(*again)
+                if self.screen.fit().total > fit.total:
+                    self._drop(again[0])
+                    self._take(stretch, found)

@@ -29,9 +29,7 @@ class Phases:
         self._cell = np.arange(len(place)) * _FOLDS // max(len(place), 1) * len(self.seen) + place
         self._counts = self._running(np.ones(len(phase)))
         self._visits = self._running(np.diff(phase, prepend=-1) != 0)
-        self._longest = max(len(self.seen) // 2, 1) if is_joined else 1
-        if len(self._rows) < len(phase) and is_joined:  # the rest is then no stand-in for it
-            self._longest = len(self.seen) - 1
+        self._longest, self._is_whole = len(self.seen) - 1 if is_joined else 1, (phase >= 0).all()
 
     def _running(self, values: np.ndarray) -> np.ndarray:
         """Return the sums up to each phase, over two turns, as (fold, phase)."""
@@ -51,6 +49,14 @@ class Phases:
             if self._longest == 1 or scored[0][best] < -8:
                 break
             first, length = (stop - every) % size if turn % 2 else np.full_like(every, start), every
+        if self._longest > 1:  # the rest of the turn may be better, or as good and shorter
+            first, length = (
+                np.array([start, stop % size]),
+                np.array([stop - start, size + start - stop]),
+            )
+            scored = self._score(fit, sums, first, length)
+            best = int(length.argmin() if self._is_whole else scored[0].argmax())
+            start, stop = first[best], first[best] + length[best]
         span = (self.seen[stop % size] - self.seen[start]) % self._size if self._longest > 1 else 1
         return Found(int(self.seen[start]), int(span), *(float(each[best]) for each in scored))
 
@@ -61,21 +67,17 @@ class Phases:
         its halves. One episode, or steps that fall on one date by chance, then count for little."""
         phi, visits = fit.memory, np.diff(self._visits)
 
-        def effects(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            count = self._counts[:, high] - self._counts[:, low]
-            runs = np.minimum(np.maximum(visits[:, low], visits[:, high - 1]), count)
-            runs = np.maximum(runs, count > 0)
-            size = count * (1 - count.sum(axis=0) / fit.n) * (1 - phi) ** 2 + 2 * phi * runs
-            return sums[:, high] - sums[:, low], np.maximum(size, 1e-9) * (count > 0)
-
-        total, size = effects(first, first + length)
+        last = first + length
+        count, total = (each[:, last] - each[:, first] for each in (self._counts, sums))
+        runs = np.clip(np.maximum(visits[:, first], visits[:, last - 1]), count > 0, count)
+        size = count * (1 - count.sum(axis=0) / fit.n) * (1 - phi) ** 2 + 2 * phi * runs
+        size = np.maximum(size, 1e-9) * (count > 0)
         information = size.sum(axis=0) + 1e-9
         sign = np.sign(total.sum(axis=0))
         each = sign * total / np.maximum(size, 1e-9)  # 0 in a fold that has no such times
         seen = [each.sum(axis=0) - each.max(axis=0) - each.min(axis=0)]
         for half in ((first, first + (length + 1) // 2), (first + length // 2, first + length)):
-            own, weight = effects(*half)
-            seen.append(sign * own.sum(axis=0) / (weight.sum(axis=0) + 1e-9))
+            seen.append(2 * sign * (sums[:, half[1]] - sums[:, half[0]]).sum(axis=0) / information)
         effect = np.minimum(sign * total.sum(axis=0) / information, 1.3 * np.min(seen, axis=0))
         explained = effect.clip(0) ** 2 * information
         steps = length * self._counts[:, -1].sum() / self._visits[:, -1].sum() * fit.pace

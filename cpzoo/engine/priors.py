@@ -30,7 +30,7 @@ _FINEST = 1e-4
 #: Evenly spaced runs that hold so many values say as much about their scale as all of them.
 _ENOUGH, _RUNS = 50_000, 1000
 #: A drift is measured on at least so many blocks.
-_BLOCKS = 12
+_BLOCKS = 8
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
@@ -42,6 +42,8 @@ DRIFT = 0.05
 BURST_ODDS, STUCK_ODDS, SMOOTHING_ODDS = 0.1, 0.05, 0.005
 #: That of memory with 0, 1 and 2 lags.
 ORDERS = (0.85, 0.1, 0.05)
+#: The same beside a drift, whose faster part it must describe with many small lags.
+DRIFT_ORDERS = (0.4, *[0.06] * 10)
 #: The odds of a cycle at one of the calendar's periods, shared evenly among these numbers of
 #: harmonics. All other periods together have about the same.
 CYCLE_ODDS, HARMONICS = 0.1, (1, 2, 3, 4, 6, 8, 12)
@@ -87,7 +89,7 @@ def reach_of_drift(values: np.ndarray) -> float:
         means = (total[block:] - total[:-block]) / block
         bends = means[2 * block :] - 2 * means[block:-block] + means[: -2 * block]
         variance = (median(np.abs(bends[:: 1 + block // 8])) / ndtri(0.75)) ** 2
-        if variance > 15 * noise / block:
+        if variance > 12 * noise / block:
             return np.sqrt((variance - 6 * noise / block) * len(values) / block)
     return 0.0
 

@@ -20,7 +20,7 @@ def cosines_needed(values: np.ndarray) -> int:
     n, noise = len(values), short_term_variance(values) ** 0.5
     standing = reach_of_drift(values) * n**0.5 / (np.pi * noise) if noise else 0
     number = int(min(2 * standing, _MOST, n / 5, _LARGEST / n))
-    return number if number >= 8 and standing < min(n / 4, 6 * number) else 0
+    return number if number >= 8 and standing < n / 4 else 0
 
 
 def turns_of(label: str) -> int:
