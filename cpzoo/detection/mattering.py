@@ -9,13 +9,12 @@ from cpzoo.engine.terms.base import Effect
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
 #: series, kept within these lengths.
 _SPREAD_FACTOR, _LASTING = 1.5, (10, 20)
-#: Unless `min_effect` is given, a change of level matters if it is this share of the largest,
-#: or of the range of the central 98% of the data.
+#: Unless `min_effect` is given, a step or a bend matters if it moves the series by this share of
+#: the largest such move, or of the range of the central 98% of the data.
 _BESIDE_LARGEST = 0.1
-#: A change of spread, or a step among bursts, shows on a plot if it is this share of that range.
-_ON_A_PLOT = 1 / 40
-#: In positive data a step also matters if it is this share of the level.
-_OF_LEVEL = 0.03
+#: A change shows on a plot if it is the first share of that range. Those of spread and those among
+#: bursts must. In positive data, a step that shows matters if it is the second share of the level.
+_ON_A_PLOT, _OF_LEVEL = 0.02, 0.03
 #: Likewise, a change of the season matters if it moves its shape by this share of its swing.
 _OF_SWING = 0.2
 
@@ -34,26 +33,35 @@ def _added_up(level: Effect, changed: np.ndarray, min_effect: float) -> tuple[Ef
     return level._replace(before=before), matters
 
 
+def _extent(effect: Effect, m: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Return how far each change moves the series. A bend has done that when its line ends."""
+    size = np.where(np.asarray(effect.changed), effect.extent, 0)
+    if effect.kind != "slope":
+        return size
+    return size * (clock[neighbours(m, size > 0, len(clock))[1] - 1] - clock[m - 1])
+
+
 def that_matter(changes: Changes, question: Question, min_effect: float | None) -> Changes:
-    m, effects, clock, n = changes.m, list(changes.effects), question.clock.times, len(question.y)
-    (span, typical), visible, masks = question.span, np.zeros(1), list[np.ndarray]()
+    m, effects, n = changes.m, list(changes.effects), len(question.y)
+    sizes = {effect.kind: _extent(effect, m, question.clock.times) for effect in effects}
+    (span, typical), masks = question.span, list[np.ndarray]()
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), typical)
-    has_bursts = any(each.kind == "bursts" for each in effects)
+    largest = np.maximum(sizes.get("level", 0 * m), sizes.get("slope", 0)).max(1, keepdims=True)
+    shows = _ON_A_PLOT * span
+    visible = np.maximum(_BESIDE_LARGEST * largest.clip(max=span), shows * ("bursts" in sizes))
+    visible *= min_effect is None
     for i, effect in enumerate(effects):
-        changed = np.asarray(effect.changed)
-        size, base = np.where(changed, effect.extent, 0), np.abs(effect.before)
-        before, after = neighbours(m, changed, n)
+        size, base = sizes[effect.kind], np.abs(effect.before)
+        before, after = neighbours(m, np.asarray(effect.changed), n)
         matters = size > 1e-12 * base
         if effect.kind == "level" and min_effect:
             effects[i], matters = _added_up(effect, matters, min_effect)
             base = 0 * base
-        elif effect.kind == "level" and min_effect is None:
-            visible = _BESIDE_LARGEST * np.minimum(size.max(axis=1, keepdims=True, initial=0), span)
-            visible = np.maximum(visible, span * _ON_A_PLOT * has_bursts)
-            matters &= (size >= visible) | (size >= _OF_LEVEL * base) * (question.y.min() > 0)
-        elif effect.kind == "slope":  # judged by how far it has moved the line when it ends
-            size, base = size * (clock[after - 1] - clock[m - 1]), level + 0 * base
-            matters &= size >= visible
+        elif effect.kind == "level":
+            is_share = (size >= np.maximum(_OF_LEVEL * base, shows)) & (question.y.min() > 0)
+            matters &= (size >= visible) | is_share
+        elif effect.kind == "slope":
+            matters, base = matters & (size >= visible), level + 0 * base
         elif effect.kind == "season" and min_effect is None and question.vary is None:
             matters &= (size >= _OF_SWING * np.maximum(base, effect.after)) & (size >= visible)
         elif effect.kind == "bursts":  # as far as they move the mean
@@ -63,7 +71,7 @@ def that_matter(changes: Changes, question: Question, min_effect: float | None) 
                 matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
             matters &= np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
             if min_effect is None and len(effects) > 1:
-                matters &= size >= _ON_A_PLOT * span
+                matters &= size >= shows
         masks.append(matters & (size >= (min_effect or 0) * base))
     kept = changes._replace(effects=effects).keeping(masks, n)
     return kept._replace(minor=(kept.m != m).sum(axis=1))

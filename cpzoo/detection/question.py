@@ -48,10 +48,9 @@ class Limits:
 
     def prior(self, kinds: int) -> np.ndarray:
         """Return the probability of each number, if so many kinds of thing may change."""
-        odds, number = priors.CHANGE_ODDS * kinds, np.arange(self.most + 1)
-        # The decline stops before it underflows.
-        log_decline = (number - 1) * np.log(min(odds, priors.FURTHER_CHANGE_ODDS))
-        weights = np.where(number, odds * np.exp(np.maximum(log_decline, -680)), 1)
+        number = np.arange(self.most + 1)
+        weights = priors.CHANGE_ODDS * kinds / np.maximum(number, 1) ** priors.FEWER_CHANGES
+        weights[0] = 1
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
     def placement(self, n: int, kinds: int) -> Placement:

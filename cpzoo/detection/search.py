@@ -25,6 +25,8 @@ from cpzoo.engine.terms.drift import cosines_needed
 _NEGLIGIBLE = 0.002
 #: One that is so many nats behind is let go, with its memory.
 _HOPELESS = 20.0
+#: Every turn of a series with so strong a memory would look like a burst, and only waste time.
+_WANDERING = 0.9
 
 
 class Effort(NamedTuple):
@@ -82,6 +84,8 @@ class Search:
         """Bursts are sought once, in what the best of the first groups leaves of the season."""
         question, best = self.question, self.best
         if question.kind not in (WHOLE, MEASURED) or not np.ptp(question.y.dropna()):
+            return None
+        if np.append(best.mode.pacf, 0)[0] > _WANDERING:
             return None
         y, noise = untied(question.y, question.resolution).to_numpy(), best.group.noise
         errors, resolution = question.y.to_numpy(), question.resolution or 0.0

@@ -25,6 +25,9 @@ FURTHER_KIND = 0.25
 #: The shape of sigma**2's inverse gamma prior, and its rate over the noise's variance. If the
 #: spread may change it is the second, which allows a regime that is far quieter or far louder.
 SIGMA, CHANGING_SIGMA = (1, 1 / 2), (0.5, 1 / 30)
+#: The median of Student's degrees of freedom, and the scale of their logarithm. Under a long memory
+#: a wild innovation is a step by another name, so it is rarer.
+TAILS, TAILS_WITH_MEMORY = (6, 0.9), (22, 0.45)
 #: Noise is taken to be at least this share of the residuals' spread, or else is found another way.
 _FINEST = 1e-4
 #: Evenly spaced runs that hold so many values say as much about their scale as all of them.
@@ -34,7 +37,7 @@ _BLOCKS = 8
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
-DEGREES = {0: 0.85, 1: 0.1, 3: 0.03, 6: 0.015, 12: 0.005}
+DEGREES = {0: 0.62, 1: 0.33, 3: 0.03, 6: 0.015, 12: 0.005}
 #: That of a level that drifts under the noise.
 DRIFT = 0.05
 #: The odds of bursts, and of a run of one value, anywhere. Those that the series is a running mean
@@ -52,9 +55,10 @@ CYCLE_ODDS, HARMONICS = 0.1, (1, 2, 3, 4, 6, 8, 12)
 STRETCH_ODDS, HOLIDAY_ODDS = 0.3, 10.0
 #: The odds that the season and the covariates' effects are among what may change.
 RESHAPING_ODDS = 0.15
-#: The odds of one change against none, for each kind of thing that may change. Further changes
-#: have the same odds, but no more than the second, so that the prior is proper.
-CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.3, 0.5
+#: The odds of one change against none, for each kind of thing that may change; and the power of k
+#: by which k changes are less likely than one. A series that changes often may well change again.
+#: With these, `p_change` is as often right as it says, if two series in five have a change.
+CHANGE_ODDS, FEWER_CHANGES = 0.7, 3.0
 
 
 class Scales(NamedTuple):

@@ -71,15 +71,23 @@ class Sampler:
 
 def started(observed: Observed, rng: np.random.Generator) -> tuple[Sampler, int]:
     """Return an exact sampler at the most promising start, and how many steps were plain to see.
-    A bend that is not in the start leaves a staircase, so then a short chain looks for bends."""
+
+    A bend or a memory that is not in the start leaves a staircase, which a chain is slow to give
+    up. So where there are several steps, a short chain tries each of those in their place.
+    """
     problem = observed.problem
     point, plain = start.starting_point(observed, rng, problem.placement.fewest)
-    if any(problem.prior.bends) and len(point.what) > max(problem.placement.fewest, 1):
-        line = start.without_changes(observed, rng, np.asarray(problem.prior.term_stages) - 1)
-        scout = Sampler(observed, rng, start.at_random(observed, line, rng, 0))
+    if len(point.what) <= max(problem.placement.fewest, 1):
+        return Sampler(observed, rng, point), plain
+    line = start.without_changes(observed, rng, np.asarray(problem.prior.term_stages) - 1)
+    others, points = [line] * any(problem.prior.bends), [point]
+    if problem.prior.lags and not problem.likelihood.has_link:
+        others.append(start.with_memory(observed, line))
+    for other in others:
+        scout = Sampler(observed, rng, start.at_random(observed, other, rng, 0))
         scout.advance(1, 12, warm_up=True)
-        point = start.best_of(observed, [point, scout.chain.state.point()])
-    return Sampler(observed, rng, point), plain
+        points.append(scout.chain.state.point())
+    return Sampler(observed, rng, start.best_of(observed, points)), plain
 
 
 class BinnedSampler(Sampler):

@@ -75,6 +75,16 @@ def without_changes(observed: Observed, rng: np.random.Generator, stage: np.ndar
     return Point(*changes, beta, stage, pacf, float(shape), np.zeros(0))
 
 
+def with_memory(observed: Observed, point: Point) -> Point:
+    """Return it with the first two partial autocorrelations of its errors, or as many as it may."""
+    errors, pacf = observed.y - observed.links(point), []
+    later, earlier = errors[1:], errors[:-1]
+    for _ in range(min(observed.problem.prior.lags, 2)):
+        pacf.append(own := 2 * later @ earlier / (later @ later + earlier @ earlier + 1e-300))
+        later, earlier = (later - own * earlier)[1:], (earlier - own * later)[:-1]
+    return point._replace(pacf=np.clip(pacf, -0.99, 0.99), shape=np.exp(observed.problem.prior.shape[1, 0]))
+
+
 def cleaned(observed: Observed, point: Point) -> np.ndarray | None:
     """Return the values with lone outliers pulled in, if the likelihood allows for such."""
     if not observed.likelihood.is_mixture:

@@ -4,6 +4,8 @@ from types import ModuleType
 
 import cython
 import numpy as np
+
+from cpzoo.engine import priors
 from scipy import special
 
 if cython.compiled:
@@ -51,8 +53,8 @@ class StudentT(Likelihood):
         return (shape + 1) / (shape + 3), shape / (shape + 3)
 
     def shape_prior(self, noise: float, floor: float, has_memory: bool) -> tuple[float, float]:
-        """Under a long memory a wild innovation is a step by another name, so it is rarer."""
-        return (np.log(15), 0.55) if has_memory else (np.log(6), 0.9)
+        median, scale = priors.TAILS_WITH_MEMORY if has_memory else priors.TAILS
+        return np.log(median), scale
 
     def variance(self, size: np.ndarray, shape: np.ndarray, links: np.ndarray) -> np.ndarray:
         """It is capped at that of 3 degrees of freedom."""
