@@ -10,6 +10,7 @@ import pandas as pd
 from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.holidays import holiday_named
 from cpzoo.data.labels import is_positional
+from cpzoo.data.profiles import continued, phases_of
 from cpzoo.data.recurring import local_dates, stretch_named
 from cpzoo.data.series import align, as_numbers, check_scale, refuse, to_pandas
 from cpzoo.data.types import SeriesLike
@@ -84,8 +85,10 @@ def built_columns(design: pd.DataFrame) -> list[str]:
     return [k for k, v in built.items() if v is not None and np.allclose(v, design[k], 0, 0.02)]
 
 
-def _calendar_column(name: str, labels: pd.Index) -> np.ndarray | None:
-    """The column that a stretch of the calendar, or a country's holiday, has under that name."""
+def _calendar_column(name: str, past: np.ndarray, labels: pd.Index) -> np.ndarray | None:
+    """The column that a profile, a stretch of the calendar or a holiday has under that name."""
+    if (phase := phases_of(name, labels)) is not None:
+        return continued(past, phase)
     if (dates := local_dates(labels)) is None:
         return None
     return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
@@ -95,7 +98,7 @@ def extend_design(design: pd.DataFrame, covariates: Any, labels: pd.Index) -> np
     """The design's rows at these next labels: from the covariates, and by continuing the columns
     that were built here or from the calendar."""
     n, every = len(design), design.index.append(labels)
-    whole = {name: _calendar_column(str(name), every) for name in design}
+    whole = {name: _calendar_column(str(name), design[name].to_numpy(), every) for name in design}
     dated = {k: v[n:] for k, v in whole.items() if v is not None and (v[:n] == design[k]).all()}
     rest, t = design.drop(columns=list(dated)), n + np.arange(1, len(labels) + 1)
     rows = future_design(list(rest), built_columns(rest), covariates, t, n)
@@ -103,10 +106,10 @@ def extend_design(design: pd.DataFrame, covariates: Any, labels: pd.Index) -> np
 
 
 def future_design(
-    design: list[str], continued: list[str], covariates: Any, t: np.ndarray, n: int
+    design: list[str], known: list[str], covariates: Any, t: np.ndarray, n: int
 ) -> np.ndarray:
     """The rows at times t, counted from 1, of a design with these columns that was made for n."""
-    built, horizon = {name: _built_column(name, t, n) for name in continued}, len(t)
+    built, horizon = {name: _built_column(name, t, n) for name in known}, len(t)
     needed = [name for name in design if name not in built]
     if covariates is None and not needed:
         return np.array([built[name] for name in design]).T

@@ -140,7 +140,7 @@ class Average:
             often = bursty.frequency.positions(len(pilot))
             found = with_bursts(found, often, bursty.bursts, seen, self._rng)
         if min_effect or not self._search.limits.fewest:
-            found = that_matter(found, question, min_effect)
+            found = that_matter(found, question, min_effect, pilot.wanders)
         for run in question.stuck:
             low, high = run.start - 2, run.stop + 2  # a part of a period may lie at each end
             for m, effect in effects_at_ends(
@@ -273,7 +273,9 @@ class Average:
         tally = np.bincount((mixed.m < n).sum(axis=1), minlength=len(model.number))
         estimates = self._estimates(best, positions)
         segments = report.segment_table(y, positions, estimates)
-        allowed = remarks.allowed_for(best.candidate, search.question, estimates)
+        allowed = remarks.allowed_for(
+            best.candidate, search.question, best.pilot.question, estimates
+        )
         is_uneven = best.candidate.order and not search.question.clock.is_even
         doubts: dict[type[CpzooWarning], list[str]] = {
             DataWarning: [UNEVEN_MEMORY] * is_uneven

@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.clock import Clock
+from cpzoo.data.profiles import phases_of, profile_column, profile_label
 from cpzoo.data.recurring import Stretch, local_dates
 from cpzoo.detection.cycles import Cycle, calendar_periods, sharpened
 from cpzoo.detection.screen import Screen, lagged
@@ -25,6 +26,8 @@ _BLOCKS = ("1min", "5min", "15min", "1h", "1D")
 _MOST_UNSTEADY = 4
 #: A cycle off the calendar that may change would fit anything, unless it turns so many times.
 _TURNS = 8
+#: More stretches than this in a day or a week are better told as a profile.
+_FEW_STRETCHES = 4
 
 
 class Column(NamedTuple):
@@ -42,6 +45,8 @@ class Background(NamedTuple):
     season: float | str | None
     #: Those of "season" and the covariates that show some sign of a change.
     unsteady: list[str]
+    #: The label of a season that is too intricate for waves and stretches.
+    profile: str | None = None
 
 
 class _Rows(NamedTuple):
@@ -105,6 +110,32 @@ def _select(rows: _Rows, clock: Clock) -> tuple[list[Cycle], dict[Stretch, float
     } | stretches
 
 
+def _profile(
+    rows: _Rows, seen: np.ndarray, clock: Clock, cycles: list[Cycle], stretches: list[Stretch]
+) -> str | int | None:
+    """Return the period whose profile says more than waves and stretches have, if any does."""
+    last = slice(-5 * _LONGEST_DATED, None)
+    rows, phases = rows.take(last), dict[str | int, np.ndarray]()
+    for cycle in cycles if clock.is_even and rows.dates is None else ():
+        if cycle.period > 2 * max(priors.HARMONICS) and cycle.period % 1 == 0:  # a day, and a week
+            phases |= {k * int(cycle.period): seen[last] % (k * cycle.period) for k in (1, 5, 7)}
+    if rows.dates is not None and (cycles or stretches) and clock.steps_in("day") > 2:
+        phases = {unit: phases_of(profile_label(unit), rows.dates) for unit in ("day", "week")}  # type: ignore[misc]
+    if not phases or not np.ptp(rows.values):
+        return None
+    screen = Screen(*rows[:3])
+    bare = screen.fits()[1]
+    screen.chosen |= {cycle.period: cycle.waves(rows.times) for cycle in cycles}
+    for stretch in stretches:
+        screen.chosen[stretch] = np.array([column := stretch.column(rows.dates), lagged(column)])
+    fit = screen.fits()[1]
+    is_intricate = sum(each.calendar.is_by_minute for each in stretches) > _FEW_STRETCHES
+    if not is_intricate and max(map(fit.gain_from_phases, phases.values())) < np.log(fit.n):
+        return None
+    best = max(phases, key=lambda period: bare.gain_from_phases(phases[period]))
+    return best if bare.gain_from_phases(phases[best]) > 0 else None
+
+
 def _distinct(columns: dict[str, Column], given: np.ndarray, seen: np.ndarray) -> dict[str, Column]:
     """Return those that say something that the covariates and the earlier ones do not."""
     if not columns:
@@ -135,12 +166,23 @@ def find_background(
     given = np.vstack([covariates.to_numpy().T, *(each.values for each in columns.values())])
     rows = _Rows(values, clock.times, given, dates).take(seen)
     cycles, stretches = _select(rows, clock)
-    if needs_season and not (cycles or stretches):
+    label, profile = None, np.zeros(0)
+    if period := _profile(rows, seen, clock, cycles, list(stretches)):
+        label, steps = profile_label(period), clock.steps_in(period)
+        profile = profile_column(values, phases_of(label, y.index))  # type: ignore[arg-type]
+        cycles, stretches = _select(rows._replace(values=rows.values - profile[seen]), clock)
+        cycles = [cycle for cycle in cycles if cycle.period > 1.5 * steps]
+        stretches = {k: v for k, v in stretches.items() if not k.calendar.is_by_minute}
+    if needs_season and not (cycles or stretches or label):
         periods = [each for each in calendar_periods(clock) if 2 < each < np.ptp(rows.times) / 2]
         cycles = [Cycle(period, min(int(period / 2), 3)) for period in periods[:1]]
     columns |= {str(k): Column(k.column(dates), odds) for k, odds in stretches.items()}
     some = evenly_spaced_runs(len(seen), 30, 1000)
-    if not (cycles or len(given) or columns) or len(seen) < 16 or not np.ptp(rows.values[some]):
+    if (
+        not (cycles or len(given) or columns or label)
+        or len(seen) < 16
+        or not np.ptp(rows.values[some])
+    ):
         season = cycles[0].period if cycles else None
         return Background(cycles, _distinct(columns, given[:0], seen), season, [])
 
@@ -148,6 +190,8 @@ def find_background(
     screen.chosen |= {cycle.period: cycle.waves(screen.times) for cycle in cycles}
     for name, (column, _) in columns.items():
         screen.chosen[name] = np.array([column[some], lagged(column[some])])
+    if label:
+        screen.chosen[label] = np.array([profile[some], lagged(profile[some])])
     raw, tame = screen.fits()
     gains = {name: raw.gain_from(each[some]) for name, each in [*holidays.items()][1:]}
     for name in sorted(gains, key=lambda name: -gains[name]):
@@ -163,11 +207,13 @@ def find_background(
         or cycle.odds == priors.CYCLE_ODDS
         or _TURNS * cycle.period < np.ptp(rows.times)
     }
-    for name in [name for name in map(str, stretches) if name in columns][:_MOST_UNSTEADY]:
+    for name in [name for name in map(str, stretches) if name in columns][:_MOST_UNSTEADY] + (
+        [label] if label else []
+    ):
         seasons[name] = tame.instability(screen.chosen[name][:1])
     scores = {name: tame.instability(given[j, some][None]) for j, name in enumerate(covariates)}
     unsteady = sorted((k for k in scores if scores[k] > 0), key=lambda name: -scores[name])
     unsteady = unsteady[:_MOST_UNSTEADY] + ["season"] * (max(seasons.values(), default=0) > 0)
     return Background(
-        cycles, columns, max(seasons, key=seasons.__getitem__, default=None), unsteady
+        cycles, columns, max(seasons, key=seasons.__getitem__, default=None), unsteady, label
     )

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import grey_opening, median_filter, percentile_filter
 
-from cpzoo.arrays import quantiles
+from cpzoo.arrays import median, quantiles
 from cpzoo.detection.marginal import log_marginal_of_any_shape
 
 #: They recur if they come so many times. An excursion of the second length is never more than one.
-_FEWEST, _BRIEF = 5, 2
+FEWEST, _BRIEF = 5, 2
 #: An excursion is too long for a burst if its chance is less than this.
 _UNLIKELY = 0.005
 #: A burst rises this many standard deviations above the other values, and lasts while it stays
@@ -53,10 +53,10 @@ def _recur(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
     peers = len(heights) - first - 1
     total = np.cumsum(lengths[order][::-1])[::-1][first] - lengths
     going_on = (total - peers + 0.5) / (total + 1)
-    found = (peers >= _FEWEST - 1) & (peers * going_on ** (lengths - 1) > _UNLIKELY)
+    found = (peers >= FEWEST - 1) & (peers * going_on ** (lengths - 1) > _UNLIKELY)
     for length in np.unique(lengths[~found]):
         alike, own = np.sort(heights[lengths >= length / 2]), lengths == length
-        found[own] |= len(alike) - alike.searchsorted(heights[own] / 2) > _FEWEST
+        found[own] |= len(alike) - alike.searchsorted(heights[own] / 2) > FEWEST
     return found | (lengths <= _BRIEF)
 
 
@@ -85,24 +85,43 @@ def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:
     return found
 
 
+def _spikes(values: np.ndarray, resolution: float) -> np.ndarray:
+    """Return which values stand far out from both their neighbours."""
+    steps = np.diff(values)
+    limit = 2 * _RISE * max(median(np.abs(steps)), resolution)
+    return np.pad(
+        (steps[:-1] * steps[1:] < 0) & (np.minimum(abs(steps[:-1]), abs(steps[1:])) > limit), 1
+    )
+
+
 def _log_evidence(heights: np.ndarray, goes_on: np.ndarray) -> float:
-    """They are independent, or else each that follows another is near it."""
+    """They are independent, or else each that follows another is near it. Too few to have a
+    distribution are each anywhere among some powers of ten."""
+    if len(heights) < FEWEST:
+        return -np.log(20 * np.abs(heights) + 1e-300).sum()
     parts = heights[~goes_on], np.diff(heights)[goes_on[1:]]
     apart = sum(map(log_marginal_of_any_shape, parts)) if goes_on.sum() > 1 else -np.inf
     return np.logaddexp(log_marginal_of_any_shape(heights), apart) - np.log(2)
 
 
-def find_bursts(y: np.ndarray, errors: np.ndarray, resolution: float) -> Bursts | None:
+def find_bursts(
+    y: np.ndarray, errors: np.ndarray, resolution: float, wanders: bool
+) -> Bursts | None:
     """Return those in the direction that has more. ``y`` has no ties, and ``errors`` is that series
-    less its season and covariates, on any scale on which it has this resolution."""
+    less its season and covariates, on any scale on which it has this resolution. Every turn of a series that wanders would look like a burst, so there only lone values count."""
     seen = np.flatnonzero(~np.isnan(y))
     longest = int(np.clip(len(seen) / 10, *_LONGEST))
-    up, down = (_rising(sign * errors[seen], longest, resolution) for sign in (1, -1))
-    chosen = up if len(_runs(up)[0]) >= len(_runs(down)[0]) else down
-    if len(_runs(chosen)[0]) < _FEWEST or np.sum(~chosen) < 3 * _FEWEST:
+    if wanders:
+        chosen = _spikes(errors[seen], resolution)
+    else:
+        both = [_rising(sign * errors[seen], longest, resolution) for sign in (1, -1)]
+        chosen = max(both, key=lambda each: len(_runs(each)[0]))
+    if len(_runs(chosen)[0]) < (1 if wanders else FEWEST) or np.sum(~chosen) < 3 * FEWEST:
         return None
     others, at = seen[~chosen], seen[chosen]
-    base = np.interp(np.arange(len(y)), others, median_filter(y[others], 15, mode="mirror"))
+    base = np.interp(
+        np.arange(len(y)), others, median_filter(y[others], 1 if wanders else 15, mode="mirror")
+    )
     is_burst, heights = np.isin(np.arange(len(y)), at), y[at] - base[at]
     goes_on = np.diff(at, prepend=-2) == 1
     fixed, added = (_log_evidence(each, goes_on) for each in (y[at], heights))

@@ -139,17 +139,17 @@ class Group(NamedTuple):
         return bool(self.kinds(question) and has_trend and any(self.orders(question))) > is_needless
 
     def neighbours(self, others: list["Group"], has_memory: bool, drift: int) -> Iterator["Group"]:
-        """Yield those that differ in one respect, given a group for each noise, whether this one's
+        """Yield those that differ in one respect, the weightiest respects first, given a group for each noise, whether this one's
         draws have memory, and how many cosines a drift would need."""
-        yield self._replace(is_smooth=not self.is_smooth, drift=0)
-        yield self._replace(is_smooth=False, drift=0 if self.drift else drift)
-        yield self._replace(reshapes=not self.reshapes)
-        yield self._replace(has_bursts=not self.has_bursts)
         if self.has_memory is not None:
             yield self._replace(has_memory=not self.has_memory)
         for other in others:
             memory = None if other.has_memory is None else has_memory
             yield self._replace(noise=other.noise, has_memory=memory)
+        yield self._replace(reshapes=not self.reshapes)
+        yield self._replace(is_smooth=not self.is_smooth, drift=0)
+        yield self._replace(has_bursts=not self.has_bursts)
+        yield self._replace(is_smooth=False, drift=0 if self.drift else drift)
 
 
 class Arguments(TypedDict):

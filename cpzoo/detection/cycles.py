@@ -57,16 +57,17 @@ def candidate_cycles(fit: Fit, clock: Clock, taken: list[Cycle]) -> list[Cycle]:
     span, (frequencies, power) = np.ptp(fit.times) + fit.pace, fit.periodogram
     relative = power / fit.excess(frequencies) * (frequencies * span >= 2.5)
     for cycle in taken:  # a peak beside a harmonic means that the season changes
-        own = np.clip(np.round(frequencies * cycle.period), 1, cycle.harmonics) / cycle.period
-        relative[np.abs(frequencies - own) * span < 4] = 0
+        near = np.clip(np.round(frequencies * cycle.period), 1, cycle.harmonics) / cycle.period
+        relative[np.abs(frequencies - near) * span < 4] = 0
     top = np.clip(relative.argmax(), 1, len(power) - 2)
     low, middle, high = power[top - 1 : top + 2]
     shift = np.clip((high - low) / (4 * middle - 2 * high - 2 * low + 1e-300), -0.5, 0.5)
     peaks = [k / (frequencies[1] * (top + shift)) for k in range(1, 5)]
     odds = {float(f"{period:.6g}"): 0.1 / fit.n for period in peaks}
     odds |= {float(round(period)): 1 / fit.n for period in peaks}
-    # A season that shifts has its peak a little way from the calendar's period.
-    is_own = all(abs(span / peaks[0] - span / period) > 1 for period in calendar_periods(clock))
+    # A season that shifts has its peaks a little way from the calendar's period.
+    own = np.outer(span / np.array([*calendar_periods(clock), 1e-9]), np.arange(1, 5))
+    is_own = (np.abs(own - span / peaks[0]) > np.maximum(own / 100, 1))[own >= 1.9].all()
     odds = {period: each for period, each in odds.items() if 3 * period <= span and is_own}
     usual = [*calendar_periods(clock), *_USUAL_PERIODS * int(fit.pace == 1 and not clock.length)]
     odds |= dict.fromkeys(usual, priors.CYCLE_ODDS) | {each.period: each.odds for each in taken}

@@ -10,6 +10,8 @@ from scipy.special import gammaln
 
 from cpzoo.data.ranks import unrounded
 
+_WORTH = 20
+
 
 def untied(y: pd.Series, resolution: float | None) -> pd.Series:
     """Return a series that is not constant, with each value moved within its finest step."""
@@ -24,6 +26,16 @@ def log_copula_factor(y: pd.Series, resolution: float | None, scores: np.ndarray
         return 0.0
     log_marginal = log_marginal_of_any_shape(untied(y, resolution).dropna().to_numpy())
     return log_marginal + np.nansum(scores**2 + np.log(2 * np.pi)) / 2
+
+
+def overcounted(y: pd.Series, log_factor: float, pacf: np.ndarray) -> float:
+    """Return the part of `log_copula_factor` that a memory has already explained.
+
+    The values of a wandering series cluster where it lingers. So their distribution's gain over a
+    Normal one counts only as far as they are worth some tens of independent values.
+    """
+    worth = y.count() * np.prod((1 - pacf) / (1 + pacf))
+    return max(log_factor + y.count() * np.log(y.std() or 1), 0) * np.exp(-worth / _WORTH)
 
 
 def log_marginal_of_any_shape(values: np.ndarray) -> float:

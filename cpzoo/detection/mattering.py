@@ -4,6 +4,7 @@ import numpy as np
 
 from cpzoo.detection.changes import Changes, neighbours
 from cpzoo.detection.question import Question
+from cpzoo.engine.priors import short_term_variance
 from cpzoo.engine.terms.base import Effect
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
@@ -15,6 +16,8 @@ _BESIDE_LARGEST = 0.1
 #: A change shows on a plot if it is the first share of that range. Those of spread and those among
 #: bursts must. In positive data, a step that shows matters if it is the second share of the level.
 _ON_A_PLOT, _OF_LEVEL = 0.02, 0.03
+#: In a random walk, a step must be as long as so many of its strides.
+_STRIDES = 3
 #: Likewise, a change of the season matters if it moves its shape by this share of its swing.
 _OF_SWING = 0.2
 
@@ -41,7 +44,10 @@ def _extent(effect: Effect, m: np.ndarray, clock: np.ndarray) -> np.ndarray:
     return size * (clock[neighbours(m, size > 0, len(clock))[1] - 1] - clock[m - 1])
 
 
-def that_matter(changes: Changes, question: Question, min_effect: float | None) -> Changes:
+def that_matter(
+    changes: Changes, question: Question, min_effect: float | None, wanders: np.ndarray
+) -> Changes:
+    """``wanders`` says in which draws the noise is much like a random walk."""
     m, effects, n = changes.m, list(changes.effects), len(question.y)
     sizes = {effect.kind: _extent(effect, m, question.clock.times) for effect in effects}
     (span, typical), masks = question.span, list[np.ndarray]()
@@ -60,6 +66,9 @@ def that_matter(changes: Changes, question: Question, min_effect: float | None) 
         elif effect.kind == "level":
             is_share = (size >= np.maximum(_OF_LEVEL * base, shows)) & (question.y.min() > 0)
             matters &= (size >= visible) | is_share
+            if wanders.any() and min_effect is None:
+                stride = (2 * short_term_variance(question.per_unit.dropna().to_numpy())) ** 0.5
+                matters &= size >= _STRIDES * stride * wanders[:, None]
         elif effect.kind == "slope":
             matters, base = matters & (size >= visible), level + 0 * base
         elif effect.kind == "season" and min_effect is None and question.vary is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.changes import Changes
+from cpzoo.detection.marginal import overcounted
 from cpzoo.detection.question import Limits, Question
 from cpzoo.engine import density, evidence
 from cpzoo.engine.long.reference import Reference
@@ -26,7 +27,8 @@ class Pilot:
     sampler: Sampler
     #: The point at which the evidence was found, and how many steps were plain at the start.
     mode: Point
-    plain_steps: int
+    plain_steps = 0
+    failure: ValueError | None = None
     #: How many draws the weight rests on.
     weighed_at: int
 
@@ -67,10 +69,14 @@ class Pilot:
         return Sampler(Observed(self.problem), self._rng, start)
 
     def start(self, tune: int, draws: int, thin: int) -> None:
-        self.sampler = self._make_sampler()
-        self.sampler.advance(1, tune, warm_up=True)
-        self.extend(draws, thin)
-        self.weigh()
+        """A model that suits the series very badly can overflow. It then has no weight."""
+        try:
+            self.sampler = self._make_sampler()
+            self.sampler.advance(1, tune, warm_up=True)
+            self.extend(draws, thin)
+            self.weigh()
+        except ValueError as error:
+            self.failure = error
 
     def extend(self, draws: int, thin: int) -> None:
         self._parts = [joined([*self._parts, self.sampler.advance(draws, thin)], self.problem.n)]
@@ -80,6 +86,8 @@ class Pilot:
         with np.errstate(all="ignore"):
             log_evidence, self.mode = self.sampler.log_evidence(self._parts[0])
         total = log_evidence + self._log_factor + self.group.log_odds
+        if self.group.noise.ranks and len(self.mode.pacf):
+            total -= overcounted(self.question.y, self._log_factor, self.mode.pacf)
         self.log_weight, self.weighed_at = total if np.isfinite(total) else -np.inf, len(self)
 
     def __len__(self) -> int:
@@ -103,6 +111,12 @@ class Pilot:
     def coefficients(self) -> list[str]:
         design = self.problem.design
         return ["intercept", *design.labels[1 : len(design.of_variable("beta"))]]
+
+    @property
+    def wanders(self) -> np.ndarray:
+        """Whether each draw's memory is so long that the noise is much like a random walk."""
+        first = self.trace.pacf[:, :1].sum(axis=1) * (not self.problem.likelihood.has_link)
+        return first > max(0.9, 1 - 30 / self.problem.n)
 
     def background(self) -> np.ndarray:
         """Return what the season and the covariates add to the predictor, about their average."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from cpzoo.data.clock import Clock
 from cpzoo.data.recurring import stretch_named
+from cpzoo.detection.bursts import FEWEST
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.cycles import calendar_periods
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, Question
@@ -26,13 +27,18 @@ def nouns(question: Question) -> dict[str, str]:
     """Return what to call the level and the season's swing."""
     level = {RATES: "rate", SHARES: "share", BINARY: "share"}.get(question.kind, "level")
     season = question.background.season
+    if season == question.background.profile:
+        season = None
     if isinstance(season, str):
         return {"level": level, "season": f"swing {season}"}
     adjective = _adjective(season, question.clock) if season else ""
     return {"level": level, "season": f"{adjective or 'seasonal'} swing"}
 
 
-def allowed_for(candidate: Candidate, question: Question, estimates: pd.DataFrame) -> list[str]:
+def allowed_for(
+    candidate: Candidate, question: Question, rest: Question, estimates: pd.DataFrame
+) -> list[str]:
+    """``rest`` is the question without any bursts."""
     clock, smoothing, means = question.clock, candidate.noise.smoothing, estimates["mean"][0]
     found = list(dict.fromkeys(name.partition("[")[0] for name in question.covariates))
     found += ["a smooth trend" if candidate.degree > 1 else "a trend"] * bool(candidate.degree)
@@ -43,7 +49,9 @@ def allowed_for(candidate: Candidate, question: Question, estimates: pd.DataFram
             f"a {adjective} pattern" if adjective else f"a cycle of {length_text(period, clock)}"
         )
     stretches = [label for label in candidate.recurring if stretch_named(label)]
-    found += ["holidays"] * (len(stretches) < len(candidate.recurring))
+    found += [label for label in candidate.recurring if label == question.background.profile]
+    others = set(candidate.recurring) - {*stretches, question.background.profile}
+    found += ["holidays"] * bool(others)
     found += [f"a {'peak' if means[f'beta[{k}]'] > 0 else 'dip'} {k}" for k in stretches[:_NAMED]]
     found += [f"{len(stretches) - _NAMED} more that recur"] * (len(stretches) > _NAMED + 1)
     found += ["one more that recurs"] * (len(stretches) == _NAMED + 1)
@@ -52,7 +60,7 @@ def allowed_for(candidate: Candidate, question: Question, estimates: pd.DataFram
         found.append(over if smoothing > 1 else "exponential smoothing")
     found += ["noise that has a memory"] * bool(candidate.order)
     if candidate.group.has_bursts:
-        return [*found, "bursts"]
+        return [*found, "bursts" if question.observed - rest.observed >= FEWEST else "outliers"]
     return found + ["outliers"] * bool(means.get("nu", _HEAVY) < _HEAVY)
 
 

@@ -11,6 +11,8 @@ from cpzoo.arrays import median, quantiles
 
 #: The periodogram is found at so many frequencies for each that the series can tell apart.
 _PADDING = 16
+#: A profile is learned from at least so many turns.
+_TURNS = 4
 
 
 class Fit:
@@ -44,6 +46,15 @@ class Fit:
         """Return the rise in the log likelihood from one more covariate."""
         own = self.unexplained(column - self.memory * lagged(column))
         return float(self.gain((own @ self.residuals) ** 2 / (own @ own + 1e-6)))
+
+    def gain_from_phases(self, phase: np.ndarray) -> float:
+        """Return the log Bayes factor for an effect at each phase, all drawn from one Normal."""
+        place = np.unique(phase, return_inverse=True)[1]
+        between = (np.bincount(place, self.residuals) ** 2 / np.bincount(place)).sum()
+        if (size := place.max() + 1) * _TURNS > self.n:
+            return -np.inf
+        ratio = max(between / size / (max(self.total - between, 1e-12) / (self.n - size)), 1)
+        return (self.n * np.log1p((ratio - 1) * size / self.n) - size * np.log(ratio)) / 2
 
     def instability(self, columns: np.ndarray) -> float:
         """Return a rough log Bayes factor for a change in the coefficients of some columns."""

@@ -1,8 +1,9 @@
 """Finding the groups of models that hold the posterior, by climbing from each to its neighbours."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from cpzoo.data.ranks import on_scale
 from cpzoo.data.smoothing import unsmoothed
+from cpzoo.detection.background import Background
 from cpzoo.detection.bursts import Bursts, find_bursts
 from cpzoo.detection.candidates import Group, Noise, noises
 from cpzoo.detection.changes import Changes, mixture
@@ -25,8 +27,10 @@ from cpzoo.engine.terms.drift import cosines_needed
 _NEGLIGIBLE = 0.002
 #: One that is so many nats behind is let go, with its memory.
 _HOPELESS = 20.0
-#: Every turn of a series with so strong a memory would look like a burst, and only waste time.
-_WANDERING = 0.9
+#: A noise that is so many more behind, for each value, is not tried with other terms.
+_UNSUITED = 0.3
+#: A series wanders if its memory is so strong.
+_WANDERING = 0.8
 
 
 class Effort(NamedTuple):
@@ -61,7 +65,7 @@ class Search:
         self.question, self.limits, self._rng, self.effort = question, limits, rng, effort
         #: The pilots of the groups that may matter.
         self.pilots: dict[Group, Pilot] = {}
-        self._tried: set[Group] = set()
+        self._tried, self._unsuited = set[Group](), set[tuple[Noise, bool | None]]()
         #: How many candidates were tried, and the most steps that were plain to any.
         self.models = self.plain_steps = 0
         self._designs: dict[tuple, Design] = {}
@@ -85,8 +89,6 @@ class Search:
         question, best = self.question, self.best
         if question.kind not in (WHOLE, MEASURED) or not np.ptp(question.y.dropna()):
             return None
-        if np.append(best.mode.pacf, 0)[0] > _WANDERING:
-            return None
         y, noise = untied(question.y, question.resolution).to_numpy(), best.group.noise
         errors, resolution = question.y.to_numpy(), question.resolution or 0.0
         if np.nanmin(errors) > 0 and not resolution:
@@ -94,7 +96,7 @@ class Search:
         if (background := best.background()).any():
             seen = ~np.isnan(errors)
             errors = errors - background * np.polyfit(background[seen], errors[seen], 1)[0]
-        bursts = find_bursts(y, errors, resolution)
+        bursts = find_bursts(y, errors, resolution, np.append(best.mode.pacf, 0)[0] > _WANDERING)
         if bursts is None or noise.smoothing or not question.can_spare(bursts.is_burst):
             return None
         flags = pd.Series(1.0 * bursts.is_burst, question.y.index).mask(question.y.isna())
@@ -104,6 +106,7 @@ class Search:
             with suppress(ValueError):  # none has lasted so long
                 before = asked.covariates.assign(**{f"after {lags}": column})
                 asked = Question(flags, before, None, 1, "level")
+        asked.background = Background([], {}, None, [])
         limits = Limits.of(len(flags), None, self.limits.min_segment)
         frequency = type(self)(asked, limits, self._rng.spawn(1)[0], self.effort)
         frequency.run()
@@ -115,7 +118,8 @@ class Search:
 
     def _new_pilot(self, group: Group) -> Pilot:
         kinds = group.kinds(self.question)
-        key = group.is_smooth, group.reshapes, group.drift, kinds == ["slope"]
+        scale = self.question.background.profile and group.noise
+        key = group.is_smooth, group.reshapes, group.drift, kinds == ["slope"], scale
         if key not in self._designs:
             self._designs[key] = design_of(self.question, group)
         design, modelled = (
@@ -139,17 +143,24 @@ class Search:
             self.models += len(pilot.problem.orders) * int(np.prod(pilot.problem.prior.term_stages))
             self.plain_steps = max(self.plain_steps, pilot.plain_steps)
         least = self.best.log_weight - _HOPELESS
+        self._unsuited |= {
+            (pilot.group.noise, pilot.group.has_memory)
+            for pilot in pilots
+            if pilot.log_weight < least - _UNSUITED * (len(self.question.y) + 100)
+            and pilot.group.noise != self.best.group.noise
+            and pilot.group.has_memory == self.best.group.has_memory
+        }
         self.pilots = {k: each for k, each in self.pilots.items() if each.log_weight >= least}
 
-    def _fresh(self, groups: Iterable[Group]) -> list[Group]:
-        new = [group for group in dict.fromkeys(groups) if group not in self._tried]
+    def _fresh(self, groups: Iterable[Group]) -> Iterator[Group]:
         may_burst = self.limits.is_open and not self.question.vary
-        new = [
-            g
-            for g in new
-            if not g.has_bursts or (may_burst and not g.noise.smoothing and self.bursty)
-        ]
-        return [group for group in new if group.suits(self.question)]
+        for group in dict.fromkeys(groups):
+            is_new = group not in self._tried and group.suits(self.question)
+            is_new &= (group.noise, group.has_memory) not in self._unsuited
+            if is_new and (
+                not group.has_bursts or (may_burst and not group.noise.smoothing and self.bursty)
+            ):
+                yield group
 
     @property
     def best(self) -> Pilot:
@@ -172,7 +183,7 @@ class Search:
 
     def run(self) -> None:
         self._plains = [self._plain(noise) for noise in noises(self.question)]
-        new = self._fresh(self._plains)
+        new = list(self._fresh(self._plains))
         while new:  # ends: each turn tries a new group, of finitely many
             self.effort.tell(f"Weighing models: {len(self._tried)} groups so far")
             self._try(new)
@@ -182,10 +193,18 @@ class Search:
             # A drift could stand in only for changes that are not plain and abrupt.
             is_vague = len(self.best.mode.what) > 1.5 * self.best.plain_steps
             drift = self._drift if is_vague else 0
-            new = self._fresh(self.best.group.neighbours(self._plains, has_memory, drift))
+            # A few at a time, so that the next are neighbours of any that is better.
+            new = list(
+                islice(self._fresh(self.best.group.neighbours(self._plains, has_memory, drift)), 2)
+            )
         if not self.pilots or not np.isfinite(self.best.log_weight):
-            raise ValueError(
-                "No model could be fitted to y. Are its values extremely large or small?"
+            failures = [pilot.failure for pilot in self.pilots.values() if pilot.failure]
+            raise (
+                failures[0]
+                if failures
+                else ValueError(
+                    "No model could be fitted to y. Are its values extremely large or small?"
+                )
             )
 
     def lengthen(self, draws: float) -> None:

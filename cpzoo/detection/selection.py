@@ -11,7 +11,7 @@ from cpzoo.detection.screen import Fit, Screen, lagged
 from cpzoo.detection.stretches import Found, Phases
 from cpzoo.engine import priors
 
-_MOST_CYCLES, _MOST_STRETCHES = 3, 24
+_MOST_CYCLES, _MOST_STRETCHES = 3, 16
 
 
 def _calendars(dates: pd.DatetimeIndex) -> dict[Calendar, Phases]:
@@ -72,7 +72,8 @@ class Selection:
     def _add(self) -> None:
         for _ in range(2 * _MOST_STRETCHES):
             raw, tame = self.screen.fits()
-            stretch, offer = self._stretch(raw, list(self._phases)), self._cycle(tame)
+            offer = self._cycle(tame)  # a certain weekday of the month waits for the week's pattern
+            stretch = self._stretch(raw, [k for k in self._phases if k.is_joined or not offer])
             # Waves would blur a sharp stretch, so those that explain less than it does must wait.
             bar = stretch[1].explained / raw.total * tame.total if stretch else -1.0
             if offer and len(better := np.flatnonzero(offer.explained > bar)):

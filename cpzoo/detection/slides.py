@@ -104,6 +104,9 @@ def _as_slide(
     if len(t) / 2 * np.log(squares.min() / (theirs + 1e-300)) > saved:
         return None
 
+    best = squares.argmin()
+    if sizes[best] ** 2 * information[best] < np.log(len(t)) ** 2 * squares[best] / len(t):
+        return None  # the level ends about where it began
     weights = (squares.min() / squares) ** (len(t) / 2)
     chosen = rng.choice(len(weights), _ENOUGH, p=weights / weights.sum())
     sigma = np.sqrt(squares[chosen] / len(t))

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpzoo.detection.candidates import Group, smooth_degrees
+from cpzoo.data.profiles import phases_of, profile_column
+from cpzoo.data.ranks import on_scale
+from cpzoo.detection.candidates import Group, Noise, smooth_degrees
 from cpzoo.detection.question import Question
 from cpzoo.engine import priors
 from cpzoo.engine.problem import Design
@@ -27,6 +29,20 @@ def _recurring(question: Question, kinds: list[str]) -> Iterator[Term]:
         odds = np.cumprod([1.0, *(each.odds for each in rest.values())]).clip(1e-300)
         values = np.array([each.values for each in rest.values()])
         yield Covariate(list(rest), values, dict(enumerate(odds)))
+
+
+def _profile(question: Question, noise: Noise) -> Iterator[Term]:
+    """It is learned on the noise's own scale. Its evidence is far past doubt, so it is always in
+    use."""
+    label = question.background.profile
+    if label and (phase := phases_of(label, question.y.index)) is not None:
+        y = on_scale(question.y, noise.log, noise.ranks, noise.resolution(question)).to_numpy()
+        seen, size = ~np.isnan(y), np.broadcast_to(question.size, y.shape)
+        links = np.full(len(y), np.nan)
+        links[seen & (size > 0)] = noise.likelihood.rough_links(
+            *(each[seen & (size > 0)] for each in (y, size))
+        )
+        yield Covariate([label], profile_column(links, phase)[None])
 
 
 def _trend(question: Question, group: Group) -> Iterator[Term]:
@@ -64,6 +80,7 @@ def design_of(question: Question, group: Group) -> Design:
     terms = [
         Level(len(times)),
         *covariate_terms(list(table), table.to_numpy().T),
+        *_profile(question, group.noise),
         *_recurring(question, kinds),
         *_trend(question, group),
         *_seasons(question, kinds),

@@ -82,7 +82,9 @@ def with_memory(observed: Observed, point: Point) -> Point:
     for _ in range(min(observed.problem.prior.lags, 2)):
         pacf.append(own := 2 * later @ earlier / (later @ later + earlier @ earlier + 1e-300))
         later, earlier = (later - own * earlier)[1:], (earlier - own * later)[:-1]
-    return point._replace(pacf=np.clip(pacf, -0.99, 0.99), shape=np.exp(observed.problem.prior.shape[1, 0]))
+    return point._replace(
+        pacf=np.clip(pacf, -0.99, 0.99), shape=np.exp(observed.problem.prior.shape[1, 0])
+    )
 
 
 def cleaned(observed: Observed, point: Point) -> np.ndarray | None:

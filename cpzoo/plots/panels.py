@@ -154,6 +154,7 @@ class Panels:
                 label = None if i else f"fitted mean, {summary.level:.0%} band"
                 # Many turns of a cycle would paint over the data, so they go faintly behind them.
                 is_busy = np.count_nonzero(np.diff(np.diff(centre) > 0)) > 60
+                is_busy = is_busy and self._posterior.has_background
                 style: dict = (
                     {"linewidth": 0.4, "alpha": 0.5} if is_busy else {"linewidth": 1.2, "zorder": 4}
                 )
@@ -161,7 +162,7 @@ class Panels:
                 ax.fill_between(
                     x, self._held(lower), self._held(upper), color=colour, alpha=0.2, linewidth=0
                 )
-                if is_busy and self._posterior.has_background:
+                if is_busy:
                     ax.plot(
                         x, self._adjusted[1], color=FIT, linewidth=1.8, label="its level", zorder=4
                     )

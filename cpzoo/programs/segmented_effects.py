@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cpzoo.data.profiles import PROFILE
 from cpzoo.data.recurring import stretch_named
 from cpzoo.engine.terms import covariate, season, slope
 from cpzoo.engine.terms.base import Effect, Sides
@@ -89,8 +90,9 @@ def effects(draws: Draws, names: list[str]) -> list[Effect]:
             effect = Effect(
                 "spread", "spread", *(unit * each for each in sides(draws["sigma"])[:2])
             )
-        elif stretch_named(names[code - 1]):  # a season of two levels
-            shape = np.array([0, 1]) - draws["design"][:, code - 1].mean()
+        elif stretch_named(names[code - 1]) or names[code - 1].startswith(PROFILE):
+            column = draws["design"][:, code - 1]  # a season whose shape is fixed
+            shape = np.array([column.min(), column.max()]) - column.mean()
             waves = sides(draws["beta"][..., code - 1, None] * shape)
             effect = season.effect(
                 inverse(here[..., None] + waves.before), inverse(after[..., None] + waves.after)

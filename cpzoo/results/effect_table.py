@@ -40,6 +40,16 @@ def _outermost(draws: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.n
     return inside.argmax(axis=1), inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
 
 
+def _across(
+    effect: Effect, at: tuple[np.ndarray, np.ndarray], others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two sides of some changes, each with the steps of the others in its draw."""
+    steps = np.where(others, effect.after[at[0]] - effect.before[at[0]], 0)
+    order = np.sign(np.arange(steps.shape[1]) - at[1][:, None])
+    earlier, later = ((steps * (order == side)).sum(axis=1) for side in (-1, 1))
+    return effect.before[at] - earlier, effect.after[at] + later
+
+
 def effect_table(
     effects: Sequence[Effect],
     draws: np.ndarray,
@@ -65,9 +75,10 @@ def effect_table(
         if gap := gaps.holding(low, high):
             span = np.clip([min(low, gap[0]), max(high, gap[1])], borders[i], borders[i + 1] - 1)
             outer = _outermost(draws[chosen], *span)
-        reach = (transient * lengths[i : i + 2]).astype(int) * [-1, 1]
-        span = np.clip(ends[i, 1:] + reach, borders[i], borders[i + 1] - 1)
-        around = _outermost(draws[chosen], *span) if transient else (slots, slots)
+        own, reach = draws[chosen, slots, None], transient * lengths[i : i + 2]
+        is_near = (draws[chosen] >= np.maximum(own - reach[0], borders[i])) & (
+            draws[chosen] <= np.minimum(own + reach[1], borders[i + 1] - 1)
+        )
         changed = [
             each.before[chosen, slots] != each.after[chosen, slots]
             if each.changed is None
@@ -77,10 +88,11 @@ def effect_table(
         likeliest = max((np.mean(each) for each in changed), default=0)
         for effect, mask in zip(effects, changed, strict=False):
             at = chosen[mask], slots[mask]
-            first, last = outer if effect.changed is None else around
-            before, after = effect.before[at[0], first[mask]], effect.after[at[0], last[mask]]
-            before = np.where(np.isnan(before), effect.before[at], before)
-            after = np.where(np.isnan(after), effect.after[at], after)
+            if effect.changed is None:
+                before = effect.before[at[0], outer[0][mask]]
+                after = effect.after[at[0], outer[1][mask]]
+            else:
+                before, after = _across(effect, at, is_near[mask] & effect.changed[at[0]])
             if (
                 not mask.any()
                 or mask.mean() < min(0.5, likeliest)

@@ -10,6 +10,8 @@ import numpy as np
 from cpzoo.arrays import median
 from cpzoo.results.report import best_positions, shortest_interval
 
+#: The loss in reporting a stretch as wide as the series, where a wrong one loses 1.
+_VAGUENESS = 1.5
 #: A change's place is vague if no position has more than this share of its draws.
 _VAGUE = 0.1
 
@@ -60,7 +62,9 @@ class Placements:
         at, earlier = np.divmod(pairs, self.n)
         starts, found = np.unique(at), list[tuple[int, int, float]]()
         own, after = starts.searchsorted(at) + 1, starts.searchsorted(earlier, "right")
-        for width in np.unique(np.ceil(1.4 ** np.arange(np.log(reach) / np.log(1.4)))).astype(int):
+        for width in np.unique(np.ceil(1.4 ** np.arange(np.log(reach + 1) / np.log(1.4)))).astype(
+            int
+        ):
             # A change is its draw's first in the stretches that start from here up to itself.
             first = np.maximum(starts.searchsorted(at - width, "right"), after).clip(max=own)
             steps = np.bincount(first, tally, len(starts) + 1) - np.bincount(
@@ -79,12 +83,14 @@ class Placements:
     def worth_reporting(self) -> list[tuple[int, int]]:
         """Return the stretches, none overlapping, whose report has the least expected loss.
 
-        To report a stretch gains 1 if it holds a change and loses 1 if it does not, and costs its
-        width as a share of the series. Among more than four changes the width is a share of four
-        average regimes instead, since any wider stretch holds one by chance.
+        To report a stretch gains 1 if it holds a change and loses 1 if it does not, and costs 1.5
+        times its width as a share of the series. Among more than four changes the width is a share
+        of four average regimes instead, since any wider stretch holds one by chance.
         """
         windows = (
-            self._windows(self.n / max(len(self._at) / self.size / 4, 1)) if len(self._at) else []
+            self._windows(self.n / _VAGUENESS / max(len(self._at) / self.size / 4, 1))
+            if len(self._at)
+            else []
         )
         ends, best, found = [last for last, _, _ in windows], [0.0], []
         for _, first, gain in windows:
@@ -134,10 +140,12 @@ class Placements:
             ]
             positions = support[best_positions(np.array(tallies))].tolist() if changes else []
         else:
-            drawn = [
-                self._draws[self.nearest_within(peak, *territory)]
-                for peak, territory in zip(peaks, self._territories(peaks), strict=True)
-            ]
+            drawn = []  # a change far from a stretch is another one
+            for peak, (low, high), territory in zip(
+                peaks, stretches, self._territories(peaks), strict=True
+            ):
+                near = np.clip([2 * low - high - 3, 2 * high - low + 3], *territory)
+                drawn.append(self._draws[self.nearest_within(peak, *near)])
             positions = [_most_probable(m, ties) for m in drawn]
         intervals = []
         for m, position in zip(drawn, positions, strict=True):

@@ -28,6 +28,12 @@ class _Change(NamedTuple):
     #: Its rows of `Summary.effects` that are worth telling.
     effects: list[dict]
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether it is likely, and it is clear what it did. A season may change its shape."""
+        is_clear = [e["lower"] * e["upper"] > 0 or e["kind"] == "season" for e in self.effects]
+        return self.probability >= _SURE and any(is_clear or [True])
+
 
 def _from_to(before: float, after: float) -> str:
     """Round both as far as the change, and the smaller of them, still show."""
@@ -44,7 +50,7 @@ def _returns(first: _Change, second: _Change) -> bool:
     there, back = ([*each.effects, None][0] for each in (first, second))
     if there is None or back is None or there["kind"] != back["kind"] or there["kind"] == "slope":
         return False
-    is_alike = (first.probability >= _SURE) == (second.probability >= _SURE)
+    is_alike = first.is_sure == second.is_sure
     is_back = abs(back["after"] - there["before"]) < _BACK * abs(back["size"])
     is_abrupt = first.duration == second.duration == 1
     return is_alike and is_abrupt and (is_back or there["after"] == back["before"] == 0)
@@ -129,7 +135,7 @@ class Plain:
             change = self._changes[index]
             reach = {"slope": (stops[index] - change.m) / 2, "level": 1, "season": 0.5, "spread": 1}
             sizes = [abs(each["size"]) * reach.get(each["kind"], 0) for each in change.effects]
-            return change.probability >= _SURE, max(sizes, default=0)
+            return change.is_sure, max(sizes, default=0)
 
         return sorted(range(len(self._changes)), key=rank, reverse=True)
 
@@ -140,21 +146,21 @@ class Plain:
     def _without_a_sure_change(self, chance: str) -> str:
         p, name = self._p_change, self._name
         if p >= _SURE:
-            return f"{name} {'probably ' * (p < 0.95)}changed, but it is not clear when. {chance}"
-        if p <= 1 - _SURE or (p < 0.5 and not self._changes):
-            return f"No {'clear ' * (p > 1 - _SURE)}change was found in {name}. {chance}"
+            return f"{name} {'probably ' * (p < 0.95)}changed, but it is not clear when or how. {chance}"
+        if p < 0.5:
+            return f"No {'clear ' * (p > 1 / 3)}change was found in {name}. {chance}"
         return f"It is not clear whether {name} changed. {chance}"
 
     def sentences(self, fixed: int | None) -> list[str]:
         """``fixed`` is the number of changes, if that was given and not found."""
         chance = f"The probability of a change is {probability_text(self._p_change)}."
         chance = chance if fixed is None else f"The number of changes was fixed at {fixed}."
-        sure = [story for story in self._stories if story[0].probability >= _SURE]
+        sure = [story for story in self._stories if story[0].is_sure]
         lines = [] if sure else [self._without_a_sure_change(chance)]
         if self.is_long:
             largest = self._changes[self._by_size()[0]]
             [story] = [each for each in self._stories if any(c is largest for c in each)]
-            unsure = sum(change.probability < _SURE for change in self._changes)
+            unsure = sum(not change.is_sure for change in self._changes)
             count = (
                 f"{len(self._changes):,} times{f', {unsure:,} of them less surely' * bool(unsure)}"
             )
@@ -172,7 +178,7 @@ class Plain:
                     change for story in sure for change in story if change.lower < change.upper
                 ]
                 lines += [f"The change {self._times.at(c.m)} came {self._place(c)}." for c in vague]
-            for story in (each for each in self._stories if each[0].probability < _SURE):
+            for story in (each for each in self._stories if not each[0].is_sure):
                 odds = f"With a probability of {story[0].probability:.2f}"
                 lines.append(f"{odds}, {self._story(story)} That would be {self._place(story[0])}.")
         return [f"T{line[1:]}" if line.startswith("the ") else line for line in lines]

@@ -4,9 +4,9 @@ from types import ModuleType
 
 import cython
 import numpy as np
+from scipy import special
 
 from cpzoo.engine import priors
-from scipy import special
 
 if cython.compiled:
     from cython.cimports.cpzoo.engine.likelihoods.base import Likelihood
