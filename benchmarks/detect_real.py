@@ -1,8 +1,9 @@
 """`cz.detect` and its peers on real series. It needs the folder that CPZOO_DATA names.
 
-Usage: latency, readings, or injected [figure]. The first scores Wenqin Shao's labelled round-trip
-times as that study does. The second prints what is reported on series with a usual reading. The
-third adds a step or a bend to real series, and can plot the untouched ones.
+Usage: latency, timings, readings, or injected [figure]. The first scores Wenqin Shao's labelled
+round-trip times as that study does. The second scores the marked warm-ups of Java benchmarks. The
+third prints what is reported on series with a usual reading. The last adds a step or a bend to real
+series, and can plot the untouched ones.
 """
 
 import os
@@ -38,10 +39,24 @@ def score_trace(path: Path) -> dict[str, float]:
     return scores | {"our seconds": found["cpzoo"][1]}
 
 
+def score_timings(path: Path) -> list[dict[str, object]]:
+    """The first mark is where most people end the warm-up, and the last is the latest of theirs."""
+    table, rows = pd.read_csv(path), []
+    first, last = (np.flatnonzero(table["mark"] & bit)[0] for bit in (1, 2))
+    for tool, (found, _) in peers.everyone(table.drop(columns="mark").iloc[:, -1]).items():
+        quiet = all(m < last + 25 for m in found)
+        both = quiet and any(abs(m - first) <= 25 for m in found)
+        rows.append({"tool": tool, "quiet while steady": quiet, "and the end found": both})
+    return rows
+
+
 def reading(name: str) -> str:
-    summary = cz.detect(pd.read_csv(DATA / f"{name}.csv")["value"], **ONE_CORE)
+    table = pd.read_csv(DATA / f"{name}.csv")
+    if name in ("births", "database_cpu"):
+        table.index = pd.to_datetime(table.iloc[:, 0])
+    summary = cz.detect(table["value"] if "value" in table else table[name], **ONE_CORE)
     kinds, m = summary.effects["kind"].value_counts().to_dict(), summary.changepoints["m"].tolist()
-    return f"{name}: {len(m)} changes, {kinds}, at {m[:12]}. {summary.notes[0]}"
+    return f"{name}: {len(m)} changes, {kinds}, at {m[:12]}.\n{summary}\n"
 
 
 def real_series() -> dict[str, np.ndarray]:
@@ -113,10 +128,12 @@ if __name__ == "__main__":
         if sys.argv[1] == "latency":
             table = pd.DataFrame(pool.map(score_trace, sorted(DATA.glob("latency/*.csv"))))
             show(pd.concat([table, table.mean().to_frame("mean").T]))
+        elif sys.argv[1] == "timings":
+            scores = pool.map(score_timings, sorted(DATA.glob("timings/*.csv")))
+            show(pd.DataFrame([row for rows in scores for row in rows]).groupby("tool").mean())
         elif sys.argv[1] == "readings":
-            for line in pool.map(
-                reading, ["campy", "djia_returns", "lai2005fig4", "ehec", "ftse100", "hc1"]
-            ):
+            names = "births database_cpu campy djia_returns lai2005fig4 ehec ftse100 hc1"
+            for line in pool.map(reading, names.split()):
                 print(line, flush=True)
         else:
             injected(pool, *sys.argv[2:])

@@ -23,7 +23,7 @@ def run(*arguments, **options):
 def test_coal_changed_around_1891():
     result = run("--dataset", "coal", "--seed", 1)
     assert result.exit_code == 0
-    assert "between 1891 and 1892" in result.stdout
+    assert " in 1892, from about" in result.stdout
     assert result.stdout.count("A change falls") == 1
 
 
@@ -208,6 +208,6 @@ def test_a_file_that_does_not_fit_leaves_the_answer_and_the_old_file(tmp_path):
     flags = ["detect", "--dataset", "coal", "--model", "poisson", "--save", tmp_path / "out.nc"]
     done = subprocess.run([sys.executable, "-c", limited, *flags], capture_output=True, text=True)
     assert done.returncode == 2
-    assert "between 1891 and 1892" in done.stdout
+    assert " in 1892, from about" in done.stdout
     assert "Cannot write" in done.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

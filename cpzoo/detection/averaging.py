@@ -306,7 +306,8 @@ class Average:
             allowed_for=allowed,
             remarks=remarks.remarks(
                 allowed, search.question, effects, segments, round(mixed.minor.mean())
-            ),
+            )
+            + [APPROXIMATE] * model.is_binned,
             idata=model,
             model=model,
             alerts=checks.extreme_newest(best.pilot, best.pilot.question, positions),

@@ -117,7 +117,11 @@ def _profile(
     last = slice(-5 * _LONGEST_DATED, None)
     rows, phases = rows.take(last), dict[str | int, np.ndarray]()
     for cycle in cycles if clock.is_even and rows.dates is None else ():
-        if cycle.period > 2 * max(priors.HARMONICS) and cycle.period % 1 == 0:  # a day, and a week
+        if (
+            2 * max(priors.HARMONICS) < cycle.period < len(rows.values) / _TURNS
+            and cycle.period % 1 == 0
+        ):
+            # It may be a day, of which five or seven make a week.
             phases |= {k * int(cycle.period): seen[last] % (k * cycle.period) for k in (1, 5, 7)}
     if rows.dates is not None and (cycles or stretches) and clock.steps_in("day") > 2:
         phases = {unit: phases_of(profile_label(unit), rows.dates) for unit in ("day", "week")}  # type: ignore[misc]
@@ -133,6 +137,12 @@ def _profile(
     if not is_intricate and max(map(fit.gain_from_phases, phases.values())) < np.log(fit.n):
         return None
     best = max(phases, key=lambda period: bare.gain_from_phases(phases[period]))
+    if (
+        rows.dates is None
+    ):  # no calendar accounts for a step or two in each turn, so they are changes
+        steps = np.sort(np.diff(profile_column(rows.values, phases[best])[: int(best) + 1]) ** 2)
+        if steps[-2:].sum() > steps.sum() / 2:
+            return None
     return best if bare.gain_from_phases(phases[best]) > 0 else None
 
 

@@ -3,14 +3,56 @@
 Every level is the mean of all the values, bursts and all.
 """
 
-import numpy as np
+from contextlib import suppress
 
-from cpzoo.detection.bursts import Bursts
+import numpy as np
+import pandas as pd
+
+from cpzoo.detection.background import Background
+from cpzoo.detection.bursts import Bursts, find_bursts
 from cpzoo.detection.changes import Changes, beside, neighbours
+from cpzoo.detection.marginal import untied
+from cpzoo.detection.pilot import Pilot
+from cpzoo.detection.question import MEASURED, WHOLE, Question
 from cpzoo.engine.terms.base import Effect
 
 #: A change in how often bursts come matters if it changes their odds by this factor.
 _FACTOR = 2.0
+#: A series wanders if its memory is so strong.
+_WANDERING = 0.8
+
+
+def bursts_beside(pilot: Pilot) -> Bursts | None:
+    """Return those in what a pilot's model leaves of its series' season and covariates."""
+    question = pilot.question
+    if (
+        question.kind not in (WHOLE, MEASURED)
+        or pilot.group.noise.smoothing
+        or question.y.nunique() < 2
+    ):
+        return None
+    errors, resolution = question.y.to_numpy(), question.resolution or 0.0
+    if np.nanmin(errors) > 0 and not resolution:
+        errors = np.log(errors)
+    if (background := pilot.background()).any():
+        seen = ~np.isnan(errors)
+        errors = errors - background * np.polyfit(background[seen], errors[seen], 1)[0]
+    y, wanders = untied(question.y, question.resolution), pilot.mode.pacf[:1].sum() > _WANDERING
+    bursts = find_bursts(y.to_numpy(), errors, resolution, wanders)
+    return bursts if bursts and question.can_spare(bursts.is_burst) else None
+
+
+def whether_each_is_a_burst(question: Question, bursts: Bursts) -> Question:
+    """A burst may be likelier to go on the longer it has lasted, so its lags are covariates."""
+    flags = pd.Series(1.0 * bursts.is_burst, question.y.index).mask(question.y.isna())
+    asked = Question(flags, None, None, 1, "level")
+    for lags in (1, 2):
+        column = 1.0 * (np.convolve(bursts.is_burst, [0] + [1] * lags)[:-lags] == lags)
+        with suppress(ValueError):  # none has lasted so long
+            before = asked.covariates.assign(**{f"after {lags}": column})
+            asked = Question(flags, before, None, 1, "level")
+    asked.background, asked.may_trend = Background([], {}, None, []), False
+    return asked
 
 
 def with_bursts(

@@ -108,7 +108,8 @@ def find_bursts(
     y: np.ndarray, errors: np.ndarray, resolution: float, wanders: bool
 ) -> Bursts | None:
     """Return those in the direction that has more. ``y`` has no ties, and ``errors`` is that series
-    less its season and covariates, on any scale on which it has this resolution. Every turn of a series that wanders would look like a burst, so there only lone values count."""
+    less its season and covariates, on any scale on which it has this resolution. Every turn of a
+    series that wanders would look like a burst, so there only lone values count."""
     seen = np.flatnonzero(~np.isnan(y))
     longest = int(np.clip(len(seen) / 10, *_LONGEST))
     if wanders:

@@ -86,7 +86,9 @@ def _has_room(question: Question, degree: int, order: int) -> bool:
 
 
 def smooth_degrees(question: Question) -> list[int]:
-    if any(is_trend(name) and name != "trend" for name in question.covariates):
+    if not question.may_trend or any(
+        is_trend(name) and name != "trend" for name in question.covariates
+    ):
         return []
     return [degree for degree in priors.DEGREES if degree > 1 and _has_room(question, degree, 0)]
 
@@ -139,8 +141,8 @@ class Group(NamedTuple):
         return bool(self.kinds(question) and has_trend and any(self.orders(question))) > is_needless
 
     def neighbours(self, others: list["Group"], has_memory: bool, drift: int) -> Iterator["Group"]:
-        """Yield those that differ in one respect, the weightiest respects first, given a group for each noise, whether this one's
-        draws have memory, and how many cosines a drift would need."""
+        """Yield those that differ in one respect, the weightiest first, given a group for each
+        noise, whether this one's draws have memory, and how many cosines a drift would need."""
         if self.has_memory is not None:
             yield self._replace(has_memory=not self.has_memory)
         for other in others:

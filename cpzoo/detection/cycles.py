@@ -65,11 +65,16 @@ def candidate_cycles(fit: Fit, clock: Clock, taken: list[Cycle]) -> list[Cycle]:
     peaks = [k / (frequencies[1] * (top + shift)) for k in range(1, 5)]
     odds = {float(f"{period:.6g}"): 0.1 / fit.n for period in peaks}
     odds |= {float(round(period)): 1 / fit.n for period in peaks}
-    # A season that shifts has its peaks a little way from the calendar's period.
     own = np.outer(span / np.array([*calendar_periods(clock), 1e-9]), np.arange(1, 5))
-    is_own = (np.abs(own - span / peaks[0]) > np.maximum(own / 100, 1))[own >= 1.9].all()
-    odds = {period: each for period, each in odds.items() if 3 * period <= span and is_own}
-    usual = [*calendar_periods(clock), *_USUAL_PERIODS * int(fit.pace == 1 and not clock.length)]
+
+    def is_new(period: float) -> bool:
+        """A season that shifts has its peaks a little way from the calendar's periods."""
+        return bool((np.abs(own - span / period) > np.maximum(own / 100, 1))[own >= 1.9].all())
+
+    odds = {k: v for k, v in odds.items() if 3 * k <= span and is_new(k) and is_new(peaks[0])}
+    usual = list(calendar_periods(clock))
+    if fit.pace == 1 and not clock.length:
+        usual = [period for period in _USUAL_PERIODS if period <= 24 or 3 * period <= span]
     odds |= dict.fromkeys(usual, priors.CYCLE_ODDS) | {each.period: each.odds for each in taken}
     found = []
     for period, each in odds.items():

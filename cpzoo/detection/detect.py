@@ -181,7 +181,7 @@ class _Run:
         summary = named.answer(
             model, self._approximate, self._seed, self._progressbar, self._sampling
         )
-        summary.remarks = [f"The model is {summary.title}."]
+        summary.remarks = [f"The model is {summary.title}.", *summary.notes * summary.approximate]
         summary.changepoints["duration"] = 1
         return summary
 

@@ -75,6 +75,9 @@ def _placement(limits: Limits, n: int, kinds: int) -> Placement:
 class Question:
     """``recorded`` is the series as it was given, and ``y`` lacks what has been set aside."""
 
+    #: Whether a trend may stand in for its changes.
+    may_trend = True
+
     def __init__(
         self,
         y: pd.Series,

@@ -1,24 +1,22 @@
 """Finding the groups of models that hold the posterior, by climbing from each to its neighbours."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from cpzoo.data.ranks import on_scale
 from cpzoo.data.smoothing import unsmoothed
-from cpzoo.detection.background import Background
-from cpzoo.detection.bursts import Bursts, find_bursts
+from cpzoo.detection.burst_changes import bursts_beside, whether_each_is_a_burst
+from cpzoo.detection.bursts import Bursts
 from cpzoo.detection.candidates import Group, Noise, noises
 from cpzoo.detection.changes import Changes, mixture
-from cpzoo.detection.marginal import log_copula_factor, untied
+from cpzoo.detection.marginal import log_copula_factor
 from cpzoo.detection.pilot import BinnedPilot, Pilot
-from cpzoo.detection.question import MEASURED, WHOLE, Limits, Question
+from cpzoo.detection.question import Limits, Question
 from cpzoo.detection.terms import design_of
 from cpzoo.engine.problem import Design
 from cpzoo.engine.terms.drift import cosines_needed
@@ -29,8 +27,6 @@ _NEGLIGIBLE = 0.002
 _HOPELESS = 20.0
 #: A noise that is so many more behind, for each value, is not tried with other terms.
 _UNSUITED = 0.3
-#: A series wanders if its memory is so strong.
-_WANDERING = 0.8
 
 
 class Effort(NamedTuple):
@@ -86,28 +82,11 @@ class Search:
     @cached_property
     def bursty(self) -> "Bursty | None":
         """Bursts are sought once, in what the best of the first groups leaves of the season."""
-        question, best = self.question, self.best
-        if question.kind not in (WHOLE, MEASURED) or not np.ptp(question.y.dropna()):
+        question = self.question
+        if (bursts := bursts_beside(self.best)) is None:
             return None
-        y, noise = untied(question.y, question.resolution).to_numpy(), best.group.noise
-        errors, resolution = question.y.to_numpy(), question.resolution or 0.0
-        if np.nanmin(errors) > 0 and not resolution:
-            errors = np.log(errors)
-        if (background := best.background()).any():
-            seen = ~np.isnan(errors)
-            errors = errors - background * np.polyfit(background[seen], errors[seen], 1)[0]
-        bursts = find_bursts(y, errors, resolution, np.append(best.mode.pacf, 0)[0] > _WANDERING)
-        if bursts is None or noise.smoothing or not question.can_spare(bursts.is_burst):
-            return None
-        flags = pd.Series(1.0 * bursts.is_burst, question.y.index).mask(question.y.isna())
-        asked = Question(flags, None, None, 1, "level")
-        for lags in (1, 2):  # the longer it has lasted, the likelier it may be to go on
-            column = 1.0 * (np.convolve(flags.fillna(0), [0] + [1] * lags)[:-lags] == lags)
-            with suppress(ValueError):  # none has lasted so long
-                before = asked.covariates.assign(**{f"after {lags}": column})
-                asked = Question(flags, before, None, 1, "level")
-        asked.background = Background([], {}, None, [])
-        limits = Limits.of(len(flags), None, self.limits.min_segment)
+        asked = whether_each_is_a_burst(question, bursts)
+        limits = Limits.of(len(question.y), None, self.limits.min_segment)
         frequency = type(self)(asked, limits, self._rng.spawn(1)[0], self.effort)
         frequency.run()
         total = bursts.log_evidence + logsumexp([p.log_weight for p in frequency.pilots.values()])

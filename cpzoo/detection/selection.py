@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import median
 from cpzoo.data.clock import Clock
 from cpzoo.data.recurring import CALENDARS, Calendar, Stretch
 from cpzoo.detection import cycles
@@ -30,7 +31,9 @@ class Selection:
 
     def __init__(self, screen: Screen, clock: Clock, dates: pd.DatetimeIndex | None) -> None:
         self.screen, self._clock = screen, clock
-        self._phases = {} if dates is None else _calendars(dates)
+        steps = np.diff(screen.times)  # scattered times cannot show an edge
+        is_regular = np.mean(np.abs(steps / median(steps) - 1) < 0.1) > 0.5
+        self._phases = _calendars(dates) if dates is not None and is_regular else {}
         self.cycles, self.found = dict[float, Cycle](), dict[Stretch, Found]()
         self._add()
         self._choose_again()
@@ -47,7 +50,7 @@ class Selection:
         offers = [
             cycles.offer(fit, each, self.cycles.get(each.period, Cycle(0, 0)).harmonics)
             for each in cycles.candidate_cycles(fit, self._clock, list(self.cycles.values()))
-            if each.period in self.cycles or len(self.cycles) < _MOST_CYCLES
+            if each.period in self.cycles or len(self.cycles) < min(_MOST_CYCLES, fit.n // 16)
         ]
         best = max(offers, key=lambda each: each.score, default=None)
         if best is None or best.score <= 1:

@@ -53,6 +53,7 @@ def likely_smoothing(values: np.ndarray) -> float | None:
     """Return the one that is worth trying on these observed values, if any is. The differences of
     noise that was not smoothed have a correlation of -1/2."""
     steps = np.diff(values[-_ENOUGH:])
-    if len(values) < 24 or np.mean(np.sign(steps[1:]) * np.sign(steps[:-1])) < -0.2:
+    turns = np.sign(steps[1:]) * np.sign(steps[:-1])
+    if len(values) < 24 or turns.mean() < -0.2 or np.mean(turns == 0) > 0.5:
         return None
     return _window(values) or _weight(values)

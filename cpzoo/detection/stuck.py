@@ -37,10 +37,13 @@ def stuck_runs(y: np.ndarray, shortest: int) -> list[Run]:
     is_long = (lengths >= shortest) & (-(lengths - 1) * np.log(repeats + 1e-300) / 2 > bar)
     if not 0 < is_long.sum() <= 2 + np.log(n) or n - lengths[is_long].sum() < 2 * _NEIGHBOURS:
         return []
-    rest = values[~np.repeat(is_long, lengths)]
     for first, length in zip(starts[is_long], lengths[is_long], strict=True):
-        chance = max(repeats, np.mean(rest == values[first]))
-        if chance < _USUAL_REPEATS and -(length - 1) * np.log(chance) / 2 > bar:
+        others = lengths[~is_long & (values[starts] == values[first])]
+        chance = max(
+            repeats, others.sum() / lengths[~is_long].sum(), (others - 1).sum() / (others.sum() + 3)
+        )
+        is_floor = len(others) > 2 and values[first] in (values.min(), values.max())  # as dry days
+        if not is_floor and chance < _USUAL_REPEATS and -(length - 1) * np.log(chance) / 2 > bar:
             start, stop = seen[first] * (first > 0), seen[first + length - 1] + 1
             found.append(Run(int(start), len(y) if stop > seen[-1] else int(stop), values[first]))
     return found

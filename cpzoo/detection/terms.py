@@ -56,7 +56,8 @@ def _trend(question: Question, group: Group) -> Iterator[Term]:
     if group.drift:
         yield Drift(*cosine_columns(share, group.drift), {group.drift: priors.DRIFT})
     degrees = (0, 1) if group.kinds(question, has_line=False) else (1,)
-    yield Slope(times, {degree: priors.DEGREES[degree] for degree in degrees})
+    if question.may_trend:
+        yield Slope(times, {degree: priors.DEGREES[degree] for degree in degrees})
 
 
 def _seasons(question: Question, kinds: list[str]) -> Iterator[Term]:

@@ -37,7 +37,7 @@ _BLOCKS = 8
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
-DEGREES = {0: 0.62, 1: 0.33, 3: 0.03, 6: 0.015, 12: 0.005}
+DEGREES = {0: 0.75, 1: 0.2, 3: 0.03, 6: 0.015, 12: 0.005}
 #: That of a level that drifts under the noise.
 DRIFT = 0.05
 #: The odds of bursts, and of a run of one value, anywhere. Those that the series is a running mean

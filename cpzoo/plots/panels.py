@@ -153,8 +153,8 @@ class Panels:
                 colour = f"C{i}" if several else FIT
                 label = None if i else f"fitted mean, {summary.level:.0%} band"
                 # Many turns of a cycle would paint over the data, so they go faintly behind them.
-                is_busy = np.count_nonzero(np.diff(np.diff(centre) > 0)) > 60
-                is_busy = is_busy and self._posterior.has_background
+                turns = np.count_nonzero(np.diff(np.diff(centre) > 0))
+                is_busy = self._posterior.has_background and turns > 60
                 style: dict = (
                     {"linewidth": 0.4, "alpha": 0.5} if is_busy else {"linewidth": 1.2, "zorder": 4}
                 )

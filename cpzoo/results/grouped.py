@@ -27,6 +27,9 @@ class GroupedSummary(Summary):
     def __repr__(self) -> str:
         return "\n\n".join(f"== {name} ==\n{each!r}" for name, each in self.groups.items())
 
+    def details(self) -> str:
+        return repr(self)
+
     def _repr_html_(self) -> str:
         parts = (
             f"<h4>{escape(name)}</h4>{each._repr_html_()}" for name, each in self.groups.items()

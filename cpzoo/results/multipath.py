@@ -37,7 +37,7 @@ class MultipathSummary(Summary):
     path_location: pd.DataFrame = field(default_factory=pd.DataFrame)
     timing: pd.Series = field(default_factory=pd.Series)
 
-    def sentences(self) -> list[str]:
+    def _detailed_sentences(self) -> list[str]:
         verdict = "The model gives every path one change."
         if not self.number.attrs["fixed"]:
             verdict = (

@@ -146,7 +146,8 @@ class Plain:
     def _without_a_sure_change(self, chance: str) -> str:
         p, name = self._p_change, self._name
         if p >= _SURE:
-            return f"{name} {'probably ' * (p < 0.95)}changed, but it is not clear when or how. {chance}"
+            verb = "changed" if p >= 0.95 else "probably changed"
+            return f"{name} {verb}, but it is not clear when or how. {chance}"
         if p < 0.5:
             return f"No {'clear ' * (p > 1 / 3)}change was found in {name}. {chance}"
         return f"It is not clear whether {name} changed. {chance}"

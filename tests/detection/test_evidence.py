@@ -16,11 +16,11 @@ from cpzoo.detection.candidates import (
     VALUES,
     Candidate,
     Group,
-    design_of,
 )
 from cpzoo.detection.marginal import log_marginal_of_any_shape
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import Limits, Question
+from cpzoo.detection.terms import design_of
 from cpzoo.engine.priors import DEGREES, ORDERS
 
 MEASURED = [0.3, -0.5, 0.1, 0.9, np.nan, -0.2, 1.9, 2.8, 1.5, 2.2, 3.1, 1.7]
@@ -95,14 +95,16 @@ def test_a_pilot_finds_the_evidence(noise, order):
     question = Question(pd.Series(y), None, None, 12 if noise == BINOMIAL else None, None)
     question.observed = 100  # or so short a series is offered no memory
     group = Group(noise, has_memory=bool(order) if noise.likelihood.has_link else None)
-    limits, design = Limits(0, 2, 2, False), design_of(question, False, False)
+    limits, design = Limits(0, 2, 2, False), design_of(question, group)
     pilot = Pilot(group, question, limits, design, (y, 0.0), np.random.default_rng(1))
     pilot.start(200, 8000, 1)
-    candidate = Candidate(noise, 0, order, ())
+    candidate = Candidate(group, (), (), order)
     log_prior = np.log(DEGREES[0] * ORDERS[order])
     log_share = np.log(len(pilot.candidates()[candidate]) / len(pilot))
     number = limits.prior(len(candidate.kinds(question)))
-    model = cz.models.segmented(**candidate.arguments(question), number=number, min_segment=2)
+    model = cz.models.segmented(
+        **candidate.arguments(question, design), number=number, min_segment=2
+    )
     # Laplace's method is rough on so few values; a lost constant would cost 0.9 for each of them.
     assert pilot.log_weight + log_share - log_prior == pytest.approx(
         by_simulation(from_the_prior(model, number), y, candidate), abs=0.6

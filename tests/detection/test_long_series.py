@@ -4,9 +4,10 @@ import pytest
 from scipy.signal import lfilter
 
 import cpzoo as cz
-from cpzoo.detection.candidates import NEGATIVE_BINOMIAL, VALUES, Group, design_of
+from cpzoo.detection.candidates import NEGATIVE_BINOMIAL, VALUES, Group
 from cpzoo.detection.pilot import BinnedPilot, Pilot
 from cpzoo.detection.question import Limits, Question
+from cpzoo.detection.terms import design_of
 
 pytestmark = pytest.mark.thorough
 
@@ -87,7 +88,7 @@ def test_the_evidence_on_bins_is_the_exact_pilots(group):
         np.random.default_rng(1).negative_binomial(30, 0.5, 800) + 25 * (np.arange(800) >= 500)
     )
     question, limits = Question(y, None, None, None, None), Limits.of(800, None, 2)
-    given = question, limits, design_of(question, group.is_smooth, False), (y.to_numpy(float), 0.0)
+    given = question, limits, design_of(question, group), (y.to_numpy(float), 0.0)
     exact, binned = (kind(group, *given, np.random.default_rng(1)) for kind in (Pilot, BinnedPilot))
     for pilot in (exact, binned):
         pilot.start(60, 300, 1)

@@ -103,7 +103,15 @@ def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
             assert set(stored) == {*group.variables, *group.dims}
             for variable in group.data_vars:
                 np.testing.assert_array_equal(group[variable], stored[variable][()])
-    assert_contains(record.answers(result), promised(path.parent, "answers")[path.stem])
+    now, then = record.answers(result), promised(path.parent, "answers")[path.stem]
+    if not now["summary"]["changepoints"] and then["summary"]["changepoints"]:
+        # Only a change that was both doubtful and vague may have fallen to the rule of least loss.
+        [change] = then["summary"]["changepoints"]
+        assert change["probability"] < 0.7
+        assert change["m_upper"] - change["m_lower"] > len(cz.summarize(result).y) / 5
+        del then["estimates"], then["summary"]["segments"], then["summary"]["changepoints"]
+        then["summary"].pop("effects", None)
+    assert_contains(now, then)
     assert cz.plot(result).axes
     if path.stem.startswith("own_"):
         with pytest.raises(ValueError, match="model"):

@@ -44,7 +44,7 @@ def test_the_answer_is_in_the_columns_name_and_the_model_is_in_the_details():
     )
     for text in (str(summary), summary._repr_html_()):
         assert not re.search(r"\b(rate|nu|pacf|beta|dispersion)\b|best that agrees", text)
-    assert "best that agrees" in summary.details()
+    assert "best that agrees" in " ".join(summary.details().split())
     assert "beta[intercept]" in summary.details()
 
 
