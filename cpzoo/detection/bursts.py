@@ -15,11 +15,15 @@ from cpzoo.detection.marginal import log_marginal_of_any_shape
 
 #: They recur if they come so many times. An excursion of the second length is never more than one.
 FEWEST, _BRIEF = 5, 2
+#: In a long series they must come once in so many values, or four times as often in all.
+_RAREST = 500
 #: An excursion is too long for a burst if its chance is less than this.
 _UNLIKELY = 0.005
 #: A burst rises this many standard deviations above the other values, and lasts while it stays
 #: above the second number.
 _RISE, _STAY = 4.5, 2.5
+#: Long ones that fill more of the series than this are regimes.
+_MOST_OF_THE_TIME = 0.25
 #: None lasts longer than a tenth of the series, within these limits.
 _LONGEST = 8, 120
 
@@ -44,7 +48,7 @@ def _runs(is_in: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, stops
 
 
-def _recur(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def _recur(lengths: np.ndarray, heights: np.ndarray, n: int) -> np.ndarray:
     """Return whether each excursion is like its peers, which are at least half as high. It is if
     several are half as long, or if the longest of so many could well be as long. One that is not is
     an episode, and is left to the changes, unless it is very brief."""
@@ -53,10 +57,13 @@ def _recur(lengths: np.ndarray, heights: np.ndarray) -> np.ndarray:
     peers = len(heights) - first - 1
     total = np.cumsum(lengths[order][::-1])[::-1][first] - lengths
     going_on = (total - peers + 0.5) / (total + 1)
-    found = (peers >= FEWEST - 1) & (peers * going_on ** (lengths - 1) > _UNLIKELY)
+    enough = np.clip(n / _RAREST, FEWEST, 4 * FEWEST)
+    found = (peers >= enough - 1) & (peers * going_on ** (lengths - 1) > _UNLIKELY)
     for length in np.unique(lengths[~found]):
         alike, own = np.sort(heights[lengths >= length / 2]), lengths == length
-        found[own] |= len(alike) - alike.searchsorted(heights[own] / 2) > FEWEST
+        found[own] |= len(alike) - alike.searchsorted(heights[own] / 2) > enough
+    if lengths[is_long := lengths > _LONGEST[0]].sum() > _MOST_OF_THE_TIME * n:
+        found &= ~is_long
     return found | (lengths <= _BRIEF)
 
 
@@ -75,7 +82,8 @@ def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:
         starts, stops = _runs(excess > _STAY * unit)
         total = np.append(0, np.cumsum(excess > _RISE * unit))
         starts, stops = (each[total[stops] > total[starts]] for each in (starts, stops))
-        is_burst = _recur(stops - starts, (sums[stops] - sums[starts]) / (stops - starts))
+        heights = (sums[stops] - sums[starts]) / (stops - starts)
+        is_burst = _recur(stops - starts, heights, len(values))
         # Nor is what lies on a step, since it does not come back.
         sides = base[np.maximum(starts - 1, 0)], base[np.minimum(stops, len(values) - 1)]
         is_burst &= np.abs(sides[1] - sides[0]) < _RISE * unit * spread

@@ -49,7 +49,9 @@ class Limits:
     def prior(self, kinds: int) -> np.ndarray:
         """Return the probability of each number, if so many kinds of thing may change."""
         number = np.arange(self.most + 1)
-        weights = priors.CHANGE_ODDS * kinds / np.maximum(number, 1) ** priors.FEWER_CHANGES
+        # The decline stops before it underflows.
+        decline = np.exp(np.maximum((number - 1) * np.log(priors.FURTHER_CHANGE_ODDS), -660))
+        weights = priors.CHANGE_ODDS * kinds * decline / np.maximum(number, 1) ** 2
         weights[0] = 1
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 
