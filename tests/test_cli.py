@@ -211,3 +211,32 @@ def test_a_file_that_does_not_fit_leaves_the_answer_and_the_old_file(tmp_path):
     assert " in 1892, from about" in done.stdout
     assert "Cannot write" in done.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_text_covariates_holidays_a_direction_and_the_details(tmp_path):
+    rng, days = np.random.default_rng(1), pd.date_range("2023", periods=240)
+    site, closed = rng.choice(["north", "south"], 240), ["2023-04-07", "2023-04-08", "2023-04-09"]
+    mean = (
+        np.repeat([50, 56, 45], 80) + 9 * (site == "south") - 20 * days.isin(pd.to_datetime(closed))
+    )
+    table = pd.DataFrame({"date": days, "site": site, "sales": rng.normal(mean)})
+    table.to_csv(path := tmp_path / "sales.csv", index=False)
+    flags = [
+        "--covariates",
+        "site",
+        "--holidays",
+        ",".join(closed),
+        "--direction",
+        "up",
+        "--seed",
+        "1",
+    ]
+    answer, details = (
+        CliRunner()
+        .invoke(main, ["detect", str(path), *flags, "--details"])
+        .output.split("Details:")
+    )
+    assert answer.startswith("sales rose")
+    assert "fell" not in answer
+    assert "Allowed for: site, and holidays." in " ".join(answer.split())
+    assert "beta[site[south]]" in details

@@ -39,7 +39,7 @@ def _share(days: Iterable[object], dates: pd.DatetimeIndex) -> np.ndarray:
     except ValueError as error:
         raise ValueError(f"holidays must be dates, or a country's code. {error}.") from error
     own, starts = (np.asarray(each, "datetime64[D]") for each in (parsed.dropna(), dates))
-    step = max(np.diff(starts).astype(int).min(initial=28), 1)
+    step = np.timedelta64(max(np.diff(starts).astype(int).min(initial=28), 1), "D")
     own = np.sort(own)
     return 1.0 * (own.searchsorted(starts + step) > own.searchsorted(starts))
 
