@@ -16,6 +16,7 @@ from cpzoo.data.machine import usable_cores
 from cpzoo.data.options import check_counts, check_method, uniform_number
 from cpzoo.data.series import LONG, check_length, one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
+from cpzoo.detection.answer import Answer
 from cpzoo.detection.averaging import Average
 from cpzoo.detection.best_model import Length
 from cpzoo.detection.question import ORDERED, Limits, Question
@@ -215,7 +216,7 @@ class _Run:
         has_terms = any(average.likeliest[1:]) or question.covariates.shape[1]
         is_plain = not (has_terms or question.vary or min_effect or direction or question.stuck)
         if question.kind != ORDERED or not is_plain or len(y) > LONG or self._approximate:
-            return average.summary(length, self._rng)
+            return Answer(average).summary(length, self._rng)
         most = min(limits.most, average.most_seen + 5) if limits.is_open else limits.most
         prior = {"changepoints": (limits.fewest, most), "expected_changes": CHANGE_ODDS}
         summary = self.named("ordinal_probit", y, {**prior, "min_segment": limits.min_segment})
