@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from cpzoo.data.recurring import CALENDARS, local_dates
 
 PROFILE = "the profile of each "
-_BY_UNIT = {calendar.unit: calendar for calendar in CALENDARS if calendar.unit in ("day", "week")}
+BY_UNIT = {calendar.unit: calendar for calendar in CALENDARS if calendar.unit in ("day", "week")}
 
 
 def profile_label(period: str | int) -> str:
@@ -24,7 +24,7 @@ def phases_of(label: str, labels: pd.Index) -> np.ndarray | None:
     if match[2]:
         return np.arange(len(labels)) % int(match[2])
     dates = local_dates(labels)
-    return None if dates is None else _BY_UNIT[match[1]].phase(dates)
+    return None if dates is None else BY_UNIT[match[1]].phase(dates)
 
 
 def profile_column(values: np.ndarray, phase: np.ndarray) -> np.ndarray:

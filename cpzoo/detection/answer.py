@@ -18,12 +18,8 @@ from cpzoo.results.summary import Summary
 
 class Answer:
     def __init__(self, average: Average) -> None:
-        self._average, self._search, self._y, self._n = (
-            average,
-            average.search,
-            average.y,
-            average.n,
-        )
+        self._average, self._search = average, average.search
+        self._y, self._n = average.y, average.n
 
     def _estimates(self, best: Visited, positions: list[int]) -> pd.DataFrame:
         """They are in the order in which a summary of the model's own draws has them."""
@@ -44,11 +40,8 @@ class Answer:
         )
 
     def _best_model(self, best: Visited, length: Length, rng: np.random.Generator) -> BestModel:
-        limits, question, design = (
-            self._search.limits,
-            best.pilot.question,
-            best.pilot.problem.design,
-        )
+        limits, question = self._search.limits, best.pilot.question
+        design = best.pilot.problem.design
         # Slots cost memory, so the model gets only some to spare.
         seen = best.pilot.trace.number[best.draws].max()
         most = min(limits.most, int(1.5 * seen) + 6) if limits.is_open else limits.most
@@ -68,13 +61,8 @@ class Answer:
 
     def summary(self, length: Length, rng: np.random.Generator) -> Summary:
         """Return the answer, and warn of its doubts."""
-        search, y, n, mixed, best = (
-            self._search,
-            self._y,
-            self._n,
-            self._average.mixed,
-            self._average.best_agreeing(),
-        )
+        search, y, n = self._search, self._y, self._n
+        mixed, best = self._average.mixed, self._average.best_agreeing()
         positions, model = self._average.reported[0], self._best_model(best, length, rng)
         table, effects = self._average.tables
         table["duration"] = self._durations(best)
@@ -101,7 +89,9 @@ class Answer:
             number=report.number_series(
                 tally / tally.sum(), fixed=search.limits.fewest == search.limits.most
             ),
-            location=pd.Series(self._placements.location(), y.index[1:], name="probability"),
+            location=pd.Series(
+                self._average.placements.location(), y.index[1:], name="probability"
+            ),
             changepoints=table,
             effects=effects,
             segments=segments,
@@ -145,12 +135,13 @@ class Answer:
         ] * (self._search.plain_steps > limits.most)
 
     def _notes(self, best: Visited) -> list[str]:
+        average = self._average
+        overall, alone = average.p_change(average.mixed.m), average.alone(best)
         notes = [
             f"Read as {self._search.question.kind}. Averaged over {self._search.models} models, "
-            f"the probability of a change is {probability_text(self._average.p_change(self._average.mixed.m))}. "
-            f"The best that agrees has a weight of {best.weight:.2f}, and alone gives "
-            f"{probability_text(self._average.alone(best))}: {best.candidate}. To override, pass model= or "
-            "--model."
+            f"the probability of a change is {probability_text(overall)}. The best that agrees has "
+            f"a weight of {best.weight:.2f}, and alone gives {probability_text(alone)}: "
+            f"{best.candidate}. To override, pass model= or --model."
         ]
         if scale := best.candidate.noise.scale:
             notes.append(f"Its coefficients are on the scale of the {scale}.")

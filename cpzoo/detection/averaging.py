@@ -89,7 +89,7 @@ class Average:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The reported changes, and their effects."""
         table = report.change_table(
-            self.y.index, *self.reported, lambda *ends: self._placements.any_within(*ends).mean()
+            self.y.index, *self.reported, lambda *ends: self.placements.any_within(*ends).mean()
         )
         return table, effect_table(
             self.mixed.effects, self.mixed.m, table, self.y, LEVEL, _TRANSIENT
@@ -157,7 +157,7 @@ class Average:
             for candidate, draws in pilot.candidates().items()
         ]
         events = {pilot: self._agreeing(part.m, reported[1]) for pilot, part in parts.items()}
-        self._weights, self._parts, self.mixed, self._placements = (
+        self._weights, self._parts, self.mixed, self.placements = (
             weights,
             parts,
             mixed,

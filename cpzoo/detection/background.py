@@ -12,22 +12,15 @@ import pandas as pd
 from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.clock import Clock
 from cpzoo.data.profiles import phases_of, profile_column, profile_label
-from cpzoo.data.recurring import Stretch, local_dates
-from cpzoo.detection.cycles import Cycle, calendar_periods, sharpened
-from cpzoo.detection.screen import Screen, lagged
-from cpzoo.detection.selection import Selection
+from cpzoo.data.recurring import local_dates
+from cpzoo.detection.cycles import TURNS, Cycle, calendar_periods
+from cpzoo.detection.profile import period_of_profile
+from cpzoo.detection.screen import Fit, Screen
+from cpzoo.detection.screened_rows import Rows
 from cpzoo.engine import priors
 
-#: A longer series is screened on so many of its latest values, and on as many means of blocks. One
-#: with dates has the second number of blocks, each of which lasts one of these times.
-_LONGEST, _LONGEST_DATED = 3000, 10_000
-_BLOCKS = ("1min", "5min", "15min", "1h", "1D")
-#: The most covariates whose effects are tried for a change, unless the user names them.
+#: The most covariates, and the most stretches, that are tried for a change unless they are named.
 _MOST_UNSTEADY = 4
-#: A cycle off the calendar that may change would fit anything, unless it turns so many times.
-_TURNS = 8
-#: More stretches than this in a day or a week are better told as a profile.
-_FEW_STRETCHES = 4
 
 
 class Column(NamedTuple):
@@ -49,103 +42,6 @@ class Background(NamedTuple):
     profile: str | None = None
 
 
-class _Rows(NamedTuple):
-    """The observed values, with their times, their covariates as rows, and any dates."""
-
-    values: np.ndarray
-    times: np.ndarray
-    given: np.ndarray
-    dates: pd.DatetimeIndex | None
-
-    def take(self, rows: np.ndarray | slice) -> "_Rows":
-        dates = None if self.dates is None else self.dates[rows]
-        return _Rows(self.values[rows], self.times[rows], self.given[:, rows], dates)
-
-    def _block_starts(self) -> np.ndarray:
-        for length in map(pd.Timedelta, _BLOCKS):
-            if self.dates is not None and self.dates[-1] - self.dates[0] <= length * _LONGEST_DATED:
-                starts = np.flatnonzero(np.diff(self.dates.floor(length).asi8, prepend=-1))
-                if len(starts) >= _LONGEST / 10:
-                    return starts
-        return np.arange(0, len(self.values), -(-len(self.values) // _LONGEST))
-
-    def in_blocks(self) -> "_Rows":
-        starts = self._block_starts()
-        sizes = np.diff(starts, append=len(self.values))
-        values, times, given = (np.add.reduceat(each, starts, -1) / sizes for each in self[:3])
-        return _Rows(values, times, given, self.take(starts).dates)
-
-    def select(self, clock: Clock) -> tuple[list[Cycle], dict[Stretch, float]]:
-        """Return the cycles, and the stretches with their odds."""
-        if len(self.values) < 16 or not np.ptp(self.values):
-            return [], {}
-        selection = Selection(Screen(*self[:3]), clock, self.dates)
-        found = sorted(selection.found.items(), key=lambda pair: -pair[1].score)
-        return list(selection.cycles.values()), {stretch: each.odds for stretch, each in found}
-
-
-def _select(rows: _Rows, clock: Clock) -> tuple[list[Cycle], dict[Stretch, float]]:
-    """In a long series, what turns often enough in the latest values is theirs to find."""
-    limit = _LONGEST if rows.dates is None else _LONGEST_DATED
-    if len(rows.values) <= limit:
-        return rows.select(clock)
-    blocks = rows.in_blocks()
-    slow, wide = blocks.select(clock)
-    latest = rows.take(slice(-limit * (5 if wide else 1), None))
-    (fast, narrow), span = latest.select(clock), np.ptp(latest.times)
-    border = (
-        span / 3
-        if wide
-        else max(span / 8, min(4 * np.ptp(rows.times) / len(blocks.times), span / 2))
-    )
-    cycles = list[Cycle]()
-    for cycle in [each for each in fast if each.period <= border] + slow:
-        seen_over = span if cycle in fast else np.ptp(rows.times)
-        if cycle.odds < priors.CYCLE_ODDS:
-            cycle = cycle._replace(period=sharpened(*rows[:2], cycle.period, seen_over))
-        cycles += [cycle] * all(abs(cycle.period / other.period - 1) > 0.01 for other in cycles)
-    stretches = {k: v for k, v in wide.items() if clock.steps_in(k.calendar.turn) > border}
-    return cycles, {
-        k: v for k, v in narrow.items() if clock.steps_in(k.calendar.turn) <= border
-    } | stretches
-
-
-def _profile(
-    rows: _Rows, seen: np.ndarray, clock: Clock, cycles: list[Cycle], stretches: list[Stretch]
-) -> str | int | None:
-    """Return the period whose profile says more than waves and stretches have, if any does."""
-    last = slice(-5 * _LONGEST_DATED, None)
-    rows, phases = rows.take(last), dict[str | int, np.ndarray]()
-    for cycle in cycles if clock.is_even and rows.dates is None else ():
-        if (
-            2 * max(priors.HARMONICS) < cycle.period < len(rows.values) / _TURNS
-            and cycle.period % 1 == 0
-        ):
-            # It may be a day, of which five or seven make a week.
-            phases |= {k * int(cycle.period): seen[last] % (k * cycle.period) for k in (1, 5, 7)}
-    if rows.dates is not None and (cycles or stretches) and clock.steps_in("day") > 2:
-        phases = {unit: phases_of(profile_label(unit), rows.dates) for unit in ("day", "week")}  # type: ignore[misc]
-    if not phases or not np.ptp(rows.values):
-        return None
-    screen = Screen(*rows[:3])
-    bare = screen.fits()[1]
-    screen.chosen |= {cycle.period: cycle.waves(rows.times) for cycle in cycles}
-    for stretch in stretches:
-        screen.chosen[stretch] = np.array([column := stretch.column(rows.dates), lagged(column)])
-    fit = screen.fits()[1]
-    is_intricate = sum(each.calendar.is_by_minute for each in stretches) > _FEW_STRETCHES
-    if not is_intricate and max(map(fit.gain_from_phases, phases.values())) < np.log(fit.n):
-        return None
-    best = max(phases, key=lambda period: bare.gain_from_phases(phases[period]))
-    if (
-        rows.dates is None
-    ):  # no calendar accounts for a step or two in each turn, so they are changes
-        steps = np.sort(np.diff(profile_column(rows.values, phases[best])[: int(best) + 1]) ** 2)
-        if steps[-2:].sum() > steps.sum() / 2:
-            return None
-    return best if bare.gain_from_phases(phases[best]) > 0 else None
-
-
 def _distinct(columns: dict[str, Column], given: np.ndarray, seen: np.ndarray) -> dict[str, Column]:
     """Return those that say something that the covariates and the earlier ones do not."""
     if not columns:
@@ -159,6 +55,31 @@ def _distinct(columns: dict[str, Column], given: np.ndarray, seen: np.ndarray) -
     return {name: columns[name] for name, new in zip(columns, is_new, strict=True) if new}
 
 
+def _recurring(
+    every: Rows, seen: np.ndarray, clock: Clock, labels: pd.Index
+) -> tuple[list[Cycle], dict[str, Column], dict[str, np.ndarray]]:
+    """Return the cycles, the stretches and any profile. That replaces all that it can describe."""
+    rows, profiles = every.take(seen), {}
+    cycles, stretches = rows.select(clock)
+    if period := period_of_profile(rows, clock, cycles, list(stretches)):
+        label = profile_label(period)
+        profiles[label] = profile_column(every.values, np.asarray(phases_of(label, labels)))
+        cycles, stretches = rows._replace(values=rows.values - profiles[label][seen]).select(clock)
+        cycles = [cycle for cycle in cycles if cycle.period > 1.5 * clock.steps_in(period)]
+        stretches = {k: v for k, v in stretches.items() if not k.calendar.is_by_minute}
+    columns = {str(k): Column(k.column(every.dates), odds) for k, odds in stretches.items()}
+    return cycles, columns, profiles
+
+
+def _holidays_apart(
+    fit: Fit, named: Mapping[str, np.ndarray], some: np.ndarray
+) -> dict[str, Column]:
+    """Return those that differ from the other holidays, the surest first."""
+    gains = {name: fit.gain_from(column[some]) for name, column in named.items()}
+    surest = sorted((k for k in gains if gains[k] > np.log(fit.n)), key=lambda name: -gains[name])
+    return {name: Column(named[name], priors.CYCLE_ODDS) for name in surest}
+
+
 def find_background(
     y: pd.Series,
     clock: Clock,
@@ -168,62 +89,38 @@ def find_background(
 ) -> Background:
     """The first of the ``holidays`` is all of them together. If a season is needed and none is
     seen, the calendar's shortest is offered."""
-    seen, dates = np.flatnonzero(y.notna()), local_dates(y.index) if clock.length else None
-    values = y.to_numpy()
+    seen, values, own = np.flatnonzero(y.notna()), y.to_numpy(), covariates.to_numpy().T
     if np.nanmin(values) >= 0:  # the noise and the season often grow with the level
         values = np.log(values + np.nanmean(values) / 10 + 1e-300)
     columns = {name: Column(each, priors.HOLIDAY_ODDS) for name, each in [*holidays.items()][:1]}
-    given = np.vstack([covariates.to_numpy().T, *(each.values for each in columns.values())])
-    rows = _Rows(values, clock.times, given, dates).take(seen)
-    cycles, stretches = _select(rows, clock)
-    label, profile = None, np.zeros(0)
-    if period := _profile(rows, seen, clock, cycles, list(stretches)):
-        label, steps = profile_label(period), clock.steps_in(period)
-        profile = profile_column(values, phases_of(label, y.index))  # type: ignore[arg-type]
-        cycles, stretches = _select(rows._replace(values=rows.values - profile[seen]), clock)
-        cycles = [cycle for cycle in cycles if cycle.period > 1.5 * steps]
-        stretches = {k: v for k, v in stretches.items() if not k.calendar.is_by_minute}
-    if needs_season and not (cycles or stretches or label):
-        periods = [each for each in calendar_periods(clock) if 2 < each < np.ptp(rows.times) / 2]
+    given = np.vstack([own, *(each.values for each in columns.values())])
+    rows = Rows(values, clock.times, given, local_dates(y.index) if clock.length else None)
+    cycles, stretches, profiles = _recurring(rows, seen, clock, y.index)
+    span, some = np.ptp(clock.times[seen]), seen[evenly_spaced_runs(len(seen), 30, 1000)]
+    if needs_season and not (cycles or stretches or profiles):
+        periods = [each for each in calendar_periods(clock) if 2 < each < span / 2]
         cycles = [Cycle(period, min(int(period / 2), 3)) for period in periods[:1]]
-    columns |= {str(k): Column(k.column(dates), odds) for k, odds in stretches.items()}
-    some = evenly_spaced_runs(len(seen), 30, 1000)
-    if (
-        not (cycles or len(given) or columns or label)
-        or len(seen) < 16
-        or not np.ptp(rows.values[some])
-    ):
+    has_terms = cycles or stretches or profiles or len(given)
+    if not has_terms or len(seen) < 16 or not np.ptp(values[some]):
         season = cycles[0].period if cycles else None
-        return Background(cycles, _distinct(columns, given[:0], seen), season, [])
+        return Background(cycles, _distinct(columns, own[:, seen], seen), season, [])
 
-    screen, some = Screen(*rows.take(some)[:3]), seen[some]
+    screen = Screen(*rows.take(some)[:3])
     screen.chosen |= {cycle.period: cycle.waves(screen.times) for cycle in cycles}
-    for name, (column, _) in columns.items():
-        screen.chosen[name] = np.array([column[some], lagged(column[some])])
-    if label:
-        screen.chosen[label] = np.array([profile[some], lagged(profile[some])])
+    for label, column in ({k: each.values for k, each in stretches.items()} | profiles).items():
+        screen.choose(label, column[some])
     raw, tame = screen.fits()
-    gains = {name: raw.gain_from(each[some]) for name, each in [*holidays.items()][1:]}
-    for name in sorted(gains, key=lambda name: -gains[name]):
-        columns |= (
-            {name: Column(holidays[name], priors.CYCLE_ODDS)} if gains[name] > np.log(raw.n) else {}
-        )
-    columns = _distinct(columns, rows.given[: covariates.shape[1]], seen)
+    columns |= stretches | _holidays_apart(raw, dict([*holidays.items()][1:]), some)
+    columns = _distinct(columns, own[:, seen], seen)
 
-    seasons: dict[float | str, float] = {
-        cycle.period: max(tame.instability(screen.chosen[cycle.period][:k]) for k in (2, 6))
-        for cycle in cycles
-        if needs_season
-        or cycle.odds == priors.CYCLE_ODDS
-        or _TURNS * cycle.period < np.ptp(rows.times)
-    }
-    for name in [name for name in map(str, stretches) if name in columns][:_MOST_UNSTEADY] + (
-        [label] if label else []
-    ):
-        seasons[name] = tame.instability(screen.chosen[name][:1])
-    scores = {name: tame.instability(given[j, some][None]) for j, name in enumerate(covariates)}
+    seasons = dict[float | str, float]()
+    for period, _, odds in cycles:
+        if needs_season or odds == priors.CYCLE_ODDS or TURNS * period < span:
+            seasons[period] = max(tame.instability(screen.chosen[period][:k]) for k in (2, 6))
+    for label in [*[each for each in stretches if each in columns][:_MOST_UNSTEADY], *profiles]:
+        seasons[label] = tame.instability(screen.chosen[label][:1])
+    scores = {name: tame.instability(own[j, some][None]) for j, name in enumerate(covariates)}
     unsteady = sorted((k for k in scores if scores[k] > 0), key=lambda name: -scores[name])
     unsteady = unsteady[:_MOST_UNSTEADY] + ["season"] * (max(seasons.values(), default=0) > 0)
-    return Background(
-        cycles, columns, max(seasons, key=seasons.__getitem__, default=None), unsteady, label
-    )
+    likeliest = max(seasons, key=seasons.__getitem__, default=None)
+    return Background(cycles, columns, likeliest, unsteady, next(iter(profiles), None))

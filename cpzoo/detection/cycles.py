@@ -9,6 +9,9 @@ from cpzoo.detection.screen import Fit
 from cpzoo.engine import priors
 
 _USUAL_PERIODS = (4, 7, 12, 24, 52.18, 365.25)
+#: A cycle off the calendar must turn so many times to change or to have a profile, since it could
+#: otherwise fit anything.
+TURNS = 8
 
 
 class Cycle(NamedTuple):

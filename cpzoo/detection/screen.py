@@ -102,6 +102,10 @@ class Screen:
         self._tame = smooth + np.clip(values - smooth, -limit, limit)
         self._has_extremes = bool(limit and (np.abs(values - smooth) > limit).any())
 
+    def choose(self, key: Hashable, column: np.ndarray) -> None:
+        """Add a column, and its lag, since the values' own lag holds its effect too."""
+        self.chosen[key] = np.array([column, lagged(column)])
+
     def _fit(self, values: np.ndarray) -> Fit:
         columns = np.vstack([lagged(values), self._base, *self.chosen.values()])
         return Fit(values, self.times, columns)

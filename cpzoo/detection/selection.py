@@ -8,7 +8,7 @@ from cpzoo.data.clock import Clock
 from cpzoo.data.recurring import CALENDARS, Calendar, Stretch
 from cpzoo.detection import cycles
 from cpzoo.detection.cycles import Cycle, Offer
-from cpzoo.detection.screen import Fit, Screen, lagged
+from cpzoo.detection.screen import Fit, Screen
 from cpzoo.detection.stretches import Found, Phases
 from cpzoo.engine import priors
 
@@ -65,8 +65,8 @@ class Selection:
         return best
 
     def _take(self, stretch: Stretch, found: Found) -> None:
-        column = 1.0 * stretch.holds(self._phases[stretch.calendar].phase)
-        self.found[stretch], self.screen.chosen[stretch] = found, np.array([column, lagged(column)])
+        self.found[stretch] = found
+        self.screen.choose(stretch, 1.0 * stretch.holds(self._phases[stretch.calendar].phase))
 
     def _take_cycle(self, cycle: Cycle) -> None:
         self.cycles[cycle.period] = cycle
