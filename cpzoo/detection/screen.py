@@ -43,9 +43,10 @@ class Fit:
         return -self.n / 2 * np.log(np.maximum(1 - explained / self.total, 1e-9))
 
     def gain_from(self, column: np.ndarray) -> float:
-        """Return the rise in the log likelihood from one more covariate."""
-        own = self.unexplained(column - self.memory * lagged(column))
-        return float(self.gain((own @ self.residuals) ** 2 / (own @ own + 1e-6)))
+        """Return the rise in the log likelihood from one more covariate, and its lag."""
+        own = self.unexplained(np.array([column, lagged(column)]))
+        pull = own @ self.residuals
+        return float(self.gain(pull @ np.linalg.solve(own @ own.T + 1e-6 * np.eye(2), pull)))
 
     def gain_from_phases(self, phase: np.ndarray) -> float:
         """Return the log Bayes factor for an effect at each phase, all drawn from one Normal."""

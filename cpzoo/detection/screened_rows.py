@@ -69,7 +69,10 @@ class Rows(NamedTuple):
             if cycle.odds < priors.CYCLE_ODDS:
                 period = sharpened(*self[:2], cycle.period, span if cycle in fast else whole)
                 cycle = cycle._replace(period=period)
-            if all(abs(cycle.period / other.period - 1) > 0.01 for other in cycles):
+            turns = 3 if cycle.odds < priors.CYCLE_ODDS else 0
+            if turns * cycle.period < whole and all(
+                abs(cycle.period / other.period - 1) > 0.01 for other in cycles
+            ):
                 cycles.append(cycle)
         stretches = {k: v for k, v in narrow.items() if clock.steps_in(k.calendar.turn) <= border}
         stretches |= {k: v for k, v in wide.items() if clock.steps_in(k.calendar.turn) > border}

@@ -60,7 +60,9 @@ class Selection:
             # No calendar accounts for a switch between two levels, so each switch is a change.
             size = min(round(period / fit.pace), 1000)
             phases = Phases(((fit.times / period + 0.5 / size) % 1 * size).astype(int), size)
-            if phases.best(fit).score > best.score:
+            found = phases.best(fit)
+            column = 1.0 * ((phases.phase - found.first) % size < found.length)
+            if fit.gain_from(column) + np.log(found.odds / fit.n) > best.score:
                 return None
         return best
 

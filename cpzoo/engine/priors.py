@@ -37,7 +37,7 @@ _BLOCKS = 8
 
 # Where `detect` does not know the model:
 #: The probability of each degree of trend. The smooth ones are there to stand for no change.
-DEGREES = {0: 0.68, 1: 0.27, 3: 0.03, 6: 0.015, 12: 0.005}
+DEGREES = {0: 0.82, 1: 0.15, 3: 0.015, 6: 0.01, 12: 0.005}
 #: That of a level that drifts under the noise.
 DRIFT = 0.05
 #: The odds of bursts, and of a run of one value, anywhere. Those that the series is a running mean
@@ -57,7 +57,7 @@ STRETCH_ODDS, HOLIDAY_ODDS = 0.3, 10.0
 RESHAPING_ODDS = 0.15
 #: The odds of one change against none, for each kind of thing that may change. A series that has
 #: changed often may well change again, so the odds of k + 1 against k rise towards the second
-#: number: they are that times (k / (k + 1))**2. With these, `p_change` is about as often right as
+#: number: they are that times (k / (k + 1))**1.5. With these, `p_change` is about as often right as
 #: it says, if two series in five have a change.
 CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.7, 0.5
 

@@ -12,11 +12,17 @@ from cpzoo.results.report import best_positions, shortest_interval
 
 #: The loss in reporting a stretch as wide as the series, where a wrong one loses 1.
 _VAGUENESS = 1.5
-#: A change's place is vague if no position has more than this share of its draws.
-_VAGUE = 0.1
+#: A change's place is vague if no position has more than this share of those draws.
+_VAGUE = 0.2
 
 
 def _most_probable(drawn: np.ndarray, ties: float) -> int:
+    """With ties, it lies in the densest half of the draws. On bins, a lone position outside that
+    can stand for many, and so have the highest tally."""
+    if ties and np.bincount(drawn - drawn.min()).max() < len(drawn) / 4:
+        drawn, half = np.sort(drawn), len(drawn) // 2
+        first = (drawn[half:] - drawn[: len(drawn) - half]).argmin()
+        drawn = drawn[(drawn >= drawn[first]) & (drawn <= drawn[first + half])]
     tally = np.bincount(drawn - drawn.min())
     if not ties or tally.max() > _VAGUE * len(drawn):
         return int(drawn.min() + tally.argmax())
