@@ -25,7 +25,7 @@ def test_coal_changed_around_1891():
     result = run("--dataset", "coal", "--seed", 1)
     assert result.exit_code == 0
     assert " in 1892, from about" in result.stdout
-    assert result.stdout.count("A change falls") == 1
+    assert result.stdout.count("It came between") == 1
 
 
 def test_a_csv_file_to_json_and_a_figure(tmp_path):

@@ -12,6 +12,8 @@ from cpzoo.results.report import best_positions, shortest_interval
 
 #: The loss in reporting a stretch as wide as the series, where a wrong one loses 1.
 _VAGUENESS = 1.5
+#: A change is the one reported if this share of its draws is nearest to that one.
+_SAME = 0.75
 #: A change's place is vague if no position has more than this share of those draws.
 _VAGUE = 0.2
 
@@ -90,14 +92,20 @@ class Placements:
         """Return the stretches, none overlapping, whose report has the least expected loss.
 
         To report a stretch gains 1 if it holds a change and loses 1 if it does not, and costs 1.5
-        times its width as a share of the series. Among more than four changes the width is a share
-        of four average regimes instead, since any wider stretch holds one by chance.
+        times its width as a share of the series. A wide stretch may hold a change by chance. So
+        that cost is paid again for each expected change that has no place of its own, and is at
+        least that of a share of four average regimes.
         """
-        windows = (
-            self._windows(self.n / _VAGUENESS / max(len(self._at) / self.size / 4, 1))
-            if len(self._at)
-            else []
-        )
+        expected, reach = len(self._at) / self.size, self.n / _VAGUENESS
+        if not expected:
+            return []
+        found = self._best_stretches(reach / max(expected / 4, 1))
+        crowding = 1 + expected - len(found)
+        return self._best_stretches(reach / crowding) if crowding > max(expected / 4, 1) else found
+
+    def _best_stretches(self, reach: float) -> list[tuple[int, int]]:
+        """By dynamic programming. A stretch as wide as the reach can gain nothing."""
+        windows = self._windows(reach)
         ends, best, found = [last for last, _, _ in windows], [0.0], []
         for _, first, gain in windows:
             best.append(max(best[-1], gain + best[bisect_left(ends, first)]))
@@ -118,15 +126,17 @@ class Placements:
         self, number: np.ndarray, marginals: Callable[[int], np.ndarray]
     ) -> tuple[int, bool]:
         """Return how many changes are worth reporting, or the next number that is at all probable;
-        and whether, given that number, each change is likeliest to be the one reported."""
+        and whether, given that number, each change is nearly always the one reported."""
         stretches = self.worth_reporting()
         probable = np.flatnonzero(number >= min(0.01, number.max()))
         changes = int(probable[probable >= min(len(stretches), probable[-1])][0])
         if changes != len(stretches):
             return changes, not number[: len(stretches) + 1].any()
         territories = self._territories([(low + high) // 2 for low, high in stretches])
-        pairs = zip(best_positions(marginals(changes)), territories, strict=True)
-        return changes, all(low <= m <= high for m, (low, high) in pairs)
+        pairs = zip(marginals(changes), territories, strict=True)
+        return changes, all(
+            own[low : high + 1].sum() > _SAME * own.sum() for own, (low, high) in pairs
+        )
 
     def likely(
         self, fewest: int, level: float, ties: float = 0

@@ -154,7 +154,12 @@ def test_the_papers_scenarios(n, cutpoints, levels, shares):
     )
     summary = cz.summarize(cz.fit(ordinal_probit(y), random_seed=1), level=0.999)
     found, estimates = summary.changepoints, summary.estimates.xs("level", level="parameter")
-    assert len(found) == len(m)
+    nearest = np.abs(found["m"].to_numpy()[:, None] - m).argmin(axis=0)
+    # A change that is more likely than not is reported, so noise may add a doubtful one.
+    assert len(found) <= len(m) + 1
+    for extra in found["m"].drop(nearest):
+        assert summary.location.iloc[extra - n // 20 : extra + n // 20].sum() < 0.8
+    found, estimates = found.iloc[nearest], estimates.iloc[[0, *nearest + 1]]
     assert all((found["m_lower"] <= m) & (m <= found["m_upper"]))
     assert np.abs(found["m"] - m).max() < 0.05 * n
     assert all((estimates["lower"] < levels) & (levels < estimates["upper"]))
