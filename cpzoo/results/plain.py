@@ -40,7 +40,7 @@ def _from_to(before: float, after: float) -> str:
     size = abs(after - before)
     digits = 1 - int(np.floor(np.log10(np.clip(min(abs(before), abs(after)), size / 10, size))))
     old, new = (
-        f"{round(each, digits):,.{max(digits, 0)}f}" if -15 < digits < 7 else f"{each:.3g}"
+        f"{round(each, digits) + 0.0:,.{max(digits, 0)}f}" if -15 < digits < 7 else f"{each:.3g}"
         for each in (before, after)
     )
     return f", from about {old} to {new}"

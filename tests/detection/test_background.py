@@ -197,8 +197,9 @@ def test_a_covariate_of_categories():
     y = rng.normal(5 * (machine == "b") * (np.arange(200) >= 120) + 3 * (machine == "c"))
     summary = detect(y, {"machine": machine}, vary="machine")
     assert summary.effects["kind"].tolist() == ["machine[b]"]
-    ahead = cz.forecast(summary, 2, covariates={"machine": ["c", "a"]}).table()["mean"]
-    assert ahead.tolist() == pytest.approx([3, 0], abs=0.4)
+    future = {"machine": ["c", "a"] * 5}  # far enough for any memory to have faded
+    ahead = cz.forecast(summary, 10, covariates=future, random_seed=1).table()["mean"]
+    assert ahead.tolist()[-2:] == pytest.approx([3, 0], abs=0.4)
     with pytest.raises(ValueError, match="not seen"):
         cz.forecast(summary, 2, covariates={"machine": ["a", "d"]})
     with pytest.raises(ValueError, match="200 different values"):
