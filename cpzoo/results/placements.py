@@ -7,26 +7,28 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpzoo.arrays import median
+from cpzoo.arrays import median, quantiles
 from cpzoo.results.report import best_positions, shortest_interval
 
 #: The loss in reporting a stretch as wide as the series, where a wrong one loses 1.
 _VAGUENESS = 1.5
 #: A change is the one reported if this share of its draws is nearest to that one.
 _SAME = 0.75
-#: A change's place is vague if no position has more than this share of those draws.
-_VAGUE = 0.2
+#: A change's place is vague if no position has more than this share of its draws, and is
+#: spread as widely as bins are if its quartiles are so far apart.
+_VAGUE, _WIDE = 0.1, 20
 
 
 def _most_probable(drawn: np.ndarray, ties: float) -> int:
-    """With ties, it lies in the densest half of the draws. On bins, a lone position outside that
-    can stand for many, and so have the highest tally."""
-    if ties and np.bincount(drawn - drawn.min()).max() < len(drawn) / 4:
-        drawn, half = np.sort(drawn), len(drawn) // 2
-        first = (drawn[half:] - drawn[: len(drawn) - half]).argmin()
+    """Where the draws are spread as widely as bins are, it lies in their densest half. A lone
+    position outside that can stand for many, and so have the highest tally."""
+    size, (low, high) = len(drawn), quantiles(drawn, [0.25, 0.75])
+    if ties and high - low > _WIDE:
+        drawn, half = np.sort(drawn), size // 2
+        first = (drawn[half:] - drawn[: size - half]).argmin()
         drawn = drawn[(drawn >= drawn[first]) & (drawn <= drawn[first + half])]
     tally = np.bincount(drawn - drawn.min())
-    if not ties or tally.max() > _VAGUE * len(drawn):
+    if not ties or tally.max() > _VAGUE * size:
         return int(drawn.min() + tally.argmax())
     tied = drawn.min() + np.flatnonzero(tally >= tally.max() - ties * np.sqrt(tally.max()))
     return int(tied[np.abs(tied - median(drawn)).argmin()])

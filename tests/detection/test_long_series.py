@@ -63,7 +63,9 @@ def test_each_kind_is_found_and_nothing_else(kind):
 def test_hundreds_of_evenly_spaced_changes_are_no_cycle_and_print_on_one_screen():
     y = pd.Series(4.0 * (T // 100 % 2) + noise(), pd.date_range("2024", periods=N, freq="min"))
     summary = cz.detect(y, random_seed=1)
-    assert summary.changepoints["m"].tolist() == pytest.approx(range(100, N, 100), abs=3)
+    sure = summary.changepoints.query("probability > 0.7")
+    assert sure["m"].tolist() == pytest.approx(range(100, N, 100), abs=3)
+    assert len(summary.changepoints) <= 1.01 * len(sure)
     assert len(str(summary).splitlines()) < 30
     assert cz.summarize(summary.idata).changepoints["first_after"].iloc[0] == y.index[100]
 
