@@ -160,6 +160,13 @@ class Search:
         left = problem.rough_links - self.best.mode.beta @ problem.design.columns
         return cosines_needed(left[problem.size > 0])
 
+    def _may_drift(self) -> bool:
+        """Return whether the best model has more in it than a step or two, or steps that are plain
+        and abrupt. A drift's chain is slow, and could stand in for nothing less."""
+        best = self.best
+        parts = len(best.mode.what) + len(best.mode.pacf) + best.candidate_at(best.mode).degree
+        return len(best.mode.what) > 1.5 * best.plain_steps and parts > 2
+
     def run(self) -> None:
         self._plains = [self._plain(noise) for noise in noises(self.question)]
         new = list(self._fresh(self._plains))
@@ -169,9 +176,7 @@ class Search:
             if not np.isfinite(self.best.log_weight):
                 break
             has_memory = bool(len(self.best.mode.pacf))
-            # A drift could stand in only for changes that are not plain and abrupt.
-            is_vague = len(self.best.mode.what) > 1.5 * self.best.plain_steps
-            drift = self._drift if is_vague else 0
+            drift = self._drift if self._may_drift() else 0
             # A few at a time, so that the next are neighbours of any that is better.
             new = list(
                 islice(self._fresh(self.best.group.neighbours(self._plains, has_memory, drift)), 2)
