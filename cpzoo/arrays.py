@@ -11,6 +11,18 @@ def evenly_spaced_runs(n: int, runs: int, length: int) -> np.ndarray:
     return (np.linspace(0, n - length, runs).astype(int)[:, None] + np.arange(length)).ravel()
 
 
+def runs_of(is_in: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each run of true values starts, and where it stops."""
+    starts, stops = np.flatnonzero(np.diff(is_in, prepend=False, append=False)).reshape(-1, 2).T
+    return starts, stops
+
+
+def regime_totals(values: np.ndarray, changepoints: np.ndarray) -> np.ndarray:
+    """Return the sum in each regime as (draw, regime), given changepoints in order."""
+    ends = np.pad(changepoints, [(0, 0), (1, 1)], constant_values=(0, len(values)))
+    return np.diff(np.append(0, np.cumsum(values))[ends])
+
+
 def median(values: np.ndarray) -> float:
     """Return what `np.median` does for finite values, at a fraction of its cost if they are few."""
     middle = (len(values) - 1) // 2, len(values) // 2

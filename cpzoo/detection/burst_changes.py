@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import regime_totals
 from cpzoo.detection.background import Background
 from cpzoo.detection.bursts import Bursts, find_bursts
 from cpzoo.detection.changes import Changes, beside, neighbours
@@ -62,17 +63,16 @@ def with_bursts(
     seen: np.ndarray,
     rng: np.random.Generator,
 ) -> Changes:
-    """``frequency`` holds draws of the changes in the series of whether each value is a burst."""
+    """``frequency`` holds, for each draw, the changes in whether each value is a burst."""
     n, size = len(seen), len(base.m)
-    m = np.sort(frequency[np.arange(size) * len(frequency) // size], axis=1)
+    m = np.sort(frequency, axis=1)
     before, after = neighbours(m, m < n, n)
     # A spell of many bursts that soon ends is itself a burst.
     is_brief = (np.minimum(m - before, after - m) < bursts.lasting) & (m < n)
     is_brief &= ~((before == 0) & (after - m >= bursts.lasting))
     m = np.sort(np.where(is_brief, n, m), axis=1)
 
-    ends = np.pad(m, [(0, 0), (1, 1)], constant_values=(0, n))
-    hits, count = (np.diff(np.append(0, np.cumsum(each))[ends]) for each in (bursts.is_burst, seen))
+    hits, count = (regime_totals(each, m) for each in (bursts.is_burst, seen))
     lag = np.corrcoef(bursts.is_burst[1:], bursts.is_burst[:-1])[0, 1]
     worth = (1 - lag) / (1 + lag)  # of each value, in independent ones
     share = rng.beta(worth * hits + 0.5, worth * (count - hits) + 0.5)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import grey_opening, median_filter, percentile_filter
 
-from cpzoo.arrays import median, quantiles
+from cpzoo.arrays import median, quantiles, runs_of
 from cpzoo.detection.marginal import log_marginal_of_any_shape
 
 #: They recur if they come so many times. An excursion of the second length is never more than one.
@@ -41,11 +41,6 @@ class Bursts(NamedTuple):
     log_evidence: float
     #: How many values a change in how often they come must last.
     lasting: int
-
-
-def _runs(is_in: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    starts, stops = np.flatnonzero(np.diff(is_in, prepend=False, append=False)).reshape(-1, 2).T
-    return starts, stops
 
 
 def _recur(lengths: np.ndarray, heights: np.ndarray, n: int) -> np.ndarray:
@@ -79,7 +74,7 @@ def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:
     excess = (values - base) / spread - 0.25
     sums, found = np.append(0, np.cumsum(excess)), np.zeros(len(values), bool)
     for unit in 4.0 ** np.arange(5):  # a low excursion may hold high ones
-        starts, stops = _runs(excess > _STAY * unit)
+        starts, stops = runs_of(excess > _STAY * unit)
         total = np.append(0, np.cumsum(excess > _RISE * unit))
         starts, stops = (each[total[stops] > total[starts]] for each in (starts, stops))
         heights = (sums[stops] - sums[starts]) / (stops - starts)
@@ -124,8 +119,8 @@ def find_bursts(
         chosen = _spikes(errors[seen], resolution)
     else:
         both = [_rising(sign * errors[seen], longest, resolution) for sign in (1, -1)]
-        chosen = max(both, key=lambda each: len(_runs(each)[0]))
-    if len(_runs(chosen)[0]) < (1 if wanders else FEWEST) or np.sum(~chosen) < 3 * FEWEST:
+        chosen = max(both, key=lambda each: len(runs_of(each)[0]))
+    if len(runs_of(chosen)[0]) < (1 if wanders else FEWEST) or np.sum(~chosen) < 3 * FEWEST:
         return None
     others, at = seen[~chosen], seen[chosen]
     base = np.interp(

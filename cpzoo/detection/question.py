@@ -51,7 +51,8 @@ class Limits:
         number = np.arange(self.most + 1)
         # The decline stops before it underflows.
         decline = np.exp(np.maximum((number - 1) * np.log(priors.FURTHER_CHANGE_ODDS), -660))
-        weights = priors.CHANGE_ODDS * kinds * decline / np.maximum(number, 1) ** 1.5
+        weights = priors.CHANGE_ODDS * kinds * decline
+        weights /= np.maximum(number, 1) ** priors.FURTHER_CHANGE_POWER
         weights[0] = 1
         return weights * (number >= self.fewest) / weights[self.fewest :].sum()
 

@@ -207,7 +207,7 @@ class Search:
         list(self.effort.each(extend, short))
 
     def positions(self, draws: int) -> np.ndarray:
-        """Return about so many draws of the changes, from all the groups."""
+        """Return so many draws of the changes, from all the groups."""
         self.lengthen(draws)
         weights = self.weights()
         parts = [Changes(m, [], m[:, 0]) for m in (self.pilots[k].trace.position for k in weights)]

@@ -57,9 +57,9 @@ STRETCH_ODDS, HOLIDAY_ODDS = 0.3, 10.0
 RESHAPING_ODDS = 0.15
 #: The odds of one change against none, for each kind of thing that may change. A series that has
 #: changed often may well change again, so the odds of k + 1 against k rise towards the second
-#: number: they are that times (k / (k + 1))**1.5. With these, `p_change` is about as often right as
-#: it says, if two series in five have a change.
+#: number: they are that times k / (k + 1) to the power below.
 CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.7, 0.5
+FURTHER_CHANGE_POWER = 1.5
 
 
 class Scales(NamedTuple):

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
+from cpzoo.arrays import regime_totals
 from cpzoo.programs.segmented_draws import Draws, knots, season_by_regime, waves_at
 
 _LENT = 3
@@ -38,10 +39,10 @@ def shortfalls(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """
     y, regimes = draws["y"], draws["beta"].shape[1]
     m = draws.get("fitted_changepoints", draws["changepoints"])[:, : regimes - 1]
-    seen, ends = ~np.isnan(y), np.pad(m, [(0, 0), (1, 1)], constant_values=(0, len(y)))
+    seen, lengths = ~np.isnan(y), np.diff(m[-1], prepend=0, append=len(y))
 
     def totals(values: np.ndarray) -> np.ndarray:
-        return np.diff(np.append(0, np.cumsum(np.where(seen, values, 0)))[ends])
+        return regime_totals(np.where(seen, values, 0), m)
 
     count = totals(np.ones(len(y)))
     terms = list(zip(np.moveaxis(draws["beta"], -1, 0), draws["design"].T, strict=True))
@@ -51,7 +52,7 @@ def shortfalls(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     if "season" in draws:
         waves = np.moveaxis(season_by_regime(draws), -1, 0), waves_at(draws, draws["clock"]).T
         terms += zip(*waves, strict=True)
-    size, lengths, average = count.clip(1), np.diff(ends[-1]), average_at_scores(draws)
+    size, average = count.clip(1), average_at_scores(draws)
     centre = np.sum([own * totals(column) for own, column in terms], axis=0) / size
     # The last draw's trend and season are no part of the noise.
     fitted = np.sum([np.repeat(own[-1], lengths) * column for own, column in terms], axis=0)

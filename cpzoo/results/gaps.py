@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import runs_of
+
 _SHORTEST = 3
 
 
@@ -12,8 +14,9 @@ class Gaps:
     def __init__(self, y: pd.Series) -> None:
         missing = pd.isna(y.to_numpy()).reshape(len(y), -1).all(axis=1)
         missing = missing & ~missing.all()  # a summary that cannot see the data has no gaps in them
-        runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-        self._starts, self._stops = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST].T
+        starts, stops = runs_of(missing)
+        is_long = stops - starts >= _SHORTEST
+        self._starts, self._stops = starts[is_long], stops[is_long]
 
     def holding(self, lower: int, upper: int) -> tuple[int, int] | None:
         """The start and stop of the run that holds most of the positions from lower to upper."""
