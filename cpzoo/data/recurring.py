@@ -67,6 +67,14 @@ def _last_weekday(dates: pd.DatetimeIndex) -> np.ndarray:
     return np.where(dates.days_in_month - dates.day < 7, dates.day_of_week, -1 - 7 * 12)
 
 
+def _working_day(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Return 0 on a month's first working day, and 1 on its last."""
+    weekday, since, until = dates.day_of_week, dates.day - 1, dates.days_in_month - dates.day
+    is_first = (since == 0) | ((weekday == 0) & (since < 3))
+    is_last = (until == 0) | ((weekday == 4) & (until < 3))
+    return np.select([weekday > 4, is_first, is_last], [-1, 0, 1], -1)
+
+
 def _days(unit: str, chosen: range) -> Calendar:
     def phase(dates: pd.DatetimeIndex) -> np.ndarray:
         return np.where(np.isin(dates.day_of_week, chosen), _minute(dates), -1)
@@ -103,6 +111,14 @@ CALENDARS = (
         35,
         _nth_weekday,
         lambda k: f"the {_WEEKS[k // 7]} {_WEEKDAYS[k % 7]}",
+        is_joined=False,
+    ),
+    Calendar(
+        "month",
+        _MONTH,
+        2,
+        _working_day,
+        lambda k: f"the {('first', 'last')[k]} working day",
         is_joined=False,
     ),
     Calendar(

@@ -67,6 +67,7 @@ class Answer:
         table, effects = self._average.tables
         table["duration"] = self._durations(best)
         effects.attrs["nouns"] |= remarks.nouns(search.question)
+        effects.attrs["sought"] = best.candidate.kinds(search.question)
         tally = np.bincount((mixed.m < n).sum(axis=1), minlength=len(model.number))
         estimates = self._estimates(best, positions)
         segments = report.segment_table(y, positions, estimates)
@@ -103,8 +104,14 @@ class Answer:
             warnings=[message for messages in doubts.values() for message in messages],
             approximate=model.is_binned,
             allowed_for=allowed,
+            stuck=[[run.start, run.stop] for run in search.question.stuck],
             remarks=remarks.remarks(
-                allowed, search.question, effects, segments, round(mixed.minor.mean())
+                allowed,
+                search.question,
+                self._average.wanted,
+                effects,
+                segments,
+                round(mixed.minor.mean()),
             )
             + [APPROXIMATE] * model.is_binned,
             idata=model,

@@ -60,7 +60,8 @@ class Average:
         direction: str | None,
         rng: np.random.Generator,
     ) -> None:
-        self.search, self._min_effect, self.y = search, min_effect, search.question.recorded
+        self.search, self.y = search, search.question.recorded
+        self.wanted = min_effect, direction
         self._rng, self.slides = rng, list[Slide]()
         self.n, self.doubts = len(self.y), list[str]()
         self._parts: dict[Pilot, Changes] = {}
@@ -125,7 +126,7 @@ class Average:
     def _changes(self, pilot: Pilot) -> Changes:
         if pilot in self._parts and len(self._parts[pilot].m) == len(pilot):
             return self._parts[pilot]
-        question, min_effect, n = self.search.question, self._min_effect, self.n
+        question, min_effect, n = self.search.question, self.wanted[0], self.n
         found = pilot.changes()
         if pilot.group.has_bursts and (bursty := self.search.bursty):
             seen = question.y.notna().to_numpy()

@@ -72,16 +72,18 @@ def _rising(values: np.ndarray, longest: int, resolution: float) -> np.ndarray:
     # What lies between two dips is no burst.
     base = np.maximum(edge + centre, percentile_filter(values, 20, 2 * longest, mode="mirror"))
     excess = (values - base) / spread - 0.25
-    sums, found = np.append(0, np.cumsum(excess)), np.zeros(len(values), bool)
+    sums, totals = (np.append(0, np.cumsum(each)) for each in (excess, values))
+    found = np.zeros(len(values), bool)
     for unit in 4.0 ** np.arange(5):  # a low excursion may hold high ones
         starts, stops = runs_of(excess > _STAY * unit)
         total = np.append(0, np.cumsum(excess > _RISE * unit))
         starts, stops = (each[total[stops] > total[starts]] for each in (starts, stops))
         heights = (sums[stops] - sums[starts]) / (stops - starts)
         is_burst = _recur(stops - starts, heights, len(values))
-        # Nor is what lies on a step, since it does not come back.
-        sides = base[np.maximum(starts - 1, 0)], base[np.minimum(stops, len(values) - 1)]
-        is_burst &= np.abs(sides[1] - sides[0]) < _RISE * unit * spread
+        # What lies on a step must stand out from the higher side too.
+        sides = np.array([base[(starts - 1).clip(0)], base[stops.clip(max=len(values) - 1)]])
+        above = (totals[stops] - totals[starts]) / (stops - starts) - sides.max(axis=0)
+        is_burst &= np.maximum(above, _RISE * unit * spread) > np.ptp(sides, axis=0)
         marks = np.zeros(len(values) + 1, int)
         marks[starts[is_burst]], marks[stops[is_burst]] = 1, -1
         found |= np.cumsum(marks)[:-1] > 0

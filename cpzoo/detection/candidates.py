@@ -140,14 +140,17 @@ class Group(NamedTuple):
         is_needless = self.reshapes and bool(question.vary or not question.background.unsteady)
         return bool(self.kinds(question) and has_trend and any(self.orders(question))) > is_needless
 
+    def with_each_noise(self, others: list["Group"], has_memory: bool) -> Iterator["Group"]:
+        for other in others:
+            memory = None if other.has_memory is None else has_memory
+            yield self._replace(noise=other.noise, has_memory=memory)
+
     def neighbours(self, others: list["Group"], has_memory: bool, drift: int) -> Iterator["Group"]:
         """Yield those that differ in one respect, the weightiest first, given a group for each
         noise, whether this one's draws have memory, and how many cosines a drift would need."""
         if self.has_memory is not None:
             yield self._replace(has_memory=not self.has_memory)
-        for other in others:
-            memory = None if other.has_memory is None else has_memory
-            yield self._replace(noise=other.noise, has_memory=memory)
+        yield from self.with_each_noise(others, has_memory)
         yield self._replace(reshapes=not self.reshapes)
         yield self._replace(is_smooth=not self.is_smooth, drift=0)
         yield self._replace(has_bursts=not self.has_bursts)

@@ -95,6 +95,8 @@ def offer(fit: Fit, cycle: Cycle, taken: int = 0) -> Offer:
     their coefficients."""
     explained, harmonics = _explained(fit, cycle), np.arange(1, cycle.harmonics + 1)
     excess = fit.excess(harmonics / cycle.period)
+    if cycle.odds == priors.CYCLE_ODDS:  # a season that changes is itself loud beside its harmonics
+        excess = np.minimum(excess, fit.excess((harmonics - 0.5) / cycle.period))
     columns = 2 * (harmonics - taken) - (2 * harmonics == cycle.period)
     gains = np.diff(fit.gain(np.cumsum(explained)), prepend=0) / excess
     scores = np.cumsum(gains) - columns * np.log(fit.n) / 2

@@ -19,12 +19,25 @@ def untied(y: pd.Series, resolution: float | None) -> pd.Series:
     return unrounded(y, resolution or max(np.diff(values).min(), 1e-10 * np.abs(values).max()))
 
 
+def _spread_out(values: np.ndarray, distinct: pd.Series) -> np.ndarray:
+    """Return the distinct values, with any lone tie amid continuous ones spread as its neighbours
+    are. Such a tie, as of days on which a price did not move, would otherwise win the ranks all the
+    weight, though it says nothing of a change."""
+    found = distinct.dropna().to_numpy(copy=True)
+    kinds, counts = np.unique(values, return_counts=True)
+    top, size = counts.argmax(), counts.max()
+    if 2 < size <= min(top, len(kinds) - 1 - top) and len(kinds) > 0.7 * len(values):
+        low, high = kinds[top - size // 2], kinds[top + size // 2]
+        found[values == kinds[top]] = np.linspace(low, high, size + 2)[1:-1]
+    return found
+
+
 def log_copula_factor(y: pd.Series, resolution: float | None, scores: np.ndarray) -> float:
     """Return the log density of a series over that of its normal scores."""
     values = y.dropna().to_numpy()
     if not np.ptp(values):
         return 0.0
-    log_marginal = log_marginal_of_any_shape(untied(y, resolution).dropna().to_numpy())
+    log_marginal = log_marginal_of_any_shape(_spread_out(values, untied(y, resolution)))
     return log_marginal + np.nansum(scores**2 + np.log(2 * np.pi)) / 2
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from cpzoo.detection.changes import Changes, neighbours
 from cpzoo.detection.question import Question
-from cpzoo.engine.priors import short_term_variance
 from cpzoo.engine.terms.base import Effect
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
@@ -52,7 +51,8 @@ def that_matter(
     sizes = {effect.kind: _extent(effect, m, question.clock.times) for effect in effects}
     (span, typical), masks = question.span, list[np.ndarray]()
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), typical)
-    largest = np.maximum(sizes.get("level", 0 * m), sizes.get("slope", 0)).max(1, keepdims=True)
+    bends = sizes.get("slope", 0) * ~wanders[:, None]  # a walk goes far along any line
+    largest = np.maximum(sizes.get("level", 0 * m), bends).max(1, keepdims=True)
     shows = _ON_A_PLOT * span
     visible = np.maximum(_BESIDE_LARGEST * largest.clip(max=span), shows * ("bursts" in sizes))
     visible *= min_effect is None
@@ -67,8 +67,7 @@ def that_matter(
             is_share = (size >= np.maximum(_OF_LEVEL * base, shows)) & (question.y.min() > 0)
             matters &= (size >= visible) | is_share
             if wanders.any() and min_effect is None:
-                stride = (2 * short_term_variance(question.per_unit.dropna().to_numpy())) ** 0.5
-                matters &= size >= _STRIDES * stride * wanders[:, None]
+                matters &= size >= _STRIDES * question.stride * wanders[:, None]
         elif effect.kind == "slope":
             matters, base = matters & (size >= visible), level + 0 * base
         elif effect.kind == "season" and min_effect is None and question.vary is None:

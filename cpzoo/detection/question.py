@@ -28,6 +28,7 @@ from cpzoo.detection.background import Background, find_background
 from cpzoo.detection.stuck import Run, stuck_runs
 from cpzoo.engine import priors
 from cpzoo.engine.placements import Placement, placement_prior
+from cpzoo.errors import DataWarning, warn
 from cpzoo.programs.segmented_draws import kinds_in_order
 
 BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
@@ -104,6 +105,9 @@ class Question:
         names = [vary] if isinstance(vary, str) else list(vary or ())
         self.vary = None if vary is None else named_by(names, known)
         self._holidays = {} if holidays is None else holiday_columns(holidays, y.index)
+        self.has_holidays = holidays is not None
+        if self.has_holidays and not next(iter(self._holidays.values())).any():
+            warn("None of the holidays falls within the series.", DataWarning)
         if self.vary is not None and (not self.vary or set(self.vary) - set(known)):
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
         size = self.exposure if self.trials is None else self.trials
@@ -152,6 +156,12 @@ class Question:
         """The range of the central 98% of the values for each unit, and the size of their mean."""
         values = self.per_unit.dropna().to_numpy()
         return np.ptp(quantiles(values, [0.01, 0.99])), abs(values.mean())
+
+    @cached_property
+    def stride(self) -> float:
+        """The standard deviation of the differences, with the widest few counted as the next."""
+        steps = np.diff(self.per_unit.dropna().to_numpy())
+        return np.clip(steps, *quantiles(steps, [0.01, 0.99])).std()
 
     @cached_property
     def background(self) -> Background:

@@ -9,6 +9,7 @@ from cpzoo.detection.bursts import FEWEST
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.cycles import calendar_periods
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, Question
+from cpzoo.results.sentences import percent
 from cpzoo.results.times import length_text
 
 _ADJECTIVES = {"day": "daily", "week": "weekly", "year": "yearly"}
@@ -35,6 +36,16 @@ def nouns(question: Question) -> dict[str, str]:
     return {"level": level, "season": f"{adjective or 'seasonal'} swing"}
 
 
+def _memory(means: pd.Series, clock: Clock) -> str:
+    """Two lags can swing for many turns, and then stand for a season that changes little by
+    little."""
+    first, second = means["pacf[1]"], means.get("pacf[2]", 0)
+    cosine = first * (1 - second) / 2 / abs(second or 1) ** 0.5
+    if second > -0.8 or abs(cosine) > 0.9 or "pacf[3]" in means:
+        return "noise that has a memory"
+    return f"a shifting cycle of about {length_text(round(2 * np.pi / np.arccos(cosine)), clock)}"
+
+
 def allowed_for(
     candidate: Candidate, question: Question, rest: Question, estimates: pd.DataFrame
 ) -> list[str]:
@@ -58,7 +69,7 @@ def allowed_for(
     if smoothing:
         over = f"a running mean over {length_text(smoothing, clock)}"
         found.append(over if smoothing > 1 else "exponential smoothing")
-    found += ["noise that has a memory"] * bool(candidate.order)
+    found += [_memory(means, clock)] if candidate.order else []
     if candidate.group.has_bursts:
         return [*found, "bursts" if question.observed - rest.observed >= FEWEST else "outliers"]
     return found + ["outliers"] * bool(means.get("nu", _HEAVY) < _HEAVY)
@@ -76,16 +87,29 @@ def _sizes_agree(effects: pd.DataFrame, segments: pd.DataFrame) -> bool:
     return not ((steps < own["lower"] - slack) | (steps > own["upper"] + slack)).any()
 
 
+def _limits(question: Question, min_effect: float | None, direction: str | None) -> list[str]:
+    """Return a sentence on what the user left out of the count, if anything."""
+    what = {"up": "rises", "down": "falls", None: "changes"}[direction]
+    what += f" of at least {percent(min_effect)}" if min_effect else ""
+    what += f" in {_listed(question.vary)}" if question.vary else ""
+    return [f"Only {what} were counted."] * (what != "changes")
+
+
 def remarks(
     allowed: list[str],
     question: Question,
+    wanted: tuple[float | None, str | None],
     effects: pd.DataFrame,
     segments: pd.DataFrame,
     minor: int,
 ) -> list[str]:
+    """``wanted`` holds the user's ``min_effect`` and ``direction``."""
     found = [
         f"Allowed for: {_listed(allowed)}." if allowed else "No trend, season or memory was needed."
     ]
+    if question.has_holidays and "holidays" not in allowed:
+        found.append("The holidays made no difference.")
+    found += _limits(question, *wanted)
     if question.kind == ORDERED:
         found.append("Sizes and means count the categories from 0.")
     if len(effects) and not _sizes_agree(effects, segments):
@@ -98,6 +122,6 @@ def remarks(
             f"The sizes {reasons.get(question.kind, usual)}, so they differ from the differences "
             "between the means."
         )
-    if minor:
+    if minor and not any(wanted):
         found.append("Smaller or briefer changes were left out. To see them, pass min_effect=0.")
     return found

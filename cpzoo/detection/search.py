@@ -167,6 +167,15 @@ class Search:
         parts = len(best.mode.what) + len(best.mode.pacf) + best.candidate_at(best.mode).degree
         return len(best.mode.what) > 1.5 * best.plain_steps and parts > 2
 
+    def _neighbours(self) -> Iterator[Group]:
+        """Ranks cannot see a peak grow that was already the highest. So a season that may change
+        is tried under every noise, and not only under the best."""
+        best, drift = self.best, self._drift if self._may_drift() else 0
+        yield from best.group.neighbours(self._plains, bool(len(best.mode.pacf)), drift)
+        if best.group.noise.ranks:
+            reshaped = best.group._replace(reshapes=True)
+            yield from reshaped.with_each_noise(self._plains, bool(len(best.mode.pacf)))
+
     def run(self) -> None:
         self._plains = [self._plain(noise) for noise in noises(self.question)]
         new = list(self._fresh(self._plains))
@@ -175,12 +184,8 @@ class Search:
             self._try(new)
             if not np.isfinite(self.best.log_weight):
                 break
-            has_memory = bool(len(self.best.mode.pacf))
-            drift = self._drift if self._may_drift() else 0
             # A few at a time, so that the next are neighbours of any that is better.
-            new = list(
-                islice(self._fresh(self.best.group.neighbours(self._plains, has_memory, drift)), 2)
-            )
+            new = list(islice(self._fresh(self._neighbours()), 2))
         if not self.pilots or not np.isfinite(self.best.log_weight):
             failures = [pilot.failure for pilot in self.pilots.values() if pilot.failure]
             raise (

@@ -22,7 +22,7 @@ def _calendars(dates: pd.DatetimeIndex) -> dict[Calendar, Phases]:
         coarsest = calendar.turn / 13 if calendar.is_joined else pd.Timedelta(days=2)
         if span >= 1.95 * calendar.turn and span / len(dates) <= coarsest:
             phases = Phases(calendar.phase(dates), calendar.size, calendar.is_joined)
-            found |= {calendar: phases} if len(phases.seen) > 12 else {}
+            found |= {calendar: phases} if len(phases.seen) >= min(13, calendar.size) else {}
     return found
 
 

@@ -27,7 +27,7 @@ FURTHER_KIND = 0.25
 SIGMA, CHANGING_SIGMA = (1, 1 / 2), (0.5, 1 / 30)
 #: The median of Student's degrees of freedom, and the scale of their logarithm. Under a long memory
 #: a wild innovation is a step by another name, so it is rarer.
-TAILS, TAILS_WITH_MEMORY = (6, 0.9), (22, 0.45)
+TAILS, TAILS_WITH_MEMORY = (6, 0.9), (60, 0.3)
 #: Noise is taken to be at least this share of the residuals' spread, or else is found another way.
 _FINEST = 1e-4
 #: Evenly spaced runs that hold so many values say as much about their scale as all of them.

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.linalg import solve_toeplitz
 
 from cpzoo.data.labels import is_ordered, label_text
-from cpzoo.results.aside import set_aside
+from cpzoo.results.aside import is_stuck
 from cpzoo.results.imputed import imputed
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.summary import Summary
@@ -103,8 +103,8 @@ class Panels:
 
     def _held(self, fitted: np.ndarray) -> np.ndarray:
         """Where a value was stuck, and so hidden from the model, the fit is that value."""
-        y, seen = self._summary.y, self._posterior.y
-        return fitted if y.ndim > 1 else np.where(set_aside(y, seen)[0], y, fitted)
+        summary = self._summary
+        return np.where(is_stuck(summary), summary.y, fitted) if summary.stuck else fitted
 
     @cached_property
     def _adjusted(self) -> tuple[np.ndarray, np.ndarray]:

@@ -82,6 +82,9 @@ def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
     if len(summary.changepoints):
         table = plain.changes_table(None).to_html(index=False, border=0)
         body += f'<h2>Changes</h2>\n<div class="scrolls">{table}</div>\n'
+    if len(summary.changepoints) and not plain.is_long:
+        table = plain.regimes_table(summary.segments["data_mean"]).to_html(index=False, border=0)
+        body += f'<h2>Regimes</h2>\n<div class="scrolls">{table}</div>\n'
     body += "<h2>What was read, and what was allowed for</h2>\n"
     body += _paragraphs([summary.read or plain.read(), *summary.remarks])
     if details:

@@ -88,8 +88,8 @@ def is_trend(name: str) -> bool:
 
 
 def waves_at(draws: Draws, clock: np.ndarray) -> np.ndarray:
-    """Return the season's columns, as (time, wave)."""
-    return np.cos(clock[:, None] * draws["frequency"] - draws["phase"])
+    """Return the season's columns, on a last axis."""
+    return np.cos(clock[..., None] * draws["frequency"] - draws["phase"])
 
 
 def likelihood_of(draws: Draws) -> Likelihood:

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import logsumexp
 
+from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.profiles import PROFILE
 from cpzoo.data.recurring import stretch_named
 from cpzoo.engine.terms import covariate, season, slope
@@ -18,8 +20,12 @@ from cpzoo.programs.segmented_draws import (
     knots,
     likelihood_of,
     season_by_regime,
+    waves_at,
 )
 from cpzoo.programs.segmented_ranks import average_at_scores, shortfalls
+
+#: What is left of an error after so many steps counts as a part of the level.
+_LASTING = 10
 
 
 def inverse_link(draws: Draws) -> Callable[[np.ndarray], np.ndarray]:
@@ -46,15 +52,43 @@ def _predictors(draws: Draws, names: list[str]) -> tuple[np.ndarray, np.ndarray]
     return before, before + step
 
 
+def _lasting_errors(draws: Draws) -> np.ndarray | float:
+    """Return how far a long memory has carried the series from its predictor, at each change."""
+    if likelihood_of(draws).has_link or "pacf" not in draws or "ranks" in draws:
+        return 0.0
+    share = (1 - np.prod(1 - draws["pacf"], axis=1, keepdims=True)).clip(0, 1) ** _LASTING
+    if share.max() < 0.01:
+        return 0.0
+    y, beta, clock = draws["y"], draws["beta"][:, :-1], draws["clock"]
+    values = draws.get("modelled", np.log(y) if "logarithm" in draws else y)
+    seen = np.flatnonzero(~np.isnan(y))
+    at = seen[(seen.searchsorted(draws["changepoints"][:, : beta.shape[1]]) - 1).clip(0)]
+    errors = values[at] - (beta * draws["design"][at]).sum(axis=-1)
+    if "slope" in draws:
+        errors -= draws["slope"][:, :-1] * (clock[at] - knots(draws)[:, :-1])
+    if "season" in draws:
+        errors -= (season_by_regime(draws)[:, :-1] * waves_at(draws, clock[at])).sum(axis=-1)
+    return share * errors
+
+
+def _log_mean_factor(draws: Draws, names: list[str]) -> float:
+    """Return the logarithm of the average factor by which the steady season and covariates
+    multiply the level. It is above 0, though their logarithms average to 0."""
+    some = evenly_spaced_runs(len(draws["clock"]), 20, 500)
+    own = [j for j, k in enumerate(names) if not is_trend(k) and 1 + j not in draws["kind_code"]]
+    added = draws["design"][np.ix_(some, own)] @ draws["beta"][:, 0, own].mean(axis=0)
+    if "season" in draws:
+        steady = draws["season"].mean(axis=0) * (1 - draws.get("wave_changes", 0))
+        added += waves_at(draws, draws["clock"][some]) @ steady
+    return float(logsumexp(added - added.mean(), b=1 / len(added)))
+
+
 def effects(draws: Draws, names: list[str]) -> list[Effect]:
-    """Return one for each kind. The level leaves out a season, unless that may change: it is then
-    the mean over a period."""
-    likelihood, inverse, (here, after) = (
-        likelihood_of(draws),
-        inverse_link(draws),
-        _predictors(draws, names),
-    )
+    """Return one for each kind. The level is the mean over the season and the covariates."""
+    likelihood, inverse = likelihood_of(draws), inverse_link(draws)
     has_log_link, found = "logarithm" in draws or likelihood.has_log_link, []
+    offset = _lasting_errors(draws) + (_log_mean_factor(draws, names) if has_log_link else 0)
+    here, after = (each + offset for each in _predictors(draws, names))
 
     def sides(values: np.ndarray) -> Sides:
         return Sides(values[:, :-1], values[:, 1:], here, inverse, has_log_link)

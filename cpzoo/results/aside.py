@@ -3,30 +3,22 @@
 import numpy as np
 import pandas as pd
 
-#: Equal values are stuck if so many come in a row.
-_RUN = 5
+from cpzoo.results.summary import Summary
 
 
-def set_aside(recorded: pd.Series, modelled: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Return which values were stuck, and which were bursts."""
-    is_aside = recorded.notna().to_numpy() & modelled.isna().to_numpy()
-    if not is_aside.any():
-        return is_aside, is_aside
-    seen = recorded.reset_index(drop=True).dropna()
-    lengths = seen.groupby(seen.ne(seen.shift()).cumsum()).transform("size")
-    is_stuck = is_aside & (lengths.reindex(range(len(recorded))).to_numpy() >= _RUN)
-    return is_stuck, is_aside & ~is_stuck
+def is_stuck(answer: Summary) -> np.ndarray:
+    found = np.zeros(len(answer.y), bool)
+    for start, stop in answer.stuck:
+        found[start:stop] = True
+    return found
 
 
 def further_bursts(
-    recorded: pd.Series,
-    modelled: pd.Series,
-    start: int,
-    shape: tuple[int, ...],
-    rng: np.random.Generator,
+    answer: Summary, modelled: pd.Series, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return what bursts add to each draw of a forecast: a stretch of those since ``start``."""
+    """Return what bursts add to each draw of a forecast: a stretch of those in the last regime."""
     base = modelled.reset_index(drop=True).interpolate(limit_direction="both").to_numpy()
-    heights = np.where(set_aside(recorded, modelled)[1], recorded.to_numpy() - base, 0)[start:]
+    heights = np.where(is_stuck(answer), 0, np.nan_to_num(answer.y.to_numpy() - base))
+    heights = heights[max(answer.changepoints["m"], default=0) :]
     first = rng.integers(len(heights), size=(shape[0], 1))
     return heights[(first + np.arange(shape[1])) % len(heights)]

@@ -65,6 +65,7 @@ def effect_table(
     within the share ``transient`` of the reported regime beside it.
     """
     rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
+    reshaped = list[int]()  # where a season changed its shape far more than its swing
     signed = bool((np.asarray(y) < 0).any())
     ends = np.column_stack([changes[name].to_numpy() for name in ("m", "m_lower", "m_upper")])
     gaps, borders = Gaps(y), _borders(ends[:, 0], len(y))
@@ -100,6 +101,8 @@ def effect_table(
             ):
                 continue
             size, relative = quantiles(after - before, shares), np.full(3, np.nan)
+            if effect.kind == "season" and median(effect.extent[at]) > 3 * abs(size[0]):
+                reshaped.append(int(m))
             if effect.growth is not None and not np.isnan(effect.growth[0][at]).all():
                 before, after = (growth[at] for growth in effect.growth)
                 before, after = (each[~np.isnan(before)] for each in (before, after))
@@ -129,5 +132,6 @@ def effect_table(
     table.attrs = {
         "nouns": {each.kind: each.noun for each in effects},
         "unit": clock_of(y.index).unit,
+        "reshaped": reshaped,
     }
     return table

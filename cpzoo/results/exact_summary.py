@@ -55,7 +55,7 @@ class ExactSummary(Summary):
         self.model, self.level, self.y = program.model, level, observed_series(program.model)
         family = family_of(self.model)
         self.title = f"{family.name}, {family.title}"
-        self.alerts, self.allowed_for, self.remarks = [], [], []
+        self.alerts, self.allowed_for, self.remarks, self.stuck = [], [], [], []
         self.notes = [f"Computed exactly{solution.how}."]
         self.number = report.number_series(solution.number, fixed=len(solution.parts) == 1)
         self.p_change = min(float(solution.number[1:].sum()), 1.0)

@@ -15,7 +15,7 @@ from cpzoo.data.covariates import extend_design
 from cpzoo.data.series import LONG, as_exposure, as_trials
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.programs.family import Draws
-from cpzoo.results.aside import further_bursts, set_aside
+from cpzoo.results.aside import further_bursts, is_stuck
 from cpzoo.results.own.future import Future
 from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.own.series import series_of
@@ -111,9 +111,8 @@ def forecast(
     ).assign_coords(coords)
     answer = idata if isinstance(idata, Summary) else stored_answer(idata)
     if answer is not None and y.ndim == 1 and answer.y.count() > y.count():
-        start = max(answer.changepoints["m"], default=0)
-        values, y = values + further_bursts(answer.y, y, start, values.shape, rng), answer.y
-        if set_aside(y, posterior.y)[0][-1]:
+        values, y = values + further_bursts(answer, y, values.shape, rng), answer.y
+        if is_stuck(answer)[-1]:
             notes.append(
                 "The series is stuck at its last value. This is its forecast once it resumes."
             )

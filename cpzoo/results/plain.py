@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.results.gaps import Gaps
-from cpzoo.results.sentences import clear_ones, figure, movement, probability_text
+from cpzoo.results.sentences import clear_ones, figure, movement, percent, probability_text
 from cpzoo.results.times import Times
 
 #: A change with this probability is told as a fact.
@@ -46,12 +46,23 @@ def _from_to(before: float, after: float) -> str:
     return f", from about {old} to {new}"
 
 
+def _is_back(there: dict, back: dict) -> bool:
+    is_near = abs(back["after"] - there["before"]) < _BACK * abs(back["size"])
+    return is_near and there["size"] * back["size"] < 0
+
+
+def _margin(there: dict, back: dict) -> float:
+    """Return how far two sizes may differ by chance, or by too little to tell."""
+    widths = (each["upper"] - each["lower"] for each in (there, back))
+    return max(np.hypot(*widths), abs(there["size"]) / 20)
+
+
 def _returns(first: _Change, second: _Change) -> bool:
     there, back = ([*each.effects, None][0] for each in (first, second))
     if there is None or back is None or there["kind"] != back["kind"] or there["kind"] == "slope":
         return False
     is_alike = first.is_sure == second.is_sure
-    is_back = abs(back["after"] - there["before"]) < _BACK * abs(back["size"])
+    is_back = _is_back(there, back)
     is_abrupt = first.duration == second.duration == 1
     return is_alike and is_abrupt and (is_back or there["after"] == back["before"] == 0)
 
@@ -67,6 +78,8 @@ class Plain:
     ) -> None:
         self._y, self._p_change, self._level, self._times = y, p_change, level, Times(y.index)
         self._nouns, self._unit = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step")
+        self._sought = effects.attrs.get("sought", self._nouns)
+        self._reshaped = effects.attrs.get("reshaped", ())
         self._name = y.name if isinstance(y.name, str) and y.name.strip() else "the series"
         own = {m: clear_ones(rows).to_dict("records") for m, rows in effects.groupby("m")}
         columns = changes.reindex(columns=["m", "m_lower", "m_upper", "probability", "duration"])
@@ -86,8 +99,11 @@ class Plain:
         word = "on" if noun.startswith("effect of") else "in" if kind == "bursts" else "of"
         subject = f"the {noun} {word} {name}"
         subject = (name or noun) if noun == "level" else subject if name else noun
-        if kind == "season" and effect["lower"] * effect["upper"] <= 0:
+        if kind == "season" and effect["m"] in self._reshaped:
             return f"{subject.replace('swing', 'pattern', 1)} changed shape"
+        if kind == "bursts":
+            shares = f"from about {percent(effect['before'])} to {percent(effect['after'])}"
+            return f"{subject} {'rose' if effect['size'] > 0 else 'fell'} {shares}"
         if effect["after"] == 0 and kind == "spread":
             return f"{name} {'was ' * bool(name)}stuck at {self._y.iloc[effect['m']]:g}".strip()
         if effect["after"] == 0 and kind == "level":
@@ -100,22 +116,34 @@ class Plain:
     def _what(self, change: _Change) -> str:
         order = sorted(change.effects, key=lambda each: each["kind"] not in ("season", "bursts"))
         parts = [self._effect(each, self._name) for each in order]
+        if [each["kind"] for each in order] == ["bursts", "level"]:
+            return f"{parts[0]}, and so its mean {movement(order[1], self._unit)}"
         return " and ".join(parts) or f"{self._name} changed"
 
     def _story(self, story: list[_Change]) -> str:
         first, times, what = story[0], self._times, self._what(story[0])
         if len(story) == 2:
             span = f"from {times.name(first.m)} to {times.name(story[1].m - 1)}"
-            return f"{what} for {times.length(first.m, story[1].m)}, {span}, and then came back."
+            there, back = (change.effects[0] for change in story)
+            end = "came back"
+            if abs(there["size"] + back["size"]) > _margin(there, back):
+                side = "higher" if back["after"] > there["before"] else "lower"
+                end += f" {side} than before{_from_to(there['before'], back['after'])}"
+            return f"{what} for {times.length(first.m, story[1].m)}, {span}, and then {end}."
         when = times.at(first.m)
         if first.duration > 1:
             length = times.length(first.m, first.m + first.duration)
             when = f"over {length}, from {times.name(first.m)}"
         kinds = [each["kind"] for each in first.effects]
-        if len(kinds) == 1 and kinds != ["slope"] and first.duration == 1:
+        has_sizes = len(kinds) == 1 and kinds[0] not in ("slope", "bursts")
+        if has_sizes and first.duration == 1 and not what.endswith("changed shape"):
             before, after = (first.effects[0][side] for side in ("before", "after"))
             when += _from_to(before, after) if 0 != before != after != 0 else ""
-        return f"{what} {when}.{' Its average did not change.' * (kinds == ['season'])}"
+        return f"{what} {when}.{' Its average did not change.' * self._keeps_average(first)}"
+
+    def _keeps_average(self, change: _Change) -> bool:
+        """Only a model whose level could have changed can say so."""
+        return [each["kind"] for each in change.effects] == ["season"] and "level" in self._sought
 
     def _place(self, change: _Change) -> str:
         times = self._times

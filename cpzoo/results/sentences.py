@@ -58,8 +58,9 @@ def _what(effect: pd.Series, noun: str, unit: str) -> str:
 
 
 def clear_ones(effects: pd.DataFrame) -> pd.DataFrame:
-    """Of one change's rows, up to three whose sign is sure, or else the first."""
-    sure = effects[effects["lower"] * effects["upper"] > 0]
+    """Of one change's rows, up to three whose sign is sure, or else the first. A season's change
+    needs no sign."""
+    sure = effects[(effects["lower"] * effects["upper"] > 0) | (effects["kind"] == "season")]
     return sure.iloc[:3] if len(sure) else effects.iloc[:1]
 
 

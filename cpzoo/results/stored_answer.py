@@ -28,6 +28,7 @@ _PLAIN = (
     "allowed_for",
     "remarks",
     "read",
+    "stuck",
 )
 #: The columns that hold labels. Those are stored once, and looked up by position.
 _LABELS = {

@@ -138,6 +138,8 @@ class Summary:
     allowed_for: list[str] = field(default_factory=list, kw_only=True)
     #: What `detect` says after its answer. With these it prints plainly, and else as `details`.
     remarks: list[str] = field(default_factory=list, kw_only=True)
+    #: Where each run of a stuck value starts and stops. To ``model`` they are missing.
+    stuck: list[list[int]] = field(default_factory=list, kw_only=True)
     #: What was read, if there is more to say than ``y`` shows.
     read: str = field(default="", kw_only=True)
 
@@ -161,7 +163,9 @@ class Summary:
 
     def sentences(self) -> list[str]:
         """Return the answer as it prints, without its table."""
-        return self._parts().head if self.remarks else self._detailed_sentences()
+        if not self.remarks:
+            return self._detailed_sentences()
+        return self.alerts + self.plainly().sentences(self._fixed)
 
     def _detailed_sentences(self) -> list[str]:
         many = len(self.changepoints) > _SENTENCES
@@ -230,7 +234,7 @@ class Summary:
             if plain.is_long
             else plain.regimes_table(self.segments["data_mean"])
         )
-        return _Parts(self.alerts + plain.sentences(self._fixed), table, foot, has_index=False)
+        return _Parts(self.sentences(), table, foot, has_index=False)
 
     def details(self) -> str:
         """Return the text about the model: its parameters, its weight and its scale."""

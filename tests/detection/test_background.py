@@ -89,7 +89,7 @@ def test_one_episode_is_no_yearly_dip():
 @pytest.mark.parametrize("calendar", CALENDARS)
 def test_a_stretch_is_known_again_by_its_name(calendar):
     times = pd.date_range("2023-12-01", periods=40_000, freq="37min")
-    for first, length in [(3, 1), (calendar.size - 2, 5 if calendar.is_joined else 1)]:
+    for first, length in [(1, 1), (calendar.size - 2, 5 if calendar.is_joined else 1)]:
         stretch = Stretch(calendar, first, length)
         np.testing.assert_array_equal(
             stretch_named(str(stretch)).column(times), stretch.column(times)
@@ -212,3 +212,76 @@ def test_direction_keeps_only_such_changes():
     assert detect(y[:120], direction="down").p_change < 0.2
     with pytest.raises(ValueError, match="direction"):
         detect(y, direction="left")
+
+
+def noisy(mean, sd=4):
+    return pd.Series(np.random.default_rng(1).normal(mean, sd), DAYS[: len(mean)])
+
+
+LATER, WEEKDAY = np.arange(420) >= 210, DAYS[:420].day_of_week
+
+
+@pytest.mark.parametrize(
+    ("mean", "words"),
+    [
+        (100 + np.where(LATER, 80, 40) * (WEEKDAY == 4), "weekly swing of the series grew"),
+        (
+            100 + 40 * (np.where(LATER, 1, 4) == WEEKDAY),
+            "weekly pattern of the series changed shape",
+        ),
+    ],
+)
+def test_a_weekly_peak_may_grow_or_move(mean, words):
+    summary = detect(noisy(mean))
+    assert summary.changepoints["m"].tolist() == pytest.approx([210], abs=6)
+    assert words in summary.sentences()[0]
+
+
+def test_the_last_working_day_recurs():
+    days = pd.bdate_range("2015-01-01", periods=700)
+    is_last = days.month != (days + pd.offsets.BDay()).month
+    summary = detect(pd.Series(np.random.default_rng(1).normal(200 + 150 * is_last, 10), days))
+    assert summary.allowed_for == ["a peak each month on the last working day"]
+
+
+def test_a_level_is_the_mean_over_a_season_that_multiplies_it():
+    rate = 80 * np.array([1, 1.1, 1, 1.2, 2.5, 3, 0.1])[WEEKDAY] * (1 + 0.15 * LATER)
+    summary = detect(pd.Series(np.random.default_rng(1).poisson(rate), DAYS[:420]))
+    sides = summary.effects[["before", "after"]].to_numpy()[0]
+    assert sides == pytest.approx([rate[0:210].mean(), rate[210:].mean()], rel=0.02)
+
+
+def test_a_step_in_a_walk_is_told_from_where_the_walk_had_got_to():
+    y = 200 + np.random.default_rng(1).normal(size=420).cumsum() + 12 * LATER
+    effects = detect(y).effects.set_index("m")
+    assert effects.loc[210, "before"] == pytest.approx(y[209], abs=2)
+
+
+def test_a_burst_beside_a_step_is_still_a_burst():
+    is_burst = np.isin(np.arange(420) % 30, [0, 1, 2])
+    effects = detect(noisy(20 + 10 * LATER + 25 * is_burst, 1)).effects
+    assert effects["size"].tolist() == pytest.approx([10], abs=0.5)
+
+
+def test_days_on_which_a_price_did_not_move_do_not_hide_its_spread():
+    rng = np.random.default_rng(1)
+    returns = rng.normal(0, 0.01 + 0.02 * LATER) * (rng.random(420) > 0.1)
+    assert detect(returns).effects["kind"].tolist() == ["spread"]
+
+
+def test_two_rises_are_no_episode_and_what_was_counted_is_said():
+    summary = detect(noisy(np.repeat([50, 60, 45, 52], 100), 2), direction="up")
+    assert "came back" not in str(summary)
+    assert "Only rises were counted." in summary.remarks
+
+
+def test_an_outage_that_ends_at_another_level_says_so():
+    y = noisy(300 - 90 * LATER, 10)
+    y.iloc[200:210] = 0
+    assert "came back lower than before, from about" in detect(y).sentences()[0]
+
+
+def test_holidays_that_do_nothing_are_mentioned():
+    with pytest.warns(cz.DataWarning, match="None of the holidays"):
+        summary = detect(noisy(50 + 0 * LATER), holidays=["2011-12-25"])
+    assert "The holidays made no difference." in summary.remarks

@@ -97,7 +97,7 @@ def test_a_pilot_finds_the_evidence(noise, order):
     group = Group(noise, has_memory=bool(order) if noise.likelihood.has_link else None)
     limits, design = Limits(0, 2, 2, False), design_of(question, group)
     pilot = Pilot(group, question, limits, design, (y, 0.0), np.random.default_rng(1))
-    pilot.start(200, 8000, 1)
+    pilot.start(200, 40_000, 1)  # a twentieth of them have a memory
     candidate = Candidate(group, (), (), order)
     log_prior = np.log(DEGREES[0] * ORDERS[order])
     log_share = np.log(len(pilot.candidates()[candidate]) / len(pilot))
