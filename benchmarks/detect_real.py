@@ -23,19 +23,11 @@ from benchmarks.common import ONE_CORE, show
 DATA = Path(os.environ["CPZOO_DATA"])
 
 
-def f1(labels: np.ndarray, found: list[int]) -> float:
-    """With one-to-one matching within 2 positions. On a line, the earliest free match is best."""
-    free = sorted(found)
-    for label in labels:
-        if near := [m for m in free if abs(m - label) <= 2]:
-            free.remove(near[0])
-    return 2 * (len(found) - len(free)) / (len(found) + len(labels))
-
-
 def score_trace(path: Path) -> dict[str, float]:
     table = pd.read_csv(path)
     found = peers.everyone(table["milliseconds"])
-    scores = {tool: f1(np.flatnonzero(table["change"]), m) for tool, (m, _) in found.items()}
+    marks = np.flatnonzero(table["change"])
+    scores = {tool: peers.f1(marks, m, 2) for tool, (m, _) in found.items()}
     return scores | {"our seconds": found["cpzoo"][1]}
 
 

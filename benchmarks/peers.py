@@ -30,6 +30,15 @@ def pelt(y: np.ndarray) -> list[int]:
     return search.predict(pen=2 * _noise_variance(y) * np.log(len(y)))[:-1]
 
 
+def f1(labels: np.ndarray, found: list[int], reach: int) -> float:
+    """With one-to-one matching within reach. On a line, the earliest free match is best."""
+    free = sorted(found)
+    for label in labels:
+        if near := [m for m in free if abs(m - label) <= reach]:
+            free.remove(near[0])
+    return 2 * (len(found) - len(free)) / (len(found) + len(labels))
+
+
 def location_errors(truth: list[int], found: list[int], n: int) -> list[int]:
     """The distance from each true change to the nearest one found."""
     return [min((abs(m - other) for other in found), default=n) for m in truth]
@@ -56,6 +65,21 @@ def others(y: np.ndarray | pd.Series, trials: object = 1) -> dict[str, tuple[lis
     plain = plain.interpolate(limit_direction="both").to_numpy(copy=True)
     tools = {"PELT": pelt, "kernel": kernel, "skchange": seeded, "Rbeast": beast}
     return {name: timed(partial(tool, plain)) for name, tool in tools.items()}
+
+
+def on_columns(table: pd.DataFrame) -> dict[str, list[int]]:
+    """Each tool's changes. The peers get standardized columns, and gaps filled by a line."""
+    from changeforest import changeforest
+
+    plain = table.interpolate(limit_direction="both").to_numpy(float)
+    standard = np.ascontiguousarray((plain - plain.mean(axis=0)) / plain.std(axis=0))
+    scaled = plain / np.sqrt([_noise_variance(each) for each in plain.T])
+    return {
+        "cpzoo": ours(table),
+        "kernel": kernel(standard),
+        "changeforest": changeforest(standard, "random_forest", "bs").split_points(),
+        "skchange": SeededBinarySegmentation().fit(scaled).predict(scaled).tolist(),
+    }
 
 
 def everyone(y: np.ndarray | pd.Series) -> dict[str, tuple[list[int], float]]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.calibration import columns
 from benchmarks.calibration.cases import CASES
 from benchmarks.calibration.figure import draw
 from benchmarks.calibration.own import OWN
@@ -17,6 +18,7 @@ from benchmarks.common import show
 
 #: The chance that sound samplers fail anywhere in a run.
 FALSE_ALARM = 0.01
+NAMES = [*OWN, *columns.CASES, *CASES]
 
 
 def run(name: str, replicates: int, seed: int) -> pd.DataFrame:
@@ -46,7 +48,7 @@ def judge(table: pd.DataFrame) -> dict:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=[*OWN, *CASES], default=[*OWN, *CASES])
+    parser.add_argument("--models", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--figure", type=Path, default=Path("calibration.png"))

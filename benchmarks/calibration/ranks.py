@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import eval_sh_legendre
 
 import cpzoo as cz
-from benchmarks.calibration import own
+from benchmarks.calibration import columns, own
 from benchmarks.calibration.cases import CASES
 from cpzoo.results.posterior import Posterior
 
@@ -29,7 +29,7 @@ def quantities(draws: dict[str, np.ndarray], posterior: Posterior) -> dict[str, 
     """Scalars with a value per draw. A regime that is switched off enters none of them."""
     positions, n = draws["changepoints"], len(draws["y"])
     number = (positions < n).sum(axis=1)
-    terms = posterior.known_family().log_likelihood(draws)
+    terms = posterior.known_family().scores(draws)
     found = {
         "number of changes": number,
         "first position": positions.min(axis=1),
@@ -88,8 +88,10 @@ def _simulate_and_fit(name: str, rng: np.random.Generator) -> tuple[Any, dict, A
 def replicate(name: str, index: int, seed: int = 0) -> dict[str, Any]:
     """Simulate from PyMC's own graph, and fit by `cz.fit`."""
     rng = np.random.default_rng([seed, index, *name.encode()])
-    if name in own.OWN:
-        true, drawn = own.simulate_and_fit(name, rng, CHAINS, DRAWS)
+    if name not in CASES:
+        true, drawn = (own if name in own.OWN else columns).simulate_and_fit(
+            name, rng, CHAINS, DRAWS
+        )
         return {
             "ranks": {k: rank(true[k][0], v[STRIDE - 1 :: STRIDE], rng) for k, v in drawn.items()},
             "p_change": np.mean(drawn["number of changes"] > 0),

@@ -43,7 +43,7 @@ def main() -> None:
 @main.command()
 @click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True))
 @click.option("--dataset", help="Use a built-in data set, such as coal, instead of a file.")
-@click.option("--column", help="The column to analyse.")
+@click.option("--column", help="The column to analyse; several, as in a,b; or all.")
 @click.option("--time", help="The column of time labels; several, as in Date,Time; or none.")
 @click.option("--covariates", default="", help="Columns to adjust for, separated by commas.")
 @click.option("--exposure", help="A column that multiplies the rate of counts.")

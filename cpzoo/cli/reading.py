@@ -17,7 +17,7 @@ from cpzoo.tables.table import Reading, Table, open_table
 
 class Arguments(TypedDict):
     #: An error stands in for a series that could not be read.
-    y: pd.Series | ValueError
+    y: pd.Series | pd.DataFrame | ValueError
     covariates: NotRequired[pd.DataFrame | None]
     exposure: NotRequired[pd.Series | None]
     trials: NotRequired[pd.Series]
@@ -34,9 +34,12 @@ class Read(NamedTuple):
     last: str
     row_order: bool
     series: int = 1
+    #: If there are several, ``column`` has their names with commas between.
+    columns: int = 1
 
     def __str__(self) -> str:
-        what = f"{self.values:,} values of {quoted(self.column)}"
+        what = quoted(self.column) if self.columns == 1 else f"{self.columns:,} columns"
+        what = f"{self.values:,} values of {what}"
         what += f" in {self.series:,} series" * (self.series > 1)
         what += f", {self.missing or 'none'} missing"
         if self.time is None:
@@ -61,7 +64,13 @@ class Reader:
             reading["time"] = options.time or entry.time
             table = Table(catalogue.load(options.dataset).reset_index(), reading)
         else:
-            wanted = [column, *split(options.covariates), options.exposure, options.trials]
+            wanted = [
+                column,
+                *split(column),
+                *split(options.covariates),
+                options.exposure,
+                options.trials,
+            ]
             table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
         self._table, self._categories = table, split(options.categories)
         table.units = not self._categories
@@ -70,31 +79,42 @@ class Reader:
         self._trials = options.trials and table.find(options.trials, "--trials")
         self._by = options.by and table.find(options.by, "--by")
         self._others = [*self._covariates, *filter(None, [self._exposure, self._trials])]
-        self._column = None
+        self._columns, taken = list[str](), [*self._others, self._by]
         if column:
-            self._column = table.find(column, "--column")
+            self._columns = table.find_several(column, "--column", taken)
         elif not options.count_per:
-            self._column = table.only_column([*self._others, self._by])
+            self._columns = [table.only_column(taken)]
 
-    def arguments(self, rows: np.ndarray | None = None) -> Arguments:
-        frame = self._table.read([*filter(None, [self._column]), *self._others], rows)
-        y = frame.iloc[:, 0]
+    def _coded(self, y: pd.Series) -> pd.Series:
         if self._categories:
             text = y.map(lambda v: f"{v:g}" if isinstance(v, float) else v, na_action="ignore")
             unknown = text.notna() & ~text.isin(self._categories)
             refuse(y, unknown, "The series", "it is not among --categories")
             y = text.astype(pd.CategoricalDtype(self._categories, ordered=True))
-        elif y.dtype == object and y.nunique() > 2:
+        elif y.dtype == object and y.nunique() > (0 if self._columns[1:] else 2):
             raise ValueError(
                 f"Column {quoted(y.name)} holds text, such as {quoted(y.dropna().iloc[0])}. "
-                "Give its order with --categories."
+                + (
+                    "Leave it out of --column."
+                    if self._columns[1:]
+                    else "Give its order with --categories."
+                )
             )
+        return y
+
+    def arguments(self, rows: np.ndarray | None = None) -> Arguments:
+        frame = self._table.read([*self._columns, *self._others], rows)
+        y = (
+            frame[self._columns].apply(self._coded)
+            if self._columns[1:]
+            else self._coded(frame.iloc[:, 0])
+        )
         found = Arguments(y=y, covariates=None, exposure=frame.get(self._exposure))
         if self._covariates:
             # Where the count is missing, as in a calendar's gap, a covariate's value is of no
             # account.
             known = frame[self._covariates]
-            unneeded = known.isna() & y.isna().to_numpy()[:, None]
+            unneeded = known.isna() & pd.DataFrame(y).isna().to_numpy().all(axis=1, keepdims=True)
             found["covariates"] = known.mask(unneeded, known.ffill().bfill())
         if self._trials:
             found["trials"] = frame[self._trials]
@@ -116,17 +136,18 @@ class Reader:
         return series
 
     def read(self, arguments: list[Arguments]) -> Read:
-        series = [each["y"] for each in arguments if isinstance(each["y"], pd.Series)]
+        series = [each["y"] for each in arguments if not isinstance(each["y"], ValueError)]
         table, in_row_order = self._table, self._table.follows_row_order()
         starts, ends = ([y.index[k] for y in series] for k in (0, -1))
         first, last = (starts[0], ends[0]) if in_row_order else (min(starts), max(ends))
         return Read(
-            str(series[0].name),
+            ",".join(map(str, pd.DataFrame(series[0]))),
             " and ".join(map(quoted, table.time_columns)) or None,
-            sum(map(len, series)),
-            sum(int(y.isna().sum()) for y in series),
+            sum(y.size for y in series),
+            sum(int(y.isna().to_numpy().sum()) for y in series),
             label_text(first),
             label_text(last),
             in_row_order,
             len(series),
+            max(len(self._columns), 1),
         )

@@ -23,7 +23,7 @@ from cpzoo.results.placements import Placements
 LEVEL, _MIXED_DRAWS, _MIXED_CHANGES = 0.95, 4000, 400_000
 #: The Monte Carlo error that is aimed for in the probability of a change, and the error in that or
 #: in the probability of a reported change that is tolerated without a warning.
-_AIM, _TOLERATED = 0.018, 0.06
+_AIM, TOLERATED = 0.018, 0.06
 #: The effective draws that are aimed for at the ends of a reported change's interval, as far as
 #: the first draws' budget allows.
 _EFFECTIVE = 250
@@ -33,7 +33,7 @@ _FIRST_DRAWS, _MOST_DRAWS, _FIRST_COST, _MOST_COST, _FEWEST_DRAWS = 400, 4000, 0
 #: About the Monte Carlo variance of a log evidence, times the number of draws that it is from.
 _EVIDENCE_VARIANCE = 12.0
 #: A regime that is not reported belongs to a change if it is this share of the one that is.
-_TRANSIENT = 0.05
+TRANSIENT = 0.05
 
 
 class Visited(NamedTuple):
@@ -45,7 +45,7 @@ class Visited(NamedTuple):
     draws: np.ndarray
 
 
-def _variance_of_means(events: np.ndarray) -> np.ndarray:
+def variance_of_means(events: np.ndarray) -> np.ndarray:
     """Return the Monte Carlo variance of each row's mean, from those of 16 batches."""
     starts = np.unique(np.arange(16) * events.shape[1] // 16)
     means = np.add.reduceat(events, starts, axis=1, dtype=float)
@@ -93,7 +93,7 @@ class Average:
             self.y.index, *self.reported, lambda *ends: self.placements.any_within(*ends).mean()
         )
         return table, effect_table(
-            self.mixed.effects, self.mixed.m, table, self.y, LEVEL, _TRANSIENT
+            self.mixed.effects, self.mixed.m, table, self.y, LEVEL, TRANSIENT
         )
 
     def _sample(self) -> None:
@@ -117,7 +117,7 @@ class Average:
             draws = min(max(1.2 * needed, draws), most)
         # Among hundreds of changes a few are always on the edge, so the worst are left out.
         error = max(overall, sorted(errors)[int(np.ceil(0.95 * (len(errors) - 1)))])
-        if error > _TOLERATED:
+        if error > TOLERATED:
             self.doubts = [
                 f"A change's probability has a Monte Carlo error of {error:.2f}. Run more draws, "
                 f"with draws={int(np.ceil(draws / 100)) * 100}."
@@ -188,7 +188,7 @@ class Average:
         for pilot in self._weights:
             events = np.vstack([(self._parts[pilot].m < self.n).any(axis=1), self.events[pilot]])
             means.append(events.mean(axis=1))
-            variances.append(_variance_of_means(events))
+            variances.append(variance_of_means(events))
         lengths = np.array([[pilot.weighed_at] for pilot in self._weights])
         of_weights = _EVIDENCE_VARIANCE / lengths * (means - weights @ means) ** 2
         return weights @ means, np.sqrt(weights**2 @ (variances + of_weights))

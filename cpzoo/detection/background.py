@@ -56,12 +56,12 @@ def _distinct(columns: dict[str, Column], given: np.ndarray, seen: np.ndarray) -
 
 
 def _recurring(
-    every: Rows, seen: np.ndarray, clock: Clock, labels: pd.Index
+    every: Rows, seen: np.ndarray, clock: Clock, labels: pd.Index, may_profile: bool
 ) -> tuple[list[Cycle], dict[str, Column], dict[str, np.ndarray]]:
     """Return the cycles, the stretches and any profile. That replaces all that it can describe."""
     rows, profiles = every.take(seen), {}
     cycles, stretches = rows.select(clock)
-    if period := period_of_profile(rows, clock, cycles, list(stretches)):
+    if may_profile and (period := period_of_profile(rows, clock, cycles, list(stretches))):
         label = profile_label(period)
         profiles[label] = profile_column(every.values, np.asarray(phases_of(label, labels)))
         cycles, stretches = rows._replace(values=rows.values - profiles[label][seen]).select(clock)
@@ -86,6 +86,7 @@ def find_background(
     covariates: pd.DataFrame,
     holidays: Mapping[str, np.ndarray],
     needs_season: bool,
+    may_profile: bool,
 ) -> Background:
     """The first of the ``holidays`` is all of them together. If a season is needed and none is
     seen, the calendar's shortest is offered."""
@@ -95,7 +96,7 @@ def find_background(
     columns = {name: Column(each, priors.HOLIDAY_ODDS) for name, each in [*holidays.items()][:1]}
     given = np.vstack([own, *(each.values for each in columns.values())])
     rows = Rows(values, clock.times, given, local_dates(y.index) if clock.length else None)
-    cycles, stretches, profiles = _recurring(rows, seen, clock, y.index)
+    cycles, stretches, profiles = _recurring(rows, seen, clock, y.index, may_profile)
     span, some = np.ptp(clock.times[seen]), seen[evenly_spaced_runs(len(seen), 30, 1000)]
     if needs_season and not (cycles or stretches or profiles):
         periods = [each for each in calendar_periods(clock) if 2 < each < span / 2]

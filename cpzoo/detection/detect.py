@@ -11,6 +11,7 @@ from typing import TypedDict, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from cpzoo.data.columns import as_table
 from cpzoo.data.holidays import Holidays
 from cpzoo.data.machine import usable_cores
 from cpzoo.data.options import check_counts, check_method, uniform_number
@@ -19,6 +20,8 @@ from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.answer import Answer
 from cpzoo.detection.averaging import Average
 from cpzoo.detection.best_model import Length
+from cpzoo.detection.columns import Columns
+from cpzoo.detection.joint_answer import JointAnswer
 from cpzoo.detection.question import ORDERED, Limits, Question
 from cpzoo.detection.search import BinnedSearch, Effort, Search
 from cpzoo.engine.long.reference import FEWEST
@@ -45,7 +48,7 @@ class Sampling(TypedDict, total=False):
 
 @interruptible()
 def detect(
-    y: SeriesLike,
+    y: SeriesLike | TableLike,
     covariates: TableLike | None = None,
     *,
     model: str | None = None,
@@ -70,16 +73,18 @@ def detect(
 
     Parameters
     ----------
-    y : series
-        Counts, measurements, booleans or an ordered `pd.Categorical`.
+    y : series or table
+        Counts, measurements, booleans or an ordered `pd.Categorical`. A DataFrame, or an array of
+        (time, column), is searched for changes that its columns share.
     covariates, exposure, trials
         As for the models. An exposure declares that y holds counts, and trials that it holds
-        successes.
+        successes. For some columns of a table alone, give them in a dict or a DataFrame.
     model : str, optional
         Use this one of `cpzoo.models` as it stands, with no averaging.
     vary : str or list of str, optional
         What may change: any of "level", "slope", "spread", "season" and the covariates' names. By
-        default all may, the season and the covariates at lower odds.
+        default all may, the season and the covariates at lower odds. Between columns,
+        "correlation" may change too; by default, if there are 10 or fewer.
     holidays : dates or str, optional
         Days that may stand apart, or a country's code in the package holidays, such as "US". Those
         that keep their date or their weekday are learned without it.
@@ -107,7 +112,8 @@ def detect(
         Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
         Each is made when it is first used.
     """
-    check_length(y := one_column(y, "y"))
+    table = as_table(y)
+    check_length(y := one_column(y, "y") if table is None else table)
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
     check_counts(max_changes=max_changes, min_segment=min_segment, **lengths)
     if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
@@ -130,7 +136,11 @@ def detect(
     run = _Run(random_seed, progressbar, sampling, approximate)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
-        if model is None:
+        if table is not None and model is None:
+            asked = Columns(table, covariates, exposure, trials, vary, holidays)
+            allowed = Limits.of(len(y), changepoints, min_segment or 2)
+            summary = run.jointly(asked, allowed, min_effect, direction)
+        elif model is None:
             question = Question(y, covariates, exposure, trials, vary, holidays)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
             if allowed.is_open and {"level", "spread"} & set(question.vary or ["level"]):
@@ -152,7 +162,7 @@ def detect(
     doubts += [
         message for message, category in ours.items() if category in (DataWarning, CpzooWarning)
     ]
-    summary.y = summary.y.rename(y.name)
+    summary.y = summary.y.rename(y.name) if table is None else summary.y
     summary.warnings = list(dict.fromkeys(doubts + summary.warnings))
     return summary
 
@@ -186,6 +196,22 @@ class _Run:
         summary.changepoints["duration"] = 1
         return summary
 
+    def _length(self) -> Length:
+        given: dict = {"cores": self._sampling.get("cores") or usable_cores(), **self._sampling}
+        length = Length(**{name: each for name, each in given.items() if name != "target_accept"})
+        check_method(length.method)
+        return length
+
+    def jointly(
+        self, asked: Columns, limits: Limits, min_effect: float | None, direction: str | None
+    ) -> Summary:
+        if self._approximate:
+            raise ValueError("There is no approximation for several columns.")
+        answer = JointAnswer(asked, limits, (min_effect, direction), self._length(), self._rng)
+        with progress_bar(self._progressbar) as bar:
+            answer.sample(bar)
+        return answer.summary()
+
     def averaged(
         self,
         y: pd.Series,
@@ -194,9 +220,7 @@ class _Run:
         min_effect: float | None,
         direction: str | None,
     ) -> Summary:
-        given: dict = {"cores": self._sampling.get("cores") or usable_cores(), **self._sampling}
-        length = Length(**{name: each for name, each in given.items() if name != "target_accept"})
-        check_method(length.method)
+        length = self._length()
         with progress_bar(self._progressbar) as bar:
             task, pool = bar.add_task("Starting", total=None), ThreadPoolExecutor(length.cores)
             effort = Effort(

@@ -4,6 +4,7 @@ import numpy as np
 
 from cpzoo.detection.changes import Changes, neighbours
 from cpzoo.detection.question import Question
+from cpzoo.engine.problem import Problem
 from cpzoo.engine.terms.base import Effect
 
 #: A change of spread matters if it is by this factor, between stretches of a quarter of the
@@ -19,6 +20,28 @@ _ON_A_PLOT, _OF_LEVEL = 0.02, 0.03
 _STRIDES = 3
 #: Likewise, a change of the season matters if it moves its shape by this share of its swing.
 _OF_SWING = 0.2
+#: A change of correlation matters if it is by this much, and lasts as one of spread must.
+_CORRELATION = 0.25
+
+
+def wandering(pacf: np.ndarray, problem: Problem) -> np.ndarray:
+    """Return whether each draw's memory is so long that the noise is much like a random walk."""
+    first = pacf[:, :1].sum(axis=1) * (not problem.likelihood.has_link)
+    return first > max(0.9, 1 - 30 / problem.n)
+
+
+def _lasts(m: np.ndarray, changed: np.ndarray, n: int) -> np.ndarray:
+    before, after = neighbours(m, changed, n)
+    return np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
+
+
+def shows_noise(question: Question) -> bool:
+    return question.stride > 2 * _ON_A_PLOT * question.span[0]
+
+
+def those_of_correlation(effect: Effect, m: np.ndarray, n: int) -> Effect:
+    changed = np.asarray(effect.changed)
+    return effect._replace(changed=changed & (effect.extent > _CORRELATION) & _lasts(m, changed, n))
 
 
 def _added_up(level: Effect, changed: np.ndarray, min_effect: float) -> tuple[Effect, np.ndarray]:
@@ -35,7 +58,7 @@ def _added_up(level: Effect, changed: np.ndarray, min_effect: float) -> tuple[Ef
     return level._replace(before=before), matters
 
 
-def _extent(effect: Effect, m: np.ndarray, clock: np.ndarray) -> np.ndarray:
+def extent_of(effect: Effect, m: np.ndarray, clock: np.ndarray) -> np.ndarray:
     """Return how far each change moves the series. A bend has done that when its line ends."""
     size = np.where(np.asarray(effect.changed), effect.extent, 0)
     if effect.kind != "slope":
@@ -48,7 +71,7 @@ def that_matter(
 ) -> Changes:
     """``wanders`` says in which draws the noise is much like a random walk."""
     m, effects, n = changes.m, list(changes.effects), len(question.y)
-    sizes = {effect.kind: _extent(effect, m, question.clock.times) for effect in effects}
+    sizes = {effect.kind: extent_of(effect, m, question.clock.times) for effect in effects}
     (span, typical), masks = question.span, list[np.ndarray]()
     level = next((np.abs(each.before) for each in effects if each.kind == "level"), typical)
     bends = sizes.get("slope", 0) * ~wanders[:, None]  # a walk goes far along any line
@@ -58,7 +81,6 @@ def that_matter(
     visible *= min_effect is None
     for i, effect in enumerate(effects):
         size, base = sizes[effect.kind], np.abs(effect.before)
-        before, after = neighbours(m, np.asarray(effect.changed), n)
         matters = size > 1e-12 * base
         if effect.kind == "level" and min_effect:
             effects[i], matters = _added_up(effect, matters, min_effect)
@@ -77,7 +99,7 @@ def that_matter(
         elif effect.kind == "spread":
             if min_effect != 0 and len(effects) > 1:
                 matters &= size >= (_SPREAD_FACTOR - 1) * np.minimum(effect.before, effect.after)
-            matters &= np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
+            matters &= _lasts(m, np.asarray(effect.changed), n)
             if min_effect is None and len(effects) > 1:
                 matters &= size >= shows
         masks.append(matters & (size >= (min_effect or 0) * base))

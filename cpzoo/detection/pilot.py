@@ -7,6 +7,7 @@ import numpy as np
 from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.changes import Changes
 from cpzoo.detection.marginal import overcounted
+from cpzoo.detection.mattering import wandering
 from cpzoo.detection.question import Limits, Question
 from cpzoo.engine import density, evidence
 from cpzoo.engine.long.reference import Reference
@@ -114,9 +115,7 @@ class Pilot:
 
     @property
     def wanders(self) -> np.ndarray:
-        """Whether each draw's memory is so long that the noise is much like a random walk."""
-        first = self.trace.pacf[:, :1].sum(axis=1) * (not self.problem.likelihood.has_link)
-        return first > max(0.9, 1 - 30 / self.problem.n)
+        return wandering(self.trace.pacf, self.problem)
 
     def background(self) -> np.ndarray:
         """Return what the season and the covariates add to the predictor, about their average."""

@@ -79,8 +79,9 @@ def _placement(limits: Limits, n: int, kinds: int) -> Placement:
 class Question:
     """``recorded`` is the series as it was given, and ``y`` lacks what has been set aside."""
 
-    #: Whether a trend may stand in for its changes.
-    may_trend = True
+    #: Whether a trend may stand in for its changes, and whether its season may be a profile, which
+    #: is a covariate that no other series could share.
+    may_trend = may_profile = True
 
     def __init__(
         self,
@@ -167,7 +168,12 @@ class Question:
     def background(self) -> Background:
         needs_season = "season" in (self.vary or ()) and "season" not in self.covariates
         found = find_background(
-            self.per_unit, self.clock, self.covariates, self._holidays, needs_season
+            self.per_unit,
+            self.clock,
+            self.covariates,
+            self._holidays,
+            needs_season,
+            self.may_profile,
         )
         if needs_season and found.season is None:
             raise ValueError(

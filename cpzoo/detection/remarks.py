@@ -9,10 +9,12 @@ from cpzoo.detection.bursts import FEWEST
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.cycles import calendar_periods
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, Question
-from cpzoo.results.sentences import percent
+from cpzoo.results.sentences import listed, percent
 from cpzoo.results.times import length_text
 
 _ADJECTIVES = {"day": "daily", "week": "weekly", "year": "yearly"}
+LEFT_OUT = "Smaller or briefer changes were left out. To see them, pass min_effect=0."
+_MEMORY = "noise that has a memory"
 #: So many stretches of the calendar are named.
 _NAMED = 3
 #: Student's t with fewer degrees of freedom than this stands for outliers.
@@ -42,15 +44,15 @@ def _memory(means: pd.Series, clock: Clock) -> str:
     first, second = means["pacf[1]"], means.get("pacf[2]", 0)
     cosine = first * (1 - second) / 2 / abs(second or 1) ** 0.5
     if second > -0.8 or abs(cosine) > 0.9 or "pacf[3]" in means:
-        return "noise that has a memory"
+        return _MEMORY
     return f"a shifting cycle of about {length_text(round(2 * np.pi / np.arccos(cosine)), clock)}"
 
 
-def allowed_for(
-    candidate: Candidate, question: Question, rest: Question, estimates: pd.DataFrame
+def background_of(
+    candidate: Candidate, question: Question, means: pd.Series | None = None
 ) -> list[str]:
-    """``rest`` is the question without any bursts."""
-    clock, smoothing, means = question.clock, candidate.noise.smoothing, estimates["mean"][0]
+    """With its parameters' means, it can say more of each."""
+    clock, smoothing = question.clock, candidate.noise.smoothing
     found = list(dict.fromkeys(name.partition("[")[0] for name in question.covariates))
     found += ["a smooth trend" if candidate.degree > 1 else "a trend"] * bool(candidate.degree)
     found += ["a level that drifts"] * bool(candidate.group.drift)
@@ -63,20 +65,25 @@ def allowed_for(
     found += [label for label in candidate.recurring if label == question.background.profile]
     others = set(candidate.recurring) - {*stretches, question.background.profile}
     found += ["holidays"] * bool(others)
+    if means is None:
+        return found + ["times that recur"] * bool(stretches) + [_MEMORY] * bool(candidate.order)
     found += [f"a {'peak' if means[f'beta[{k}]'] > 0 else 'dip'} {k}" for k in stretches[:_NAMED]]
     found += [f"{len(stretches) - _NAMED} more that recur"] * (len(stretches) > _NAMED + 1)
     found += ["one more that recurs"] * (len(stretches) == _NAMED + 1)
     if smoothing:
         over = f"a running mean over {length_text(smoothing, clock)}"
         found.append(over if smoothing > 1 else "exponential smoothing")
-    found += [_memory(means, clock)] if candidate.order else []
+    return found + ([_memory(means, clock)] if candidate.order else [])
+
+
+def allowed_for(
+    candidate: Candidate, question: Question, rest: Question, estimates: pd.DataFrame
+) -> list[str]:
+    """``rest`` is the question without any bursts."""
+    found = background_of(candidate, question, means := estimates["mean"][0])
     if candidate.group.has_bursts:
         return [*found, "bursts" if question.observed - rest.observed >= FEWEST else "outliers"]
     return found + ["outliers"] * bool(means.get("nu", _HEAVY) < _HEAVY)
-
-
-def _listed(things: list[str]) -> str:
-    return things[0] if len(things) == 1 else f"{', '.join(things[:-1])}, and {things[-1]}"
 
 
 def _sizes_agree(effects: pd.DataFrame, segments: pd.DataFrame) -> bool:
@@ -87,12 +94,16 @@ def _sizes_agree(effects: pd.DataFrame, segments: pd.DataFrame) -> bool:
     return not ((steps < own["lower"] - slack) | (steps > own["upper"] + slack)).any()
 
 
-def _limits(question: Question, min_effect: float | None, direction: str | None) -> list[str]:
-    """Return a sentence on what the user left out of the count, if anything."""
+def on_the_model(
+    allowed: list[str], vary: list[str] | None, min_effect: float | None, direction: str | None
+) -> list[str]:
+    """Return what was allowed for, and what the user left out of the count."""
     what = {"up": "rises", "down": "falls", None: "changes"}[direction]
     what += f" of at least {percent(min_effect)}" if min_effect else ""
-    what += f" in {_listed(question.vary)}" if question.vary else ""
-    return [f"Only {what} were counted."] * (what != "changes")
+    what += f" in {listed(vary)}" if vary else ""
+    first = "No trend, season or memory was needed."
+    first = f"Allowed for: {listed(allowed, ', and ')}." if allowed else first
+    return [first] + [f"Only {what} were counted."] * (what != "changes")
 
 
 def remarks(
@@ -104,12 +115,9 @@ def remarks(
     minor: int,
 ) -> list[str]:
     """``wanted`` holds the user's ``min_effect`` and ``direction``."""
-    found = [
-        f"Allowed for: {_listed(allowed)}." if allowed else "No trend, season or memory was needed."
-    ]
+    found = on_the_model(allowed, question.vary, *wanted)
     if question.has_holidays and "holidays" not in allowed:
         found.append("The holidays made no difference.")
-    found += _limits(question, *wanted)
     if question.kind == ORDERED:
         found.append("Sizes and means count the categories from 0.")
     if len(effects) and not _sizes_agree(effects, segments):
@@ -123,5 +131,5 @@ def remarks(
             "between the means."
         )
     if minor and not any(wanted):
-        found.append("Smaller or briefer changes were left out. To see them, pass min_effect=0.")
+        found.append(LEFT_OUT)
     return found

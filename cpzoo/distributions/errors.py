@@ -54,12 +54,14 @@ class AutoregressiveErrors(pm.Continuous):
         forward = backward = value - mean
         first, order = [], pacf.type.shape[-1]
         for lag in range(order):
-            first.append(forward[:1])
-            later, earlier = forward[1:], backward[:-1]
-            forward, backward = later - pacf[lag] * earlier, earlier - pacf[lag] * later
-        widening = pt.cumprod(1 - pacf[::-1] ** 2)[::-1] ** -0.5
-        scale = sigma * pt.concatenate([widening, pt.ones_like(forward)])
-        standard = pt.concatenate([*first, forward]) / scale
+            first.append(forward[..., :1])
+            later, earlier, own = forward[..., 1:], backward[..., :-1], pacf[..., lag, None]
+            forward, backward = later - own * earlier, earlier - own * later
+        widening = pt.cumprod(1 - pacf[..., ::-1] ** 2, axis=-1)[..., ::-1] ** -0.5
+        scale = sigma * pt.concatenate(
+            [widening * pt.ones_like(first[0]), pt.ones_like(forward)], -1
+        )
+        standard, nu = pt.concatenate([*first, forward], axis=-1) / scale, nu[..., None]
         heavy = pm.logp(pm.StudentT.dist(pt.where(nu > 0, nu, 1)), standard)
         terms = pt.where(nu > 0, heavy, -(standard**2 + np.log(2 * np.pi)) / 2) - pt.log(scale)
-        return pt.where(pt.all(pt.abs(pacf) < 1), terms.sum(), -np.inf)
+        return pt.where(pt.all(pt.abs(pacf) < 1, axis=-1), terms.sum(axis=-1), -np.inf)

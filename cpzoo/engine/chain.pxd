@@ -7,21 +7,9 @@ from cpzoo.engine.noise.latent cimport Latent
 from cpzoo.engine.numeric cimport *
 from cpzoo.engine.quadratic cimport Expansion, Quadratic
 from cpzoo.engine.randomness cimport Random
+from cpzoo.engine.recorder cimport Recorder
 from cpzoo.engine.rows cimport Rows
 from cpzoo.engine.state cimport State
-
-@cython.final
-cdef class _Recorder:
-    cdef State _state
-    cdef object trace
-    cdef Py_ssize_t[:, ::1] _position, _what, _stage
-    cdef Ints _order
-    cdef Floats _shape
-    cdef Matrix _sigma, _beta, _pacf, _paths
-    cdef Cube _jump, tally
-
-    cdef void _make_room(self) noexcept with gil
-    cdef void record(self, Index draw) noexcept nogil
 
 @cython.final
 cdef class Chain:
@@ -39,4 +27,4 @@ cdef class Chain:
 
     cdef void _regress_on_errors(self, bint skips_gaps) noexcept nogil
     cdef void _sweep(self, bint warm_up) noexcept nogil
-    cdef void _count_moves(self, _Recorder recorder, Index draw) noexcept nogil
+    cdef void _count_moves(self, Recorder recorder, Index draw) noexcept nogil

@@ -72,15 +72,19 @@ def log_noise(
 
 
 def log_density(problem: Problem, point: Point) -> float:
-    """With memory, the point must have its errors."""
+    return log_prior(problem, point) + log_likelihood(problem, point)
+
+
+def log_likelihood(problem: Problem, point: Point) -> float:
+    """Return it jointly with the point's errors, which it must have if there is memory."""
     likelihood, seen, fitted = problem.likelihood, problem.size > 0, predictor(problem, point)
     sigmas = np.repeat(point.sigma, point.lengths(problem.n))
     errors = point.errors if len(point.errors) else np.zeros(problem.n)
-    total = log_prior(problem, point)
     if not likelihood.has_link:
         present = slice(None) if len(point.pacf) else seen
         errors = np.where(seen, problem.y - fitted, errors)[present]
-        return total + log_noise(likelihood, errors, sigmas[present], point.pacf, point.shape)
+        return log_noise(likelihood, errors, sigmas[present], point.pacf, point.shape)
+    total = 0.0
     if len(point.pacf):
         total += log_noise(LIKELIHOODS["normal"], errors, sigmas, point.pacf, 1.0)
     y, size, links = problem.y[seen], problem.size[seen], (fitted + errors)[seen]

@@ -61,6 +61,21 @@ RESHAPING_ODDS = 0.15
 CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.7, 0.5
 FURTHER_CHANGE_POWER = 1.5
 
+# Where several columns share their changes:
+#: The probabilities that a change touches each further column: none, a half, most or all. Those
+#: below a half are added in steps of the second number, down to one column in all.
+SHARES, SHARE_STEP = (0.0, 0.5, 0.85, 1.0), 4
+#: A change in many columns can be too faint to see in one. Its probability rises to this with their number, and the scale
+#: of its jumps is divided by the number of columns to the second.
+FAINT, FAINTNESS_POWER = 0.25, 0.4
+#: The weight of each kind of change, and of any other.
+SHARED_KINDS, RARER_KIND = {"level": 1.0, "spread": 1.0}, 0.3
+#: The probability that a change starts from a factor, if there are any.
+FACTOR_LEADS = 0.4
+#: The standard deviation of a factor's first level. It need not be known exactly, and a chain
+#: mixes far better if it is not.
+FACTOR_LEVEL = 0.3
+
 
 class Scales(NamedTuple):
     """Of the data, on the scale of the predictor."""
@@ -148,11 +163,50 @@ def pacf_scales(lags: int) -> np.ndarray:
     return 1 / np.arange(1, lags + 1)
 
 
-def what_prior(allowed: list[bool]) -> np.ndarray:
-    """Return the probability of each set of kinds, as a number's bits, if only some may change."""
+def what_prior(allowed: list[bool] | list[float]) -> np.ndarray:
+    """Return the probability of each set of kinds, as a number's bits, if only some may change, or
+    with a weight for each."""
     bits = np.arange(2 ** len(allowed))[:, None] >> np.arange(len(allowed)) & 1
     weights = bits.any(axis=1) * np.prod((FURTHER_KIND * np.array(allowed)) ** bits, axis=1)
     return weights / weights.sum()
+
+
+def shared_what_prior(kinds: list[str]) -> np.ndarray:
+    return what_prior([SHARED_KINDS.get(kind, RARER_KIND) for kind in kinds])
+
+
+def patterns(columns: int, kinds: list[str]) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the shares that a change may have; their probabilities as (kind, whether faint,
+    share); and the factor on a faint change's jumps. A spread has no jump, so it is never faint."""
+    few = 0.5 / SHARE_STEP ** np.arange(1.0, 1 + np.log(columns / 2) // np.log(SHARE_STEP))
+    shares = np.sort([*SHARES, *few])
+    ordinary = 1.0 + 2 * (shares == 0) + (shares == 0.5)
+    faint, chance = 1.0 * np.isin(shares, (0.5, 1)), FAINT * (1 - columns**-0.5)
+    chances = [[1 - each, each] for each in chance * np.not_equal(kinds, "spread")]
+    weights = np.array(chances)[..., None] * [ordinary / ordinary.sum(), faint / faint.sum()]
+    return shares, weights, columns**-FAINTNESS_POWER
+
+
+def leaders(can_change: np.ndarray, factors: int) -> np.ndarray:
+    """Return the probability that each member leads a change, as (kind, member), given which can
+    have each kind. The factors come last."""
+    is_factor = np.arange(can_change.shape[1]) >= can_change.shape[1] - factors
+    weights = np.zeros(can_change.shape)
+    for own, chance in ((is_factor, FACTOR_LEADS), (~is_factor, 1 - FACTOR_LEADS)):
+        weights += chance * (can_change & own) / (can_change & own).sum(1, keepdims=True).clip(1)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def factor_parameters(kinds: list[str], duration: float, lags: int) -> dict[str, tuple]:
+    """Return the default priors of a series whose noise has a scale of 1."""
+    scales = {"level": STEP_SIZE, "slope": BEND_REACH * STEP_SIZE / duration}
+    return {
+        "beta": (0, FACTOR_LEVEL),
+        "slope": (0, TREND_REACH / duration),
+        "jump": (JUMP_FREEDOM, [scales[kind] for kind in kinds if kind in scales] or 1),
+        "sigma": CHANGING_SIGMA if "spread" in kinds else SIGMA,
+        "pacf": (0, pacf_scales(lags)),
+    }
 
 
 def log_rates(counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float, float]:

@@ -25,14 +25,15 @@ Parameters = dict[str, tuple[ArrayLike, ArrayLike]]
 class Design:
     """The terms of a predictor, of which the level is the first, and what may change.
 
-    ``kinds`` names columns by their labels. Then may come "season", for the waves of every season
-    that is marked as changing, and last "spread".
+    ``kinds`` names columns by their labels. Then may come the names under which whole terms change,
+    "season" and "correlation", and last "spread".
     """
 
     def __init__(self, clock: np.ndarray, terms: Sequence[Term], kinds: Sequence[str]) -> None:
         self.clock, self.terms, self.kinds = clock, list(map(copy, terms)), list(kinds)
         self.labels = [label for term in terms for label in term.labels]
         self._keys = np.array([term.prior_key for term in terms for _ in term.labels])
+        self._together = [term.changes for term in terms for _ in term.labels]
         self.columns = np.vstack([term.columns for term in terms])
         self.starts = np.cumsum([0, *(len(term.labels) for term in terms)])
         for term, start, stop in zip(self.terms, self.starts, self.starts[1:], strict=False):
@@ -51,9 +52,8 @@ class Design:
         for place, kind in enumerate(self.kinds):
             if kind in self.labels:
                 found[self.labels.index(kind)] = place
-            elif kind == "season":
-                waves = self.of_variable("season")
-                found |= {int(j): place for j in waves if self.owner(j)[0].changes}
+            else:
+                found |= {j: place for j, name in enumerate(self._together) if name == kind}
         return found
 
     def owner(self, column: int) -> tuple[Term, int]:
@@ -184,6 +184,12 @@ class Problem:
             return self.likelihood.rough_links(self.y, self.size)
         links = self.likelihood.rough_links(self.y[seen], self.size[seen])
         return np.interp(np.arange(self.n), seen, links)
+
+    @cached_property
+    def floor(self) -> np.ndarray:
+        """The least noise that the likelihood expects, on the scale of the predictor."""
+        seen = np.flatnonzero(self.size)
+        return np.array(self.likelihood.scale(self.y[seen], self.size[seen])[1])
 
     @cached_property
     def _usual_step(self) -> float:

@@ -17,7 +17,7 @@ cdef class Regression:
     cdef Index variant, _size, _free, _known, _order
     cdef double log_evidence, _log_volume
     cdef Floats _scratch, _whitened_row, _weighted, _shared_centre, _centre, _variance, _solution
-    cdef Floats _power, weights
+    cdef Floats power, weights
     cdef Matrix _filtered, _knot, _gram, _score, _root, _projection, _scores
     cdef Cube _excess, _overlap, _whitened, _gain, _work
 
@@ -44,6 +44,7 @@ cdef class Regression:
     cdef void _against_known(self, Index new, Index old, Index start, Index size) noexcept nogil
     cdef void _against_new(self, Index new, Index old, Index start, Index size) noexcept nogil
     cdef void _extend(self, Index new, Index start, Index size) noexcept nogil
+    cdef void measure(self, Changes new, Index width, Index start, Index stop) noexcept nogil
     cdef double scan(self, Changes new, Index width, Index start, Index stop) noexcept nogil
     @cython.locals(value=double)
     cdef void draw(self, Random random, bint noisy) noexcept nogil

@@ -32,7 +32,7 @@ class Regression:
         self._active, self._slot = np.zeros(width, np.intp), np.zeros(kinds, np.intp)
         self._scratch, self._whitened_row = np.zeros((2, state.rows.length))
         self._weighted = np.zeros(state.rows.length + 1)
-        self._power, self.weights = np.zeros((2, edges))
+        self.power, self.weights = np.zeros((2, edges))
         self._filtered = np.zeros((width + 1, state.rows.length))
         self._knot = np.outer(np.asarray(state.prior.bends), np.asarray(state.rows.clock))
         self._gram, self._shared_centre = np.zeros((width + 1, width + 1)), np.zeros(width)
@@ -355,12 +355,18 @@ class Regression:
             inverse = 1 / sqrt((pivot + abs(pivot)) / 2 + least)
             score = self._scores[new, i] * inverse
             self._work[new, own, i], self._scores[new, i] = inverse, score
-            self._power[start + i] += score * score / 2
+            self.power[start + i] += score * score / 2
             self.weights[start + i] *= inverse * root
 
     def scan(self, new: Changes, width: int, start: int, stop: int) -> float:
-        """Weigh a new change at each edge, beside those that were last factorized. Return the log
-        of the Bayes factors' sum, each times its entry in ``weights``, which it then multiplies.
+        """As `measure`, but ``weights`` takes the whole of each Bayes factor, up to a constant.
+        Return the log of their sum."""
+        self.measure(new, width, start, stop)
+        return reweigh(self.weights, self.power, start, stop)
+
+    def measure(self, new: Changes, width: int, start: int, stop: int) -> None:
+        """Weigh a new change at each edge, beside those that were last factorized. Its Bayes factor
+        is the exponential of ``power``, times a penalty by which ``weights`` is multiplied.
 
         The change is at edge 0 of ``new``. If there is a width, the one at edge 1 follows it by so
         many edges.
@@ -373,13 +379,12 @@ class Regression:
                     self._add_column(self._known + added, kind, which * width, stretch)
                     added += 1
         for edge in range(start, stop):
-            self._power[edge] = 0.0
+            self.power[edge] = 0.0
         first, chunk = start, self._scores.shape[1]
         while first < stop:  # ends: it takes a chunk each time, which stays in the cache
             for column in range(added):
                 self._extend(column, first, min(chunk, stop - first))
             first += chunk
-        return reweigh(self.weights, self._power, start, stop)
 
     def draw(self, random: Random, noisy: bool) -> None:
         """Give the state the jumps that were last factorized, and in the first window the shared

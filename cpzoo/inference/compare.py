@@ -80,9 +80,7 @@ def leave_future_out(
     times, scores = range(len(y) - last, len(y)), []
     for t, rng in zip(times, np.random.default_rng(random_seed).spawn(last), strict=True):
         posterior = Posterior(fit(build(t), random_seed=rng, progressbar=False))
-        terms = posterior.known_family().log_likelihood(posterior.sample() | {"y": y.to_numpy()})[
-            :, t
-        ]
+        terms = posterior.known_family().scores(posterior.sample() | {"y": y.to_numpy()})[:, t]
         terms = np.nansum(terms, axis=1) if terms.ndim > 1 else terms
         scores.append(logsumexp(terms) - np.log(len(terms)))
     return pd.Series(scores, y.index[-last:], name="elpd_lfo")

@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 from cpzoo import models
 from cpzoo.data.types import RandomSeed
 from cpzoo.distributions.introspect import INTERPRETED, evaluate, is_random
+from cpzoo.programs.columns import layout_of
 from cpzoo.programs.model_data import as_given, coding_of, observed_series
 
 Simulated: TypeAlias = pd.Series | pd.DataFrame
@@ -66,9 +67,10 @@ def simulate(
     for variable in list(fixed):
         fixed |= _shared_part(model, variable, fixed[variable])
     observed = sorted(model.observed_RVs, key=lambda rv: rv.name != "y")
-    graphs = clone_replace([observed[0], *variables], fixed, rebuild_strict=False)
-    data, *drawn = pm.draw(graphs, random_seed=random_seed, mode=INTERPRETED)
-    y = _labelled(model, data)
+    observed = observed if {"family", "column"} <= set(model.coords) else observed[:1]
+    graphs = clone_replace([*observed, *variables], fixed, rebuild_strict=False)
+    drawn = pm.draw(graphs, random_seed=random_seed, mode=INTERPRETED)
+    y = _labelled(model, {rv.name: drawn.pop(0) for rv in observed})
     if "latent_observed" in model.named_vars:
         path = pd.Series(drawn[known.index("latent")], y.index)
         y = pd.DataFrame(
@@ -141,8 +143,12 @@ def _shared_part(model: pm.Model, variable: TensorVariable, value: TensorVariabl
     return {shared: _constant(model, shared.name, value.data[0])}
 
 
-def _labelled(model: pm.Model, data: np.ndarray) -> Any:
+def _labelled(model: pm.Model, observed: dict[str, np.ndarray]) -> Any:
     """The draw under the model's time labels, with NaN at the times that it does not observe."""
+    data = next(iter(observed.values()))
+    if {"family", "column"} <= set(model.coords):
+        layout, labels = layout_of(model), (list(model.coords[dim]) for dim in ("time", "column"))
+        return pd.DataFrame(layout.as_given(layout.table(observed)), *labels)
     if "family" not in model.coords:
         return pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)
     y = as_given(observed_series(model, data), coding_of(model))

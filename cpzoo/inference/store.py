@@ -12,6 +12,7 @@ from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.distributions.introspect import INTERPRETED
 from cpzoo.inference.groups import completed, is_path, labelled, thinned_group
 from cpzoo.programs.base import Values
+from cpzoo.programs.family import family_of
 from cpzoo.results.likelihood import with_log_likelihood
 from cpzoo.results.posterior import THINNED
 
@@ -88,4 +89,5 @@ class Store:
         )
         terms = 8 * self.chains * length * groups_of(result)["observed_data"]["y"].size
         small = self.stride == 1 and terms <= PATH_BUDGET and "approximate" not in attrs
+        small &= family_of(model).log_likelihood is not None
         return with_log_likelihood(result) if small else result

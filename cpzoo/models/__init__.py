@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from cpzoo.models import _segmented_columns
 from cpzoo.models.autoregression import autoregression
 from cpzoo.models.binomial import binomial
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
@@ -31,3 +32,4 @@ __all__ = [
 
 #: Each model's description, from the file that bears its name.
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in __all__}
+FAMILIES[_segmented_columns.FAMILY.name] = _segmented_columns.FAMILY

@@ -40,6 +40,8 @@ def predictor(draws: Draws, first: int = 0) -> np.ndarray:
     """(draw, time) from the first time on, without the errors."""
     m, clock = draws["changepoints"] - first, draws["clock"][first:]
     total = regression_over_time(draws["beta"], draws["design"][first:], m)
+    if "offset" in draws:  # from the factors, in a column of a table
+        total += draws["offset"][:, first:]
     if "wave_changes" in draws:
         total += regression_over_time(season_by_regime(draws), waves_at(draws, clock), m)
     elif "season" in draws:
@@ -180,38 +182,49 @@ def _new_changes(
     return changed, np.concatenate(sizes, axis=-1)
 
 
+def _further_changes(
+    draws: Draws, future: Draws, clock: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """(draw, step): what they add to the predictor, and each new sigma or 0."""
+    changed, sizes = _new_changes(draws, future["begins"], rng)
+    added, pace = np.zeros(future["begins"].shape), clock[0] - draws["clock"][-1]
+    for kind, code in enumerate(draws["kind_code"][draws["kind_code"] != SPREAD]):
+        if code == SEASON:
+            waves = waves_at(draws, clock)[:, draws["wave_changes"] > 0]
+            steps = changed[..., kind, None] * sizes[..., kind : kind + waves.shape[1]]
+            added += (steps.cumsum(axis=1) * waves).sum(axis=-1)
+            continue
+        total = np.cumsum(changed[..., kind] * sizes[..., kind], axis=1)
+        added += (
+            pace * np.cumsum(total, axis=1)
+            if code == SLOPE
+            else total * future["design"][:, max(code - 1, 0)]
+        )
+    return added, changed[..., -1] * sizes[..., -1] * ("sigma_new" in draws)
+
+
 def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarray:
     """Steps are of the usual length, if the labels are uneven."""
-    past, horizon = draws["clock"], future["begins"].shape[1]
+    past, horizon = draws["clock"], len(future["design"])
     pace, likelihood = np.median(np.diff(past)), likelihood_of(draws)
     clock = past[-1] + pace * np.arange(1, horizon + 1)
-    fitted = _last(draws, draws["beta"]) @ future["design"].T
+    fitted = _last(draws, draws["beta"]) @ future["design"].T + future.get("offset", 0)
     if "season" in draws:
         fitted += _last(draws, season_by_regime(draws)) @ waves_at(draws, clock).T
     if "slope" in draws:
         fitted += _last(draws, draws["slope"])[:, None] * (
             clock - _last(draws, knots(draws))[:, None]
         )
-    changed, sizes = _new_changes(draws, future["begins"], rng)
-    for kind, code in enumerate(draws["kind_code"][draws["kind_code"] != SPREAD]):
-        if code == SEASON:
-            waves = waves_at(draws, clock)[:, draws["wave_changes"] > 0]
-            steps = changed[..., kind, None] * sizes[..., kind : kind + waves.shape[1]]
-            fitted += (steps.cumsum(axis=1) * waves).sum(axis=-1)
-            continue
-        total = np.cumsum(changed[..., kind] * sizes[..., kind], axis=1)
-        fitted += (
-            pace * np.cumsum(total, axis=1)
-            if code == SLOPE
-            else total * future["design"][:, max(code - 1, 0)]
-        )
+    new_sigmas = np.zeros(fitted.shape)
+    if "begins" in future:
+        added, new_sigmas = _further_changes(draws, future, clock, rng)
+        fitted += added
     if "sigma" in draws:
         law = LIKELIHOODS["normal"] if likelihood.has_link else likelihood
         shocks = law.draw(rng, np.ones(1), _shape(draws), fitted)
-        sigma = _last(draws, draws["sigma"]) if "sigma_new" in draws else draws["sigma"]
+        sigma = _last(draws, draws["sigma"]) if draws["sigma"].ndim > 1 else draws["sigma"]
         for step in range(horizon):
-            if "sigma_new" in draws:
-                sigma = np.where(changed[:, step, -1], sizes[:, step, -1], sigma)
+            sigma = np.where(new_sigmas[:, step] > 0, new_sigmas[:, step], sigma)
             shocks[:, step] *= sigma
         fitted += _continued(draws, shocks, rng) if "pacf" in draws else shocks
     if "ranks" in draws:

@@ -22,6 +22,8 @@ def rebuildable(builder: _Builder) -> _Builder:
     @wraps(builder)
     def build(*arguments: Any, **options: Any) -> pm.Model:
         model = builder(*arguments, **options)
+        if "column" in model.coords:  # a table is not refitted
+            return model
         given = signature(builder).bind(*arguments, **options)
         _CALLS[model] = (
             builder,

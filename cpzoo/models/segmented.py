@@ -15,15 +15,19 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from cpzoo.data.columns import as_table
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.errors import AutoregressiveErrors
 from cpzoo.distributions.types import Priors
 from cpzoo.engine.likelihoods.base import Likelihood
+from cpzoo.engine.placements import placement_prior
 from cpzoo.engine.priors import what_prior
 from cpzoo.models import _segmented_draws as from_draws
+from cpzoo.models._column_inputs import read_columns
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._process import observe_process
+from cpzoo.models._segmented_columns import segmented_columns
 from cpzoo.models.declare import (
     declare_changepoints,
     length,
@@ -43,7 +47,7 @@ from cpzoo.samplers.compiled_sweep import CompiledSweep
 
 @rebuildable
 def segmented(
-    y: SeriesLike,
+    y: SeriesLike | TableLike,
     covariates: TableLike | None = None,
     *,
     vary: str | Iterable[str] = "level",
@@ -64,19 +68,22 @@ def segmented(
     expected_changes: float | None = None,
     number: ArrayLike | None = None,
     priors: Priors | None = None,
+    factors: int | None = None,
 ) -> pm.Model:
     """Steps, bends or changes of spread, while everything else goes on.
 
     Parameters
     ----------
-    y : series
+    y : series or table
         NaN marks a missing value. If the labels are uneven, the trend and the season follow them.
+        The columns of a table share the times of their changes, and each change touches some of
+        them. Any argument up to ``trials`` may then be a dict, with a value for each column.
     covariates : DataFrame or array, optional
         Without the intercept, which is added as the first coefficient.
     vary : str or list of str
         What may change: any of "level", "slope", "season", "spread" and the covariates' names. With
         "slope" alone the line stays joined. With several, the posterior says which changed at each
-        change.
+        change. In a table "correlation" may change too, and each column's own noise then does.
     likelihood : "normal", "student_t", "poisson", "negative_binomial", "binomial" or "gamma"
         The last four have their usual links, the logarithm or the log odds. "gamma" is for positive
         measurements.
@@ -116,33 +123,38 @@ def segmented(
     priors : dict, optional
         PyMC distributions for "beta" and "slope" in the first regime, "season", "jump" (one for all
         that vary, or with a parameter for each), "sigma", "pacf", and "nu", "dispersion" or
-        "shape". The model's page lists the families that keep the compiled sampler.
+        "shape". The model's page lists the families that keep the compiled sampler. A table takes
+        those families alone, for all its columns, and a Normal for "loading".
+    factors : int, optional
+        How many latent series make a table's columns correlated. By default, as many as show.
     """
-    given = Inputs(
-        y,
-        covariates,
-        vary,
-        likelihood,
-        trend,
-        seasonal,
-        harmonics,
-        changing_seasons,
-        order,
-        Coding(
-            exposure=exposure,
-            trials=trials,
-            log=log,
-            ranks=ranks,
-            resolution=resolution,
-            smoothing=smoothing,
-        ),
-    )
+    terms = {"covariates": covariates, "vary": vary, "likelihood": likelihood, "trend": trend}
+    terms |= {"seasonal": seasonal, "harmonics": harmonics, "changing_seasons": changing_seasons}
+    terms |= {"order": order}
+    coding = {"exposure": exposure, "trials": trials, "log": log, "ranks": ranks}
+    coding |= {"resolution": resolution, "smoothing": smoothing}
+
+    def number_for(n: int) -> np.ndarray:
+        if number is None:
+            return number_prior(n, changepoints, min_segment, expected_changes)
+        if changepoints is not None or expected_changes is not None:
+            raise ValueError("number replaces changepoints and expected_changes; leave those out.")
+        return number_from_weights(n, number, min_segment)
+
+    if (table := as_table(y)) is not None:
+        placement = placement_prior(len(table), weights := number_for(len(table)), min_segment)
+        read = read_columns(table, terms | coding, factors, priors, placement)
+        return segmented_columns(*read, weights, min_segment)
+    if factors:
+        raise ValueError("factors is for a table of several columns.")
+    given = Inputs(y, **terms, coding=Coding(**coding))  # type: ignore[arg-type]
+    return _one_series(given, number_for(len(given.y)), min_segment, priors)
+
+
+def _one_series(
+    given: Inputs, number: np.ndarray, min_segment: int, priors: Priors | None
+) -> pm.Model:
     y, kinds = given.y, given.kinds
-    if number is None:
-        number = number_prior(len(y), changepoints, min_segment, expected_changes)
-    elif changepoints is not None or expected_changes is not None:
-        raise ValueError("number replaces changepoints and expected_changes; leave those out.")
-    number = number_from_weights(len(y), number, min_segment)
     priors = merge_priors(given.default_priors(), priors)
 
     with new_model(y, number, **given.coords()) as model:
@@ -183,7 +195,7 @@ def segmented(
                 mean += waves @ season
 
         noise = _declare_spread(priors, changed[:, -1] if "spread" in kinds else None, m)
-        _observe(y, given.likelihood, mean, data, priors, noise, order)
+        _observe(y, given.likelihood, mean, data, priors, noise, given.order)
     return FAMILY.sign(model)
 
 

@@ -26,9 +26,10 @@ from cpzoo.data.series import (
 from cpzoo.data.smoothing import check_smoothing
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions.autoregression import RootInverseGamma
+from cpzoo.engine.columns.problem import Column
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.likelihoods.base import Likelihood
-from cpzoo.engine.problem import Design, Series, default_parameters
+from cpzoo.engine.problem import Design, Parameters, Series, default_parameters
 from cpzoo.engine.terms.base import Term
 from cpzoo.engine.terms.level import Level
 from cpzoo.engine.terms.season import Wave, seasons_of, waves_of
@@ -101,26 +102,26 @@ class Inputs:
     ) -> None:
         if not isinstance(likelihood, str) or likelihood not in LIKELIHOODS:
             raise ValueError(f"likelihood must be one of {list(LIKELIHOODS)}; got {likelihood!r}.")
-        self.likelihood, self._coding = LIKELIHOODS[likelihood], coding
+        self.likelihood, self.coding = LIKELIHOODS[likelihood], coding
         coding.check(self.likelihood)
-        self._recorded = self._read(y)
-        require_observations(self._recorded, 3)
+        self.recorded = self._read(y)
+        require_observations(self.recorded, 3)
         if coding.smoothing is not None:
-            check_smoothing(coding.smoothing, len(self._recorded))
+            check_smoothing(coding.smoothing, len(self.recorded))
         self.y = on_scale(
-            self._recorded, coding.log, coding.ranks, coding.resolution, coding.smoothing
+            self.recorded, coding.log, coding.ranks, coding.resolution, coding.smoothing
         )
         if not (isinstance(order, int | np.integer) and 0 <= order <= min(len(self.y) - 3, 30)):
             raise ValueError(
                 f"order must be a whole number from 0 to 30, and at most len(y) - 3; got {order!r}."
             )
-        self._order, self._clock = int(order), clock_of(self.y.index)
+        self.order, self._clock = int(order), clock_of(self.y.index)
         if order and not self._clock.is_even:
             warn(UNEVEN_MEMORY, DataWarning)
         if self.likelihood.size_name == "trials":
-            self._size = as_trials(coding.trials, self.y).to_numpy(dtype=int)
+            self.size = as_trials(coding.trials, self.y).to_numpy(dtype=int)
         else:
-            self._size = as_exposure(coding.exposure, self.y).to_numpy()
+            self.size = as_exposure(coding.exposure, self.y).to_numpy()
         table, times = design_matrix(covariates, self.y), self._clock.times
         self.coefficients = list(table)
         terms: list[Term] = [Level(len(times))]
@@ -202,6 +203,12 @@ class Inputs:
             )
         return np.array([may_change and own in periods for own, waves in seasons for _ in waves])
 
+    def as_column(self, kinds: list[str], parameters: Parameters) -> Column:
+        """Return it as one of a table's, in which these kinds may change."""
+        series = Series.of(self.likelihood, self.y.to_numpy(), self.size)
+        orders = np.eye(self.order + 1)[-1].tolist()
+        return Column(series, self._design.varying(kinds), orders, parameters)
+
     def acts_on(self, targets: list[str]) -> np.ndarray:
         """(jump, target): 1 where that kind of jump adds to that coefficient."""
         names = [INTERCEPT if kind == "level" else kind for kind in self.jumps]
@@ -211,7 +218,7 @@ class Inputs:
         optional = {
             "jump_kind": list(self.jumps),
             "wave": [wave.label for wave in self.waves],
-            "lag": range(1, self._order + 1),
+            "lag": range(1, self.order + 1),
         }
         return {"coefficient": self.coefficients, "kind": self.kinds} | {
             k: v for k, v in optional.items() if v
@@ -219,26 +226,26 @@ class Inputs:
 
     def declare_data(self) -> dict[str, TensorVariable]:
         """Declare what the model computes with, and what its results need."""
-        data, coding = constants(self._design, self.likelihood), self._coding
+        data, coding = constants(self._design, self.likelihood), self.coding
         data |= {"logarithm": np.array(1)} if coding.log else {}
         data |= {"ranks": np.array(1)} if coding.ranks else {}
         data |= {"smoothing": np.array(float(coding.smoothing))} if coding.smoothing else {}
         if coding.ranks or coding.resolution or coding.smoothing:
-            data["recorded"] = self._recorded.fillna(0).to_numpy()
+            data["recorded"] = self.recorded.fillna(0).to_numpy()
             data["modelled"] = self.y.fillna(0).to_numpy()
         if self.likelihood.size_name:
-            data[self.likelihood.size_name] = self._size
+            data[self.likelihood.size_name] = self.size
         return {
             name: pm.Data(name, each, dims=_DIMENSIONS.get(name, "time" if each.ndim else None))
             for name, each in data.items()
         }
 
     def default_priors(self) -> dict[str, TensorVariable]:
-        series = Series.of(self.likelihood, self.y.to_numpy(), self._size)
-        parameters = default_parameters(series, self._design, self._order)
+        series = Series.of(self.likelihood, self.y.to_numpy(), self.size)
+        parameters = default_parameters(series, self._design, self.order)
         shape = parameters.pop(self.likelihood.shape_name, None)
         priors = {name: _FAMILIES[name](*each) for name, each in parameters.items()}
         if shape is not None:
-            own = np.array(shape)[:, min(self._order, 1)]
+            own = np.array(shape)[:, min(self.order, 1)]
             priors[self.likelihood.shape_name] = pm.LogNormal.dist(*own)
         return priors

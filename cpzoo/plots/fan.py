@@ -2,15 +2,34 @@
 
 from typing import cast
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpzoo.plots.panels import DATA, FIT, legend_on_top, time_axis
+from cpzoo.plots.panels import DATA, FIT, as_written, legend_on_top, time_axis
 from cpzoo.results.forecast import Forecast
 
+#: The most columns of a table that are drawn.
+_MOST = 8
 
-def fan(forecast: Forecast, ax: Axes) -> Figure:
+
+def fans(forecast: Forecast, ax: Axes | None) -> Figure:
+    """A table's first columns get one each."""
+    if "column" not in forecast.draws.dims:
+        return _fan(forecast, ax or plt.subplots(figsize=(10, 3.6), layout="constrained")[1])
+    if ax is not None:
+        raise ValueError("The forecast of a table needs a figure of its own, so pass no ax.")
+    names = forecast.y.columns[:_MOST]
+    size = 10, 1 + 1.8 * len(names)
+    figure, axes = plt.subplots(len(names), figsize=size, squeeze=False, layout="constrained")
+    for j, own in enumerate(axes.flat):
+        _fan(Forecast(forecast.draws.isel(column=j), forecast.y.iloc[:, j], []), own)
+        own.set(title="Forecast" * (j == 0), ylabel=as_written(names[j]))
+    return figure
+
+
+def _fan(forecast: Forecast, ax: Axes) -> Figure:
     """Several paths are shown as their total."""
     y, draws = forecast.y, forecast.draws
     if y.ndim > 1:

@@ -1,5 +1,6 @@
 """The panels that figures of a series are made of."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import ClassVar
 
@@ -18,6 +19,7 @@ from cpzoo.results.summary import Summary
 
 DATA, FIT, CHANGE = "0.25", "#1f6fb2", "#d1495b"
 _MOST_MARKED = 40
+Mosaic = list[list[str]]
 
 
 def as_written(name: object) -> str:
@@ -90,6 +92,22 @@ class Panels:
 
     def __init__(self, summary: Summary) -> None:
         self._summary = summary
+
+    def _check(self, names: Iterable[str], kind: object, layouts: Iterable[str]) -> None:
+        if not names or not set(names) <= set(self.names):
+            raise ValueError(f"kind must be one of {[*layouts, *self.names]}; got {kind!r}.")
+
+    def mosaic(self, kind: str | list[str]) -> Mosaic:
+        """Return the panels of a layout, or of a list, row by row."""
+        rows = self.layouts.get(kind, [[kind]]) if isinstance(kind, str) else [[k] for k in kind]
+        self._check([name for row in rows for name in row], kind, self.layouts)
+        return rows
+
+    def height(self, mosaic: Mosaic) -> float:
+        return 1 + 2.6 * len(mosaic)
+
+    def draw(self, name: str, ax: Axes) -> None:
+        getattr(self, name)(ax)
 
     @cached_property
     def _posterior(self) -> Posterior:

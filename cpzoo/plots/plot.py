@@ -1,6 +1,6 @@
 """Figures of a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
@@ -10,9 +10,11 @@ from matplotlib.figure import Figure, SubFigure
 
 from cpzoo._compat import Result
 from cpzoo.plots.binned import LONGEST_UNBINNED, BinnedPanels
-from cpzoo.plots.fan import fan
+from cpzoo.plots.column_panels import ColumnPanels
+from cpzoo.plots.fan import fans
 from cpzoo.plots.panels import Panels, as_written
 from cpzoo.plots.path_panels import PathPanels
+from cpzoo.results.columns import ColumnsSummary
 from cpzoo.results.forecast import Forecast
 from cpzoo.results.grouped import GroupedSummary
 from cpzoo.results.multipath import MultipathSummary
@@ -40,7 +42,8 @@ def plot(
         location, the fit and the residuals' partial autocorrelations. Or name the panels: "fit",
         "location", "number", "trace", "pacf", "latent", and "adjusted" for the series without its
         season and covariates. For several paths they are "fit", "heatmap", "timing", "number" and
-        "trace".
+        "trace". For a table they are "fit", which stacks up to eight columns, "map", "location",
+        "number" and "trace".
     ax : Axes, optional
         Where to draw a single panel.
     model : pm.Model, optional
@@ -49,7 +52,7 @@ def plot(
         Add to the "fit" panel what the model would have expected had nothing changed.
     """
     if isinstance(result, Forecast):
-        return fan(result, ax or plt.subplots(figsize=(10, 3.6), layout="constrained")[1])
+        return fans(result, ax)
     if isinstance(result, Summary) and model is None:
         summary = result
     else:
@@ -78,28 +81,24 @@ def _draw(
     counterfactual: bool,
 ) -> Figure:
     long = summary.y.ndim == 1 and len(summary.y) > LONGEST_UNBINNED
-    many_paths = isinstance(summary, MultipathSummary)
-    panels = (PathPanels if many_paths else BinnedPanels if long else Panels)(summary)
-    known = panels.names
-    layout: Any = (
-        panels.layouts.get(kind, [[kind]]) if isinstance(kind, str) else [[name] for name in kind]
+    usual = BinnedPanels if long else Panels
+    panels = {MultipathSummary: PathPanels, ColumnsSummary: ColumnPanels}.get(type(summary), usual)(
+        summary
     )
+    layout: Any = panels.mosaic(kind if isinstance(kind, str) else list(kind))
     names = {name for row in layout for name in row}
-    if not names or not names <= set(known):
-        raise ValueError(f"kind must be one of {[*panels.layouts, *known]}; got {kind!r}.")
+    if counterfactual and isinstance(summary, ColumnsSummary):
+        raise ValueError("counterfactual is for a single series.")
     if within is not None:
         axes = within.subplot_mosaic(layout)
     elif ax is None:
-        size = (10, 1 + 2.6 * len(layout))
+        size = (10, panels.height(layout))
         axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")[1]
     elif len(names) == 1:
         axes = dict.fromkeys(names, ax)
     else:
-        raise ValueError('ax takes a single panel, such as kind="fit".')
+        raise ValueError('ax takes a single panel, such as kind="fit", or for a table kind="map".')
     for name, panel in axes.items():
-        draw: Callable[[Axes], None] = getattr(
-            panels, "counterfactual" if counterfactual and name == "fit" else name
-        )
-        draw(panel)
+        panels.draw("counterfactual" if counterfactual and name == "fit" else name, panel)
         panel.spines[["top", "right"]].set_visible(False)
     return cast(Figure, panel.figure)

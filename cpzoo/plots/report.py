@@ -14,6 +14,7 @@ import pandas as pd
 
 from cpzoo import __version__
 from cpzoo.plots.plot import plot
+from cpzoo.results.columns import PlainColumns
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.sentences import figure, percent, probability_text
 from cpzoo.results.summary import Summary
@@ -67,6 +68,12 @@ def _image(summary: Summary, kind: str, description: str) -> str:
     return f'<img alt="{description}" src="data:image/png;base64,{encoded}">\n'
 
 
+def _section(heading: str, table: pd.DataFrame) -> str:
+    return (
+        f'<h2>{heading}</h2>\n<div class="scrolls">{table.to_html(index=False, border=0)}</div>\n'
+    )
+
+
 def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
     (lead, *rest), plain = summary.sentences(), summary.plainly()
     body = (
@@ -77,19 +84,20 @@ def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
         "overview",
         "The data with their fit, where the changes fall, and how many there are",
     )
-    if Posterior(summary).has_background:
+    if summary.y.ndim == 1 and Posterior(summary).has_background:
         body += _image(summary, "adjusted", "The data without their season and covariates")
     if len(summary.changepoints):
-        table = plain.changes_table(None).to_html(index=False, border=0)
-        body += f'<h2>Changes</h2>\n<div class="scrolls">{table}</div>\n'
-    if len(summary.changepoints) and not plain.is_long:
-        table = plain.regimes_table(summary.segments["data_mean"]).to_html(index=False, border=0)
-        body += f'<h2>Regimes</h2>\n<div class="scrolls">{table}</div>\n'
+        body += _section("Changes", plain.changes_table(None))
+    if len(summary.changepoints) and isinstance(plain, PlainColumns):
+        body += _section("Columns", plain.effects_table(None))
+    elif len(summary.changepoints) and not plain.is_long:
+        body += _section("Regimes", plain.regimes_table(summary.segments["data_mean"]))
     body += "<h2>What was read, and what was allowed for</h2>\n"
     body += _paragraphs([summary.read or plain.read(), *summary.remarks])
     if details:
         body += f'<h2>Details</h2>\n<pre class="scrolls">{escape(summary.details())}</pre>\n'
-    return _page(f"Changes in {summary.y.name}, from {source}", body)
+    name = summary.y.name if summary.y.ndim == 1 else f"{summary.y.shape[1]:,} columns"
+    return _page(f"Changes in {name}, from {source}", body)
 
 
 def _numbers(y: pd.Series) -> np.ndarray:
@@ -124,24 +132,41 @@ def _small_plot(y: pd.Series, changes: list[int]) -> str:
     )
 
 
+def _column_of(y: pd.Series | pd.DataFrame, effect: Row) -> tuple[pd.Series, str]:
+    """Return the series that an effect is in, and in a table what to call it."""
+    if y.ndim == 1:
+        return y, ""
+    return y[effect["column"]], f"{effect['column']}: "
+
+
 class _Largest(NamedTuple):
     """A series' largest change. Its share is of the level before it, or else of the mean size."""
 
     share: float = 0.0
     text: str = ""
     time: str = ""
+    #: In a table, the column that it is in.
+    place: int = 0
 
 
 def _largest(row: Row, y: pd.Series | None) -> _Largest:
     found = [_Largest(time=row["first_after"][0] if row["first_after"] else "")]
     for effect in row["effects"] if row["effects"] and y is not None else ():
         is_slope, relative = effect["kind"] == "slope", effect["relative"]
+        own, name = _column_of(y, effect)
         moved = effect["size"] * (len(y) - effect["m"] if is_slope else 1)  # type: ignore[arg-type]
         has_share = relative is not None and not is_slope
-        share = relative if has_share else moved / (np.nanmean(np.abs(_numbers(y))) or 1)
+        share = relative if has_share else moved / (np.nanmean(np.abs(_numbers(own))) or 1)
         size = percent(share, "+") if has_share else "+" * (moved > 0) + figure(effect["size"])
         time = row["first_after"][row["m"].index(effect["m"])]
-        found.append(_Largest(abs(share), f"{effect['kind']} {size}{' a step' * is_slope}", time))
+        found.append(
+            _Largest(
+                abs(share),
+                f"{name}{effect['kind']} {size}{' a step' * is_slope}",
+                time,
+                y.columns.get_loc(own.name) if name else 0,
+            )
+        )
     return max(found)
 
 
@@ -149,7 +174,12 @@ def _table_row(name: Hashable, row: Row, y: pd.Series | None, largest: _Largest)
     p, remark = row["p_change"], row["error"] or row["warnings"]
     word = "Failed" if row["error"] else "Warning"
     cells = [
-        (None, "" if y is None else _small_plot(y, row["m"] or [])),
+        (
+            None,
+            ""
+            if y is None
+            else _small_plot(pd.DataFrame(y).iloc[:, largest.place], row["m"] or []),
+        ),
         ("", "") if p is None else (f"{p:.4f}", probability_text(p)),
         (None, "" if p is None else f"{row['n_changes']:.0f}"),
         (f"{largest.share:.6g}" if largest.text else "", escape(largest.text)),

@@ -46,6 +46,8 @@ class Program(ABC):
     cost: float
     #: Default warm-up, and sweeps per stored draw when the length of the run is left to `fit`.
     tune, thin = 500, 1
+    #: The draws of each chain that are enough to plot a fit and to forecast.
+    glimpse = 200
     #: The size of the numbers that cancel in the model's log density; by default the data's total.
     magnitude: float | None = None
     #: Whether there is a faster, approximate way, and whether the model is large enough to need it.

@@ -19,6 +19,7 @@ from cpzoo.programs.base import Program
 from cpzoo.programs.segmented_draws import Draws
 
 __all__ = ["Draws", "Effect", "Family", "family_of"]
+UNSCORED = "The values of a table cannot be scored one by one, since its columns share their noise."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +35,9 @@ class Family:
     steps: Callable[[pm.Model, str, list[TensorVariable]], list[BlockedStep]]
     #: The mean and variance of the observation at each time, for each draw.
     moments: Callable[[Draws], tuple[np.ndarray, np.ndarray]]
-    #: Each observation's log likelihood, for each draw; NaN where there is none.
-    log_likelihood: Callable[[Draws], np.ndarray]
+    #: Each observation's log likelihood, for each draw; NaN where there is none. It is None if
+    #: the observations cannot be scored one by one.
+    log_likelihood: Callable[[Draws], np.ndarray] | None
     #: Predictive draws (draw, step), from the draws and the data and parameters of each step.
     forecast: Callable[[Draws, Draws, np.random.Generator], np.ndarray]
     #: What changes, in the data's units, from the draws and the names of the design's columns.
@@ -48,6 +50,12 @@ class Family:
     conjugate: bool = False
     #: Whether it takes one series, ``y``, and nothing else, so that `cpzoo.detect` can use it.
     for_detect: bool = True
+
+    def scores(self, draws: Draws) -> np.ndarray:
+        """Return `log_likelihood`, or raise an error that says why there is none."""
+        if self.log_likelihood is None:
+            raise ValueError(UNSCORED)
+        return self.log_likelihood(draws)
 
     @property
     def name(self) -> str:

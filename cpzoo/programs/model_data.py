@@ -16,11 +16,11 @@ from cpzoo.errors import UnsupportedModelError
 Point = dict[str, np.ndarray]
 
 
-def observed_values(model: pm.Model) -> np.ndarray:
+def observed_values(model: pm.Model, name: str = "y") -> np.ndarray:
     """The observations as they were given, before PyMC's cast to integers."""
-    if model.named_vars.get("y") not in model.observed_RVs:
-        raise UnsupportedModelError("the model has no observations named y")
-    value = model.rvs_to_values[model["y"]]
+    if model.named_vars.get(name) not in model.observed_RVs:
+        raise UnsupportedModelError(f"the model has no observations named {name}")
+    value = model.rvs_to_values[model[name]]
     if value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
         value = value.owner.inputs[0]
     return np.asarray(data_value(value), dtype=float)

@@ -7,7 +7,6 @@ import pymc as pm
 
 from cpzoo.data.series import LARGEST_DISPERSED_COUNT, LONG, as_positive
 from cpzoo.distributions import introspect
-from cpzoo.distributions.autoregression import RootInverseGammaRV
 from cpzoo.engine import density, start
 from cpzoo.engine.likelihoods import likelihood_with_code
 from cpzoo.engine.long.reference import FEWEST, Reference
@@ -31,6 +30,7 @@ from cpzoo.programs.model_data import (
     read_counts,
 )
 from cpzoo.programs.segmented_draws import CODES, covariate_terms
+from cpzoo.programs.segmented_priors import parameters_of
 
 #: Where a term's coefficients are, by the key of its prior.
 _COEFFICIENTS = {"beta": "beta_first", "slope": "slope_first", "season": "season"}
@@ -111,43 +111,18 @@ class SegmentedProgram(Program):
         kinds = {code: kind for kind, code in CODES.items()} | dict(enumerate(names[1:], 2))
         return Design(clock, terms, [kinds[code] for code in data_value(named(model, "kind_code"))])
 
-    def _prior(self, name: str, read: Callable) -> np.ndarray:
-        if (values := read(named(self.model, name, free=True))) is None:
-            raise UnsupportedModelError(
-                f"the prior of {name} is not of the family it was derived for"
-            )
-        return np.array(values, dtype=float)
-
     def _priors(self, design: Design, lags: int) -> Parameters:
-        found, is_covered = Parameters(), True
-        for key in {term.prior_key for term in design.terms}:
-            mean, precision = self._prior(_COEFFICIENTS[key], introspect.as_normal)
-            found[key] = mean, precision**-0.5
-        if design.changing:
-            jump = self._prior("jump", introspect.as_centred_student)
-            found["jump"], is_covered = (jump[1, 0], jump[0, 0]), bool((jump == jump[:, :1]).all())
+        names = {term.prior_key: _COEFFICIENTS[term.prior_key] for term in design.terms}
+        names |= {"jump": "jump" * bool(design.changing), "pacf": "pacf" * bool(lags)}
+        names |= {"sigma": self._sigma, self._shape: self._shape}
+        found: Parameters = {
+            key: parameters_of(key, named(self.model, name, free=True))
+            for key, name in names.items()
+            if name
+        }
         if len(design.kinds) > 1:
             what = introspect.parameters(named(self.model, "what", free=True))[0]
             found["what"] = data_value(what).ravel(), ()
-        if self._sigma:
-            sigma = self._prior(
-                self._sigma, lambda rv: introspect.fixed_parameters(rv, RootInverseGammaRV)
-            ).reshape(2, -1)
-            found["sigma"], is_covered = (
-                tuple(sigma[:, 0]),
-                is_covered and not np.ptp(sigma, 1).any(),
-            )
-        if lags:
-            pacf = self._prior("pacf", introspect.as_bounded_normal)
-            found["pacf"] = pacf[0], np.maximum(pacf[1], 1e-200) ** -0.5
-            is_covered &= bool((np.abs(pacf[2:]) == 1).all())
-        if self._shape:
-            mean, precision = self._prior(self._shape, introspect.as_log_normal)
-            found[self._shape] = mean, precision**-0.5
-        if not is_covered:
-            raise UnsupportedModelError(
-                "a prior differs between regimes, or narrows the range of pacf"
-            )
         return found
 
     def point(self, values: Values) -> Point:

@@ -17,15 +17,18 @@ from cpzoo.engine.terms.base import Term
 #: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
 Draws = dict[str, np.ndarray]
 TITLE = "a regression in which only some things change"
+JOINT_TITLE = "a regression for each column, whose changes fall at shared times"
 #: The entries of ``kind_code``. The coefficient of the design's column j has 1 + j.
 SEASON, SPREAD, LEVEL, SLOPE = -2, -1, 0, 1
-CODES = {"season": SEASON, "spread": SPREAD, "level": LEVEL, "slope": SLOPE}
+CODES = {"season": SEASON, "spread": SPREAD, "level": LEVEL, "slope": SLOPE, "correlation": -3}
 
 
-def kinds_in_order(covariates: Sequence[str], has_season: bool) -> list[str]:
+def kinds_in_order(
+    covariates: Sequence[str], has_season: bool, is_table: bool = False
+) -> list[str]:
     """Return all that could change. A covariate that is named "season" keeps that name."""
     seasons = ["season"] * (has_season and "season" not in covariates)
-    return ["level", "slope", *covariates, *seasons, "spread"]
+    return ["level", "slope", *covariates, *seasons, *["correlation"] * is_table, "spread"]
 
 
 def _term_type(name: str) -> type[Term]:

@@ -54,7 +54,7 @@ def effect_table(
     effects: Sequence[Effect],
     draws: np.ndarray,
     changes: pd.DataFrame,
-    y: pd.Series,
+    y: pd.Series | pd.DataFrame,
     level: float,
     transient: float = 0.0,
 ) -> pd.DataFrame:
@@ -66,9 +66,10 @@ def effect_table(
     """
     rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
     reshaped = list[int]()  # where a season changed its shape far more than its swing
-    signed = bool((np.asarray(y) < 0).any())
+    signed, owners = np.atleast_1d((np.asarray(y) < 0).any(axis=0)), list[tuple[int, ...]]()
     ends = np.column_stack([changes[name].to_numpy() for name in ("m", "m_lower", "m_upper")])
-    gaps, borders = Gaps(y), _borders(ends[:, 0], len(y))
+    gaps = Gaps(y if y.ndim == 1 else y.max(axis=1))
+    borders = _borders(ends[:, 0], len(y))
     lengths = np.diff(ends[:, 0], prepend=0, append=len(y))
     for i, (chosen, slots) in enumerate(_matching(draws, ends, borders)):
         m, low, high = ends[i]
@@ -88,18 +89,17 @@ def effect_table(
         ]
         likeliest = max((np.mean(each) for each in changed), default=0)
         for effect, mask in zip(effects, changed, strict=False):
+            if not mask.any() or mask.mean() < min(0.5, likeliest):
+                continue
             at = chosen[mask], slots[mask]
             if effect.changed is None:
                 before = effect.before[at[0], outer[0][mask]]
                 after = effect.after[at[0], outer[1][mask]]
             else:
                 before, after = _across(effect, at, is_near[mask] & effect.changed[at[0]])
-            if (
-                not mask.any()
-                or mask.mean() < min(0.5, likeliest)
-                or np.isnan(after - before).any()
-            ):
+            if np.isnan(after - before).any():
                 continue
+            owners.append(effect.columns)
             size, relative = quantiles(after - before, shares), np.full(3, np.nan)
             if effect.kind == "season" and median(effect.extent[at]) > 3 * abs(size[0]):
                 reshaped.append(int(m))
@@ -110,8 +110,8 @@ def effect_table(
             elif (
                 quantiles(before, 0.001) > 0
                 and quantiles(after, 0.001) >= 0
-                and effect.kind != "slope"
-                and not (signed and effect.kind == "level")
+                and effect.kind not in ("slope", "correlation")
+                and not (signed[effect.columns[:1] or 0] and effect.kind == "level")
             ):
                 relative = quantiles(after / np.maximum(before, 1e-100) - 1, shares)
             rows.append(
@@ -129,6 +129,9 @@ def effect_table(
     kinds = pd.Series([row[1] for row in rows])
     columns = np.array([row[0] for row in rows], int), kinds, *values.T
     table = pd.DataFrame(dict(zip(EFFECT_COLUMNS, columns, strict=True)))
+    for place, name in enumerate(("column", "partner") if y.ndim > 1 else ()):
+        names = [y.columns[each[place]] if place < len(each) else None for each in owners]
+        table[name] = pd.Series(names, dtype=object)
     table.attrs = {
         "nouns": {each.kind: each.noun for each in effects},
         "unit": clock_of(y.index).unit,

@@ -29,7 +29,7 @@ _LARGEST = 50_000_000
 
 @dataclass(repr=False, eq=False)
 class Forecast:
-    """``draws`` has the dimensions draw and time (and path); ``y`` is the series so far."""
+    """``draws`` has the dimensions draw and time (and path or column); ``y`` is the series so far."""
 
     draws: xr.DataArray
     y: pd.Series | pd.DataFrame
@@ -87,11 +87,14 @@ def forecast(
         return _own_forecast(posterior, horizon, covariates, sizes, further_changes, rng)
     family, y = posterior.family, posterior.y
     draws = posterior.sample(paths=posterior.has_draws_over_time or len(y) <= LONG)
-    _check_horizon(horizon, len(draws["changepoints"]))
+    _check_horizon(horizon, len(draws["changepoints"]) * y.size // len(y))
     labels = following(y.index, horizon)
     notes: list[str] = []
     future = _future_data(posterior, labels, covariates, sizes)
-    if y.ndim > 1:
+    if posterior.layout:
+        if further_changes:
+            raise ValueError("further_changes is for a single series, and not for a table.")
+    elif y.ndim > 1:
         if further_changes:
             raise ValueError("further_changes does not apply: each path changes once at most.")
         last = np.take_along_axis(
@@ -105,7 +108,9 @@ def forecast(
             if "regime" in v.dims
         ]
         future |= _future_regimes(draws, names, horizon, further_changes, rng, notes)
-    coords = {"time": labels} | ({"path": y.columns} if y.ndim > 1 else {})
+    coords = {"time": labels} | (
+        {"column" if posterior.layout else "path": y.columns} if y.ndim > 1 else {}
+    )
     values = xr.DataArray(
         family.forecast(draws, future, rng), dims=["draw", *coords]
     ).assign_coords(coords)

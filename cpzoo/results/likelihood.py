@@ -10,6 +10,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from cpzoo._compat import Result, groups_of, make_result
+from cpzoo.programs.family import UNSCORED
 from cpzoo.results.own.graph import ModelGraph
 from cpzoo.results.posterior import THINNED, Posterior
 
@@ -33,7 +34,7 @@ class _OnDemand(BackendArray):
         family, size = posterior.known_family(), max(1, _BLOCK // (self._scored.size * len(values)))
         for first in range(0, self.shape[1], size):
             block = slice(first, first + size)
-            terms = family.log_likelihood(posterior.sample(block))[:, self._scored]
+            terms = family.scores(posterior.sample(block))[:, self._scored]
             values[:, block] = terms.reshape(len(values), -1, self.shape[2])
         return values
 
@@ -73,6 +74,8 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
             raise ValueError("The log likelihood of your own model needs that model: pass model=.")
         terms = ModelGraph(posterior.model, groups).log_likelihood()
         return make_result(groups | {"log_likelihood": terms})
+    if posterior.family.log_likelihood is None:
+        raise ValueError(UNSCORED)
     observed, sizes = groups["observed_data"]["y"], groups["posterior"].sizes
     if (stride := -(-sizes["chain"] * sizes["draw"] * observed.size // _MOST_TERMS)) > 1:
         if _MOST_TERMS // observed.size < _FEWEST_DRAWS:

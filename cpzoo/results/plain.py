@@ -11,7 +11,7 @@ from cpzoo.results.sentences import clear_ones, figure, movement, percent, proba
 from cpzoo.results.times import Times
 
 #: A change with this probability is told as a fact.
-_SURE = 0.8
+SURE = 0.8
 #: With more stories than this they print as a table, which shows no more rows than the second.
 _STORIES, ROWS = 3, 12
 #: A change is the return of the one before if it ends this near to where that began, as a share
@@ -19,7 +19,9 @@ _STORIES, ROWS = 3, 12
 _BACK = 0.3
 
 
-class _Change(NamedTuple):
+class Change(NamedTuple):
+    """A reported one."""
+
     m: int
     lower: int
     upper: int
@@ -32,7 +34,7 @@ class _Change(NamedTuple):
     def is_sure(self) -> bool:
         """Whether it is likely, and it is clear what it did. A season may change its shape."""
         is_clear = [e["lower"] * e["upper"] > 0 or e["kind"] == "season" for e in self.effects]
-        return self.probability >= _SURE and any(is_clear or [True])
+        return self.probability >= SURE and any(is_clear or [True])
 
 
 def _from_to(before: float, after: float) -> str:
@@ -57,7 +59,7 @@ def _margin(there: dict, back: dict) -> float:
     return max(np.hypot(*widths), abs(there["size"]) / 20)
 
 
-def _returns(first: _Change, second: _Change) -> bool:
+def _returns(first: Change, second: Change) -> bool:
     there, back = ([*each.effects, None][0] for each in (first, second))
     if there is None or back is None or there["kind"] != back["kind"] or there["kind"] == "slope":
         return False
@@ -80,19 +82,27 @@ class Plain:
         self._nouns, self._unit = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step")
         self._sought = effects.attrs.get("sought", self._nouns)
         self._reshaped = effects.attrs.get("reshaped", ())
-        self._name = y.name if isinstance(y.name, str) and y.name.strip() else "the series"
-        own = {m: clear_ones(rows).to_dict("records") for m, rows in effects.groupby("m")}
+        self._name = self._name_of(y)
+        own = {m: self._worth_telling(rows).to_dict("records") for m, rows in effects.groupby("m")}
         columns = changes.reindex(columns=["m", "m_lower", "m_upper", "probability", "duration"])
         rows = columns.fillna(1).astype({"duration": int}).itertuples(index=False)
-        self._changes = [_Change(*row, own.get(row[0], [])) for row in rows]  # type: ignore[call-arg]
+        self._changes = [Change(*row, own.get(row[0], [])) for row in rows]  # type: ignore[call-arg]
         #: Each is a change, or an episode: a change and its return.
-        self._stories: list[list[_Change]] = []
+        self._stories: list[list[Change]] = []
         for change in self._changes:
             last = self._stories[-1] if self._stories else []
-            if len(last) == 1 and _returns(last[0], change):
+            if len(last) == 1 and y.ndim == 1 and _returns(last[0], change):
                 last.append(change)
             else:
                 self._stories.append([change])
+
+    @staticmethod
+    def _name_of(y: pd.Series) -> str:
+        return y.name if isinstance(y.name, str) and y.name.strip() else "the series"
+
+    @staticmethod
+    def _worth_telling(rows: pd.DataFrame) -> pd.DataFrame:
+        return clear_ones(rows)
 
     def _effect(self, effect: dict, name: str) -> str:
         kind, noun = effect["kind"], self._nouns.get(effect["kind"], effect["kind"])
@@ -113,14 +123,14 @@ class Plain:
         verbs = ("grew", "shrank") if kind == "season" else ("rose", "fell")
         return f"{subject} {movement(effect, self._unit, verbs)}"
 
-    def _what(self, change: _Change) -> str:
+    def _what(self, change: Change) -> str:
         order = sorted(change.effects, key=lambda each: each["kind"] not in ("season", "bursts"))
         parts = [self._effect(each, self._name) for each in order]
         if [each["kind"] for each in order] == ["bursts", "level"]:
             return f"{parts[0]}, and so its mean {movement(order[1], self._unit)}"
         return " and ".join(parts) or f"{self._name} changed"
 
-    def _story(self, story: list[_Change]) -> str:
+    def _story(self, story: list[Change]) -> str:
         first, times, what = story[0], self._times, self._what(story[0])
         if len(story) == 2:
             span = f"from {times.name(first.m)} to {times.name(story[1].m - 1)}"
@@ -141,13 +151,15 @@ class Plain:
             when += _from_to(before, after) if 0 != before != after != 0 else ""
         return f"{what} {when}.{' Its average did not change.' * self._keeps_average(first)}"
 
-    def _keeps_average(self, change: _Change) -> bool:
+    def _keeps_average(self, change: Change) -> bool:
         """Only a model whose level could have changed can say so."""
         return [each["kind"] for each in change.effects] == ["season"] and "level" in self._sought
 
-    def _place(self, change: _Change) -> str:
+    def _place(self, change: Change) -> str:
         times = self._times
-        if gap := Gaps(self._y).holding(change.lower, change.upper):
+        if gap := Gaps(self._y if self._y.ndim == 1 else self._y.max(axis=1)).holding(
+            change.lower, change.upper
+        ):
             ends = f"from {times.name(gap[0])} to {times.name(gap[1] - 1)}"
             return f"among or beside the missing values {ends}"
         if change.lower == change.upper:
@@ -155,17 +167,17 @@ class Plain:
         ends = f"{times.name(change.lower)} and {times.name(change.upper)}"
         return f"between {ends} ({self._level:.0%} interval)"
 
+    def _size(self, index: int) -> float:
+        change, *later = self._changes[index : index + 2]
+        stop = later[0].m if later else len(self._y)
+        reach = {"slope": (stop - change.m) / 2, "level": 1, "season": 0.5, "spread": 1}
+        sizes = [abs(each["size"]) * reach.get(each["kind"], 0) for each in change.effects]
+        return max(sizes, default=0)
+
     def _by_size(self) -> list[int]:
         """Return the changes' indices: the sure ones first, and among those the largest."""
-        stops = [change.m for change in self._changes[1:]] + [len(self._y)]
-
-        def rank(index: int) -> tuple[bool, float]:
-            change = self._changes[index]
-            reach = {"slope": (stops[index] - change.m) / 2, "level": 1, "season": 0.5, "spread": 1}
-            sizes = [abs(each["size"]) * reach.get(each["kind"], 0) for each in change.effects]
-            return change.is_sure, max(sizes, default=0)
-
-        return sorted(range(len(self._changes)), key=rank, reverse=True)
+        ranks = [(change.is_sure, self._size(i)) for i, change in enumerate(self._changes)]
+        return sorted(range(len(ranks)), key=ranks.__getitem__, reverse=True)
 
     @property
     def is_long(self) -> bool:
@@ -173,7 +185,7 @@ class Plain:
 
     def _without_a_sure_change(self, chance: str) -> str:
         p, name = self._p_change, self._name
-        if p >= _SURE:
+        if p >= SURE:
             verb = "changed" if p >= 0.95 else "probably changed"
             return f"{name} {verb}, but it is not clear when or how. {chance}"
         if p < 0.5:
@@ -212,11 +224,14 @@ class Plain:
                 lines.append(f"{odds}, {self._story(story)} That would be {self._place(story[0])}.")
         return [f"T{line[1:]}" if line.startswith("the ") else line for line in lines]
 
+    def _in_brief(self, change: Change) -> str:
+        return "; ".join(self._effect(each, "") for each in change.effects)
+
     def changes_table(self, most: int | None = ROWS) -> pd.DataFrame:
         """Return a row for each change, or for so many of the largest."""
         times, rows = self._times, []
         for change in (self._changes[i] for i in sorted(self._by_size()[:most])):
-            what = "; ".join(self._effect(each, "") for each in change.effects)
+            what = self._in_brief(change)
             if change.duration > 1:
                 what += f" over {times.length(change.m, change.m + change.duration)}"
             ends = dict.fromkeys(map(times.name, (change.lower, change.upper)))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from cpzoo._compat import Result, groups_of, make_result
 from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
+from cpzoo.programs.column_layout import Layout
 from cpzoo.programs.family import Draws, Family
 from cpzoo.programs.model_data import as_given
 from cpzoo.programs.segmented_draws import is_trend
@@ -91,6 +92,14 @@ class Posterior:
         #: Whether this is the multipath model, in which each path has one change of its own.
         self.has_paths = bool(self.family) and "path" in self.draws["changepoints"].dims
 
+    @cached_property
+    def layout(self) -> Layout | None:
+        """How a table's columns lie in the variables, if this is the model of one."""
+        if not (self.family and "column" in self.constants.dims):
+            return None
+        data = {str(name): each.to_numpy() for name, each in self.constants.items()}
+        return Layout(data, list(map(str, self.constants["coefficient"].to_numpy())))
+
     def sets(self) -> list["Posterior"]:
         """A view of each set of changes in the model."""
         size = sum(name.startswith(PREFIX) for name in self._groups)
@@ -137,11 +146,15 @@ class Posterior:
 
     @cached_property
     def y(self) -> Any:
-        """The data under their own labels, with NaN where missing: a DataFrame for paths."""
+        """The data under their own labels, with NaN where missing: a DataFrame for a table."""
         if self.description is not None:
             y = self.description["y"].to_pandas().rename_axis(index=None, columns=None)
             y.index = y.index.infer_objects()
             return y if y.shape[1] > 1 else y.iloc[:, 0]
+        if self.layout:
+            labels = [self.constants[dim].to_index().infer_objects() for dim in ("time", "column")]
+            table = self.layout.as_given(self.layout.table(self._groups["observed_data"]))
+            return pd.DataFrame(table, *(each.rename(None) for each in labels))
         y = self._observed()
         if "given" in self.constants:  # values that the likelihood conditions on
             y.iloc[self.constants["given_at"].to_numpy()] = self.constants["given"].to_numpy()
@@ -205,6 +218,10 @@ class Posterior:
         """Each scalar parameter by name: (chain, draw, regime), or (chain, draw) if it has none."""
         if self.description is not None:
             return parameters_of(self.draws, self.description)
+        if self.layout:  # only what the columns and the factors make together is identified
+            views, stride = self.layout.views(self.sample(paths=False)), 1 + self.y.shape[1] // 12
+            each = views.all_parameters(self.y.columns, stride).items()
+            return {k: v.reshape(*self.number.shape, *v.shape[1:]) for k, v in each}
         found = {}
         for name, variable in self.draws.items():
             part = str(name).rpartition("_")
@@ -290,7 +307,7 @@ class Posterior:
             self.moments()
             return self.description["unchanged"].to_numpy()
         draws = draws or self.sample()
-        if "phi" in draws or self.has_paths:
+        if "phi" in draws or self.has_paths or self.layout:
             raise ValueError(
                 "This model has no fit without its changes to show. For measurements with memory, "
                 "use cz.models.segmented."
@@ -307,7 +324,9 @@ class Posterior:
 
     @property
     def has_background(self) -> bool:
-        return self.family is not None and ("season" in self.draws or any(self._adjusting))
+        return bool(self.family and not self.layout) and (
+            "season" in self.draws or any(self._adjusting)
+        )
 
     def mean_without_background(self, draws: Draws) -> np.ndarray:
         """As the mean of `moments`, with no season and with the covariates at their averages."""

@@ -16,6 +16,10 @@ def probability_text(probability: float) -> str:
     return "below 0.01" if probability < 0.005 else f"{probability:.2f}"
 
 
+def listed(things: list[str], last: str = " and ") -> str:
+    return things[0] if len(things) == 1 else f"{', '.join(things[:-1])}{last}{things[-1]}"
+
+
 def figure(value: float) -> str:
     if pd.isna(value):
         return ""

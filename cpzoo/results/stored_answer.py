@@ -13,6 +13,7 @@ import xarray as xr
 
 from cpzoo._compat import Result, groups_of
 from cpzoo.results import report
+from cpzoo.results.columns import ColumnsSummary
 from cpzoo.results.summary import Summary
 
 GROUP = "answer"
@@ -67,15 +68,16 @@ def answer_group(summary: Summary, posterior: xr.Dataset) -> xr.Dataset:
     fields |= {
         "number": summary.number.tolist(),
         "fixed": bool(summary.number.attrs.get("fixed")),
-        "names": [y.name, y.index.name],
+        "names": [y.name if y.ndim == 1 else None, y.index.name],
         "draws": [posterior.sizes["chain"], posterior.sizes["draw"]],
     }
-    series = {"y": y.to_numpy(float), "location": np.append(np.nan, summary.location)}
-    return xr.Dataset(
-        {name: ("time", values) for name, values in series.items()},
-        {"time": y.index.rename("time")},
-        {"fields": json.dumps(fields, default=_plain)},
-    )
+    coords = {"time": y.index.rename("time")}
+    arrays = {"location": (("time",), np.append(np.nan, summary.location))}
+    if isinstance(summary, ColumnsSummary):
+        coords["column"] = y.columns.rename("column")
+        fields["involved"] = summary.involved.to_numpy().tolist()
+    arrays["y"] = tuple(coords), y.to_numpy(float)
+    return xr.Dataset(arrays, coords, {"fields": json.dumps(fields, default=_plain)})
 
 
 def stored_answer(result: Result) -> Summary | None:
@@ -93,14 +95,23 @@ def stored_answer(result: Result) -> Summary | None:
     segments.insert(0, "start", labels[[0, *m]])
     segments.insert(1, "end", labels[np.array([*m, len(labels)]) - 1])
     changepoints = report.change_table(labels, m, ends, lambda *_: np.nan)
-    return Summary(
+    kind, y, more = Summary, group["y"].to_pandas().set_axis(labels), {}
+    if y.ndim > 1:
+        y.columns = y.columns.infer_objects().rename(None)
+        involved = np.reshape(fields["involved"], (len(m), y.shape[1]))
+        kind, more = (
+            ColumnsSummary,
+            {"involved": pd.DataFrame(involved, pd.Index(changes["m"]), y.columns)},
+        )
+    return kind(
         number=report.number_series(np.array(fields["number"]), fields["fixed"]),
         location=pd.Series(group["location"].to_numpy()[1:], labels[1:], name="probability"),
         changepoints=changepoints.assign(**changes.drop(columns=["m", "m_lower", "m_upper"])),
         segments=segments,
         effects=effects,
         estimates=estimates,
-        y=pd.Series(group["y"].to_numpy(), labels, name=fields["names"][0]),
+        y=y if y.ndim > 1 else y.rename(fields["names"][0]),
         idata=result,
         **{name: fields[name] for name in _PLAIN if name in fields},
+        **more,
     )

@@ -1,12 +1,16 @@
 """Summarizing draws."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 
 from cpzoo._compat import Result
 from cpzoo.data.series import LONG
+from cpzoo.programs.column_layout import Layout
 from cpzoo.results import report
+from cpzoo.results.columns import summary_of_columns
 from cpzoo.results.diagnostics import diagnose, lasting_warnings
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
@@ -47,13 +51,33 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
         return summarize_paths(posterior, level)
     if len(sets := posterior.sets()) > 1:
         return combine({each.label: _summary(each, level) for each in sets}, sets)
-    summary = _summary(posterior, level)
+    summary = (_of_columns if posterior.layout else _summary)(posterior, level)
     if given is not None and abs(given.p_change - summary.p_change) > _AGREEING:
         summary.warnings.append(
             f"At another level than {given.level:g}, this is a summary of one model's draws. The "
             f"answer that they came with gives a change the probability {given.p_change:.2f}."
         )
     return summary
+
+
+def _of_columns(posterior: Posterior, level: float) -> Summary:
+    y, number = posterior.y, posterior.number_probabilities()
+    views = cast(Layout, posterior.layout).views(posterior.sample(paths=False))
+    summary = summary_of_columns(
+        y, views, views.m, list(views.all_effects()), number, posterior.fewest, level
+    )
+    summary.title, summary.notes, summary.warnings = (
+        posterior.title,
+        posterior.notes,
+        _doubts(posterior),
+    )
+    summary.idata, summary.model = posterior.idata, posterior.model
+    return summary
+
+
+def _doubts(posterior: Posterior) -> list[str]:
+    caps = report.cap_warnings(posterior.number_probabilities(), posterior.number_prior)
+    return diagnose(posterior).warnings + lasting_warnings(posterior) + caps
 
 
 def _summary(posterior: Posterior, level: float) -> Summary:
@@ -95,9 +119,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         title=posterior.title,
         notes=posterior.notes,
         log_evidence=posterior.draws.attrs.get("log_evidence"),
-        warnings=diagnose(posterior).warnings
-        + lasting_warnings(posterior)
-        + report.cap_warnings(number, posterior.number_prior),
+        warnings=_doubts(posterior),
         idata=posterior.idata,
         model=posterior.model,
         which=posterior.which,

@@ -32,7 +32,7 @@ EFFECT_COLUMNS = [
 _SENTENCES = 3
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     """What is printed."""
 
     head: list[str]
@@ -46,7 +46,7 @@ class _Parts(NamedTuple):
             for lines in (self.head, self.foot)
         )
         table = self.table if self.has_index else self.table.map("  {}".format).add_prefix("  ")
-        body = table.to_string(max_rows=2 * ROWS, index=self.has_index)
+        body = table.to_string(max_rows=2 * ROWS, index=self.has_index) * bool(len(table))
         return "\n\n".join(filter(None, [head, body, foot]))
 
 
@@ -217,10 +217,10 @@ class Summary:
             lines.append(f"Log evidence: {self.log_evidence:.3f}.")
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 
-    def _detailed_parts(self) -> _Parts:
-        return _Parts(self._detailed_sentences(), self._table(), self._footer(), has_index=True)
+    def _detailed_parts(self) -> Parts:
+        return Parts(self._detailed_sentences(), self._table(), self._footer(), has_index=True)
 
-    def _parts(self) -> _Parts:
+    def _parts(self) -> Parts:
         if not self.remarks:
             return self._detailed_parts()
         plain, foot = self.plainly(), [f"Warning: {warning}" for warning in self.warnings]
@@ -234,7 +234,7 @@ class Summary:
             if plain.is_long
             else plain.regimes_table(self.segments["data_mean"])
         )
-        return _Parts(self.sentences(), table, foot, has_index=False)
+        return Parts(self.sentences(), table, foot, has_index=False)
 
     def details(self) -> str:
         """Return the text about the model: its parameters, its weight and its scale."""

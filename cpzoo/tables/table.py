@@ -104,6 +104,20 @@ class Table:
     def find(self, name: str, flag: str) -> str:
         return find_column(list(self.cells), name, flag)
 
+    def find_several(self, text: str, flag: str, taken: Sequence[str]) -> list[str]:
+        """Return the column of that very name; or else those that it lists, or "all" that have no
+        other use and do not just count the rows."""
+        if plain(text) in map(plain, self.cells) or ("," not in text and plain(text) != "all"):
+            return [self.find(text, flag)]
+        if "," in text:
+            return list(dict.fromkeys(self.find(k, flag) for k in text.split(",") if k.strip()))
+        cells = self.cells.loc[:, ~self.cells.columns.isin([*taken, *self.time_columns])]
+        if cells.columns.has_duplicates or cells.columns.empty:
+            raise ValueError(
+                f"{flag} all needs columns with names of their own; found {listed(cells)}."
+            )
+        return [name for name in cells if not is_row_number(cells[name])] or list(cells)
+
     @cached_property
     def _times(self) -> pd.Series | None:
         # With no time, or only the rows' numbers, another column may hold the real one.
@@ -161,6 +175,7 @@ class Table:
             hint = "; for a list of event dates, use --count-per" * (not found)
             raise ValueError(
                 f"Choose the series with --column; the columns are {listed(shown)}{hint}."
+                + " For the changes that they share, pass --column all." * bool(found)
             )
         return found[0]
 

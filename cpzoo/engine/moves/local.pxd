@@ -22,7 +22,7 @@ cdef class Local:
     cdef void _add(
         self, Index kind, Index start, Index stop, double size, double knot
     ) noexcept nogil
-    cdef void _relocate(self, Index edge, Index target) noexcept nogil
+    cdef void relocate(self, Index edge, Index target) noexcept nogil
     cdef Index _shift(self, Index edge) noexcept nogil
     cdef void _raise(self, Index kind, Index start, Index stop, double height) noexcept nogil
     cdef double _log_prior_at(self, Index kind, Index edge) noexcept nogil

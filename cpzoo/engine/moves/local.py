@@ -57,7 +57,8 @@ class Local:
             if not self._rows.likelihood.has_link:  # the errors in the gaps are held
                 self._state.errors[t] -= step * (1 - self._rows.gap[t])
 
-    def _relocate(self, edge: int, target: int) -> None:
+    def relocate(self, edge: int, target: int) -> None:
+        """Move a change past no other. If it bends, the state must then be refitted."""
         low, high, sign = min(edge, target), max(edge, target), 1.0 if target < edge else -1.0
         for kind in range(self._prior.kinds):
             if self._changes.affects(edge, kind):
@@ -88,10 +89,10 @@ class Local:
         start, stop = self._rows.row[low], self._rows.row[high]
         log_ratio = log(self._rows.width[target] / self._rows.width[edge])
         log_ratio -= self._state.log_likelihood(start, stop)
-        self._relocate(edge, target)
+        self.relocate(edge, target)
         if self._decide(0, log_ratio + self._state.log_likelihood(start, stop)):
             return target
-        self._relocate(target, edge)
+        self.relocate(target, edge)
         return edge
 
     def _raise(self, kind: int, start: int, stop: int, height: float) -> None:

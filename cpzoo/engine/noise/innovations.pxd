@@ -16,7 +16,7 @@ cdef class Innovations:
     cdef Prior _prior
     cdef Likelihood _likelihood
     cdef Random _random
-    cdef Spread _spread
+    cdef Spread spread
     cdef Band _band
     cdef Floats precision, _shocks, _squares, _zeros
     cdef Matrix _gram
@@ -24,6 +24,8 @@ cdef class Innovations:
     cdef void _standardize(self) noexcept nogil
     cdef void _finish(self, bint noisy) noexcept nogil
     cdef void update(self, double changes, bint may_switch) noexcept nogil
+    cdef void weigh(self) noexcept nogil
+    cdef void draw_scale_and_memory(self, bint may_switch) noexcept nogil
     cdef void maximize(self) noexcept nogil
     cdef void write(self, Quadratic quadratic, bint skips_gaps) noexcept nogil
     cdef double _log_shape_density(self) noexcept nogil

@@ -19,7 +19,7 @@ class Innovations:
     def __init__(self, state: State, random: Random) -> None:
         self._state, self._rows, self._prior = state, state.rows, state.prior
         self._likelihood, self._random = state.likelihood, random
-        self._spread, self._band = Spread(state, random), Band(state.rows.length, state.prior.lags)
+        self.spread, self._band = Spread(state, random), Band(state.rows.length, state.prior.lags)
         self.precision, self._shocks, self._squares, self._zeros = np.zeros((4, state.rows.length))
         self._gram = np.zeros((state.prior.lags + 1, state.prior.lags + 1))
 
@@ -32,13 +32,20 @@ class Innovations:
             self._squares[t] = self.precision[t] * square
 
     def _finish(self, noisy: bool) -> None:
-        self._spread.set_sigmas(noisy)
+        self.spread.set_sigmas(noisy)
         for t in range(self._rows.length):
             self.precision[t] *= self._state.inverse_variance[t]
 
     def update(self, changes: float, may_switch: bool) -> None:
         """Draw them all, given about how many changes there are. On bins the shape and the memory
         are held. With ``may_switch`` the memory can gain or lose a lag."""
+        self.weigh()
+        if self._prior.has_spread:
+            self.spread.move_changes(changes)
+        self.draw_scale_and_memory(may_switch)
+
+    def weigh(self) -> None:
+        """Draw any scale mixture. The changes of spread may then move."""
         self._standardize()
         if self._likelihood.is_mixture:
             self.update_shape()
@@ -47,9 +54,9 @@ class Innovations:
                     self.precision[t] *= self._likelihood.draw_noise_weight(
                         self._random, self._squares[t], 1.0, self._state.shape
                     )
-        self._spread.add_up(self._shocks, self.precision)
-        if self._prior.has_spread:
-            self._spread.move_changes(changes)
+        self.spread.add_up(self._shocks, self.precision)
+
+    def draw_scale_and_memory(self, may_switch: bool) -> None:
         self._finish(True)
         if self._prior.lags and not self._rows.is_binned:
             self._update_memory(may_switch)
@@ -61,7 +68,7 @@ class Innovations:
             if not self._rows.is_pooled[t]:
                 weight = self._likelihood.noise_weight(self._squares[t], self._state.shape)
                 self.precision[t] *= weight
-        self._spread.add_up(self._shocks, self.precision)
+        self.spread.add_up(self._shocks, self.precision)
         self._finish(False)
 
     def write(self, quadratic: Quadratic, skips_gaps: bool) -> None:

@@ -10,13 +10,14 @@ cdef class Spread:
     cdef Prior _prior
     cdef Changes _changes
     cdef Random _random
-    cdef Floats _number, _squares, _gains, _weights
+    cdef Floats _number, _squares, gains, _weights
     cdef Ints _members
     cdef Index _before, _after
 
     cdef void add_up(self, Floats shocks, Floats weights) noexcept nogil
     cdef double _log_evidence(self, Index start, Index stop) noexcept nogil
     cdef void _write_gains(self, Index low, Index high, Index start, Index stop) noexcept nogil
+    cdef void write_gains(self, Index start, Index stop) noexcept nogil
     cdef void _single(self, Index start, Index stop) noexcept nogil
     cdef void _join(self, Index start, Index stop) noexcept nogil
     cdef void move_changes(self, double changes) noexcept nogil

@@ -17,9 +17,7 @@ class Spread:
         self._state, self._prior, self._changes = state, state.prior, state.changes
         self._random, self._members = random, np.zeros(state.rows.edges + 1, np.intp)
         self._before, self._after = 0, 0
-        self._number, self._squares, self._gains, self._weights = np.zeros(
-            (4, state.rows.edges + 1)
-        )
+        self._number, self._squares, self.gains, self._weights = np.zeros((4, state.rows.edges + 1))
 
     def add_up(self, shocks: Floats, weights: Floats) -> None:
         """Take the innovations, and their precisions for a sigma of 1."""
@@ -46,9 +44,15 @@ class Spread:
         base = self._prior.sigma_shape * log(self._prior.sigma_rate)
         base -= lgamma(self._prior.sigma_shape) + self._log_evidence(low, high)
         for edge in range(start, stop):
-            self._gains[edge] = (
-                base + self._log_evidence(low, edge) + self._log_evidence(edge, high)
-            )
+            self.gains[edge] = base + self._log_evidence(low, edge) + self._log_evidence(edge, high)
+
+    def write_gains(self, start: int, stop: int) -> None:
+        """The same for edges that may lie in several stretches."""
+        low = self._changes.preceding(start, self._prior.spread)
+        while low < stop:  # ends: it moves on by a regime
+            high = self._changes.following(low, self._prior.spread)
+            self._write_gains(low, high, max(low, start), min(high, stop))
+            low = high
 
     def _single(self, start: int, stop: int) -> None:
         """A birth, death or move of a change of spread alone, as in the collapsed moves."""
@@ -68,7 +72,7 @@ class Spread:
             self._write_gains(low, high, max(low, start), min(high, stop))
             low = high
         self._state.weigh_room(start, stop, 0, self._weights)
-        odds = reweigh(self._weights, self._gains, start, stop)
+        odds = reweigh(self._weights, self.gains, start, stop)
         odds += log(self._prior.what[variant, spread] * (others + 1) / (others + 2))
         odds += self._prior.number(variant, self._state.count + 1)
         if self._random.prefers(odds - self._prior.number(variant, self._state.count)):
@@ -90,7 +94,7 @@ class Spread:
                 odds = log(
                     self._prior.what[variant, what + spread] / self._prior.what[variant, what]
                 )
-                joins = self._random.prefers(self._gains[edge] + odds)
+                joins = self._random.prefers(self.gains[edge] + odds)
                 self._changes.what[edge] = what + spread if joins else what
             if self._changes.what[edge] >= spread:
                 self._before = edge

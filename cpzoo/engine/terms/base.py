@@ -23,6 +23,8 @@ class Effect(NamedTuple):
     growth: tuple[np.ndarray, np.ndarray] | None = None
     #: How far it moves the data, if that is not its size: a season can change and keep its swing.
     moved: np.ndarray | None = None
+    #: In a table, the place of its column. A correlation has two.
+    columns: tuple[int, ...] = ()
 
     @property
     def extent(self) -> np.ndarray:
@@ -52,8 +54,10 @@ class Term(ABC):
     prior_key = "beta"
     #: Whether a change in its coefficient keeps the predictor joined.
     bends = False
-    #: Whether it changes under the name "season", and whether it is a level that wanders.
-    changes = drifts = False
+    #: The name under which all its columns change together, if they do.
+    changes = ""
+    #: Whether it is a level that wanders.
+    drifts = False
 
     def __init__(
         self, labels: Sequence[str], columns: np.ndarray, stages: Mapping[int, float] | None = None

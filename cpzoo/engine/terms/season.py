@@ -50,7 +50,7 @@ class Season(Term):
         stages: Mapping[int, float] | None = None,
         changes: bool = False,
     ) -> None:
-        self.changes = changes
+        self.changes = "season" * changes
         self.waves, columns = list(waves), np.empty((len(waves), len(clock)))
         for column, wave in zip(columns, waves, strict=True):
             np.cos(wave.frequency * clock - wave.phase, out=column)
