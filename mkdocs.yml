@@ -43,6 +43,7 @@ nav:
   - Start: index.md
   - Getting an answer:
       - detect.md
+      - columns.md
       - command.md
       - files.md
       - data.md

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import Rbeast
 import ruptures
-from skchange.detectors import SeededBinarySegmentation
+from skchange.detectors import PELT, SeededBinarySegmentation
 
 import cpzoo as cz
 from benchmarks.common import ONE_CORE, timed
@@ -68,7 +68,8 @@ def others(y: np.ndarray | pd.Series, trials: object = 1) -> dict[str, tuple[lis
 
 
 def on_columns(table: pd.DataFrame) -> dict[str, list[int]]:
-    """Each tool's changes. The peers get standardized columns, and gaps filled by a line."""
+    """Each tool's changes. The peers get gaps filled by a line, and standardized columns. For
+    skchange's PELT it is the noise that is standardized."""
     from changeforest import changeforest
 
     plain = table.interpolate(limit_direction="both").to_numpy(float)
@@ -78,7 +79,7 @@ def on_columns(table: pd.DataFrame) -> dict[str, list[int]]:
         "cpzoo": ours(table),
         "kernel": kernel(standard),
         "changeforest": changeforest(standard, "random_forest", "bs").split_points(),
-        "skchange": SeededBinarySegmentation().fit(scaled).predict(scaled).tolist(),
+        "skchange": PELT().fit(scaled).predict(scaled).tolist(),
     }
 
 

@@ -23,6 +23,17 @@ def regime_totals(values: np.ndarray, changepoints: np.ndarray) -> np.ndarray:
     return np.diff(np.append(0, np.cumsum(values))[ends])
 
 
+def misses(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return how far each value is from its prediction by some rows of covariates, and by the means
+    of the last few values. Those follow any steps and memory."""
+    values, ends = values - values.mean(), np.arange(len(values))
+    totals = np.append(0, np.cumsum(values))
+    starts = np.maximum(ends - np.array([[1], [2], [6], [24]]), 0)
+    table = np.vstack([columns, (totals[ends] - totals[starts]) / np.maximum(ends - starts, 1)])
+    table /= np.maximum(np.abs(table).max(axis=1, keepdims=True), 1e-300)
+    return values - np.linalg.lstsq(table @ table.T, table @ values)[0] @ table
+
+
 def median(values: np.ndarray) -> float:
     """Return what `np.median` does for finite values, at a fraction of its cost if they are few."""
     middle = (len(values) - 1) // 2, len(values) // 2

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 
-import numpy as np
 import pandas as pd
 
 from cpzoo.data.labels import check_labels, is_positional
@@ -90,7 +89,7 @@ def without_idle_columns(table: pd.DataFrame, fewest: int) -> tuple[pd.DataFrame
 def by_column(name: str, value: object, columns: pd.Index, default: object = None) -> list:
     """Return an argument's value for each column. A dict gives those of the columns that it names,
     and so does a table of sizes."""
-    if name in ("exposure", "trials") and np.ndim(value) == 2:
+    if name in ("exposure", "trials") and getattr(value, "ndim", 0) == 2:
         sizes = to_pandas(value, name)
         if not isinstance(value, pd.DataFrame) and sizes.shape[1] == len(columns):
             sizes.columns = columns

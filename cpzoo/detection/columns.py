@@ -9,9 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
-from cpzoo.arrays import median, quantiles
+from cpzoo.arrays import median, misses, quantiles
 from cpzoo.data.columns import FEW_COLUMNS, by_column, without_idle_columns
 from cpzoo.data.covariates import named_by
 from cpzoo.data.holidays import Holidays
@@ -23,7 +22,7 @@ from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Ques
 from cpzoo.detection.terms import design_of
 from cpzoo.engine import priors
 from cpzoo.engine.columns.problem import Column
-from cpzoo.engine.problem import Design, Series
+from cpzoo.engine.problem import Design, Parameters, Series
 from cpzoo.engine.terms.drift import cosines_needed
 from cpzoo.programs.segmented_draws import kinds_in_order
 
@@ -31,14 +30,6 @@ from cpzoo.programs.segmented_draws import kinds_in_order
 _LARGE_COUNTS = 30
 #: Measurements are ranked if this share of them lies at their lowest value.
 _AT_THE_FLOOR = 0.2
-
-
-def _misses(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return how far each value is from its prediction by some columns and by the values before."""
-    values = values - values.mean()
-    means = [lfilter([0, 1 - kept], [1, -kept], values) for kept in (0, 0.5, 0.9)]
-    table = np.vstack([columns, *means]).T
-    return values - table @ np.linalg.lstsq(table, values)[0]
 
 
 def _resolution(question: Question) -> float | None:
@@ -58,13 +49,13 @@ def _noise_for(question: Question, design: Design) -> Noise:
     seen = question.y.notna().to_numpy()
     y, columns = question.y.to_numpy()[seen], design.columns[:, seen]
     if question.kind == WHOLE and y.mean() < _LARGE_COUNTS:
-        is_count = _misses(y, columns).var() > 0.6 * y.mean()
+        is_count = misses(y, columns).var() > 0.6 * y.mean()
         return candidates.NEGATIVE_BINOMIAL if is_count else candidates.VALUES
     if np.mean(y == y.min()) > _AT_THE_FLOOR and len(np.unique(y)) > 10:
         return candidates.RANKS
     if y.min() <= (question.resolution or 0) / 2 or y.max() < 1.5 * y.min():
         return candidates.VALUES
-    plain, logged = (np.abs(_misses(each, columns)).mean() for each in (y, np.log(y)))
+    plain, logged = (np.abs(misses(each, columns)).mean() for each in (y, np.log(y)))
     is_log = np.log(logged) + np.log(y).mean() < np.log(plain) - 1 / len(y)
     return candidates.LOGARITHM if is_log else candidates.VALUES
 
@@ -105,7 +96,10 @@ class Columns:
     def add(self, name: object) -> None:
         """Read the next column, and find its model."""
         try:
-            question = Question(self._table[name], *self._arguments[name], None, self._holidays)
+            covariates, exposure, trials = self._arguments[name]
+            question = Question(
+                self._table[name], covariates, exposure, trials, None, self._holidays
+            )
         except ValueError as error:
             raise ValueError(f"In column {name!r}: {error}") from error
         question.may_profile, question.resolution = False, _resolution(question)
@@ -120,7 +114,7 @@ class Columns:
         kinds = [kind for kind in design.kinds if kind != "spread"]
         kinds += ["correlation"] * self.may_correlate + design.kinds[len(kinds) :]
         # A wild value in one column is no reason for a change, even if it is slow to fade.
-        tails = {"nu": (np.log(priors.TAILS[0]), priors.TAILS[1])}
+        tails: Parameters = {"nu": (np.log(priors.TAILS[0]), priors.TAILS[1])}
         self.questions.append(question)
         self.groups.append(group)
         orders = (

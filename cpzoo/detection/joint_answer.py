@@ -35,8 +35,9 @@ from cpzoo.results.columns import ColumnsSummary, summary_of_columns
 from cpzoo.results.placements import Placements
 from cpzoo.results.sentences import listed
 
-#: The sweeps of warm-up, and the draws that an answer starts from.
-_TUNE, _FIRST_DRAWS = 60, 200
+#: The sweeps of warm-up; the fewest and the most draws that an answer starts from; and the rough
+#: seconds that those may take.
+_TUNE, _FIRST_DRAWS, _FIRST_COST = 45, (100, 200), 0.3
 #: It draws on while a probability's Monte Carlo error is above the first number, up to the second
 #: number of draws or the third of rough seconds.
 _AIM, _MOST_DRAWS, _MOST_COST = 0.035, 3200, 3.0
@@ -78,7 +79,9 @@ class JointAnswer:
         if tune := _TUNE if length.tune is None else length.tune:
             advance(tune, True)
         given = length.draws and length.draws * length.chains
-        self._judge(advance(given or _FIRST_DRAWS, False))
+        self._judge(
+            advance(given or int(np.clip(_FIRST_COST / sampler.cost, *_FIRST_DRAWS)), False)
+        )
         most = 0 if given else min(_MOST_DRAWS, _MOST_COST / sampler.cost)
         try:
             while self._error > _AIM and 2 * (size := len(self._trace.what)) <= most:
@@ -98,21 +101,23 @@ class JointAnswer:
         data |= {"logarithm": np.array(1)} if noise.log else {}
         return data | ({"ranks": np.array(1)} if noise.ranks else {})
 
-    def _that_matter(self, views: ColumnViews, trace: JointTrace) -> Iterator[Weighted]:
+    def _that_matter(self, views: ColumnViews) -> Iterator[Weighted]:
         (min_effect, direction), asked, n = self._wanted, self._asked, self._n
         is_filtered = min_effect or not self._limits.fewest
         for j, question in enumerate(asked.questions):
-            effects = [each for each in views.effects(j) if each.kind in self._counted]
+            draws = views.folded(j)
+            pacf = draws.get("pacf", np.zeros((len(views.m), 0)))
+            effects = [each for each in views.effects(j, draws) if each.kind in self._counted]
             found = Changes(views.m, effects, np.zeros(len(views.m), int))
             if effects and is_filtered:
-                wanders = wandering(trace.members[j].pacf, self._problem.columns[j])
+                wanders = wandering(pacf, self._problem.columns[j])
                 found = that_matter(found, question, min_effect, wanders)
             for each in (going(found, direction, n) if effects and direction else found).effects:
                 if each.kind == "spread" or min_effect is not None:
                     yield Weighted(each)
                 else:
                     extent = extent_of(each, views.m, question.clock.times)
-                    yield beside_its_memory(each, extent, question.span[0], trace.members[j])
+                    yield beside_its_memory(each, extent, question.span[0], pacf)
         if "correlation" in self._problem.kinds and not direction:
             for each in views.correlations():
                 shows = all(shows_noise(asked.questions[j]) for j in each.columns) or asked.vary
@@ -132,7 +137,7 @@ class JointAnswer:
             lambda j: trace.on_shared_slots(j, n),
             list(map(self._data, range(len(problem.columns)))),
         )
-        found = [each for each in self._that_matter(views, trace) if np.any(each.effect.changed)]
+        found = [each for each in self._that_matter(views) if np.any(each.effect.changed)]
         min_effect = self._wanted[0]
         if self._limits.fewest and not any(self._wanted):
             m, effects = views.m, [each.effect for each in found]
@@ -195,8 +200,8 @@ class JointAnswer:
         noises = Counter(each.noise.description for each in candidates)
         summary.title = f"segmented_columns, {JOINT_TITLE}"
         summary.notes = [
-            f"The columns have {listed([f'{k} ({v:,})' for k, v in noises.items()])}. The number of "
-            f"factors that they share is {len(self._problem.factors)}.",
+            f"The columns have {listed([f'{k} ({v:,})' for k, v in noises.items()])}.",
+            f"The number of factors that they share is {len(self._problem.factors)}.",
             *asked.notes,
         ]
         mass = np.mean(drawn == limits.most)

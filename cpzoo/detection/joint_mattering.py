@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpzoo.arrays import median
-from cpzoo.engine.point import Trace
 from cpzoo.engine.terms.base import Effect
 
 #: A step or a bend is small if it is less than this share of the range. Several columns' add up,
 #: as their squares do.
 _OF_THE_RANGE = 0.25
-#: A column wanders if an error loses less than this share in a step.
+#: A column wanders if an error loses less than this share in a step, and has a memory if any
+#: partial autocorrelation is larger.
 _FADING = 0.1
 #: A column has a habit if it steps alone so many times. A step of the second multiple of its usual
 #: one is no part of that.
@@ -33,9 +33,11 @@ class Weighted(NamedTuple):
     major: np.ndarray | float = 1.0
 
 
-def beside_its_memory(effect: Effect, extent: np.ndarray, span: float, trace: Trace) -> Weighted:
+def beside_its_memory(
+    effect: Effect, extent: np.ndarray, span: float, pacf: np.ndarray
+) -> Weighted:
     weight = np.minimum((extent / (_OF_THE_RANGE * span + 1e-300)) ** 2, 1)
-    wanders, remembers = np.prod(1 - trace.pacf, axis=1) < _FADING, trace.order > 0
+    wanders, remembers = np.prod(1 - pacf, axis=1) < _FADING, (np.abs(pacf) > _FADING).any(axis=1)
     return Weighted(effect, *(np.where(each[:, None], weight, 1) for each in (wanders, remembers)))
 
 
@@ -82,7 +84,9 @@ def counted(
     m = np.where(np.where(is_major.any(axis=1, keepdims=True), is_major, total >= 1), m, n)
     effects = [
         each._replace(
-            before=each.before.copy(), after=each.after.copy(), changed=(m < n) & each.changed
+            before=each.before.copy(),
+            after=each.after.copy(),
+            changed=(m < n) & np.asarray(each.changed),
         )
         for each, _, _ in found
     ]

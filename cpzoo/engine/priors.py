@@ -65,8 +65,8 @@ FURTHER_CHANGE_POWER = 1.5
 #: The probabilities that a change touches each further column: none, a half, most or all. Those
 #: below a half are added in steps of the second number, down to one column in all.
 SHARES, SHARE_STEP = (0.0, 0.5, 0.85, 1.0), 4
-#: A change in many columns can be too faint to see in one. Its probability rises to this with their number, and the scale
-#: of its jumps is divided by the number of columns to the second.
+#: A change in many columns can be too faint to see in one. Its probability rises to this with their
+#: number, and the scale of its jumps is divided by that number to the second.
 FAINT, FAINTNESS_POWER = 0.25, 0.4
 #: The weight of each kind of change, and of any other.
 SHARED_KINDS, RARER_KIND = {"level": 1.0, "spread": 1.0}, 0.3

@@ -45,7 +45,8 @@ def _column(y: pd.Series, given: dict, parameters: Parameters) -> tuple[Inputs, 
     able["season"] = bool(np.size(given["seasonal"] or ()))
     own = [kind for kind in named + ["spread"] * ("correlation" in named) if able.get(kind, True)]
     coding = Coding(**{name: given.pop(name) for name in Coding.__annotations__})
-    inputs = Inputs(y, **given | {"vary": own or ["level"]}, coding=coding)
+    given["vary"] = own or ["level"]
+    inputs = Inputs(y, **given, coding=coding)
     kinds = [kind for kind in inputs.kinds if own and kind != "spread"]
     kinds += ["correlation"] * ("correlation" in named) + ["spread"] * ("spread" in inputs.kinds)
     return inputs, inputs.as_column(kinds, parameters)
@@ -89,7 +90,8 @@ def read_columns(
         factors = max(factors_needed(columns, may_change), may_change)
     elif not (isinstance(factors, int | np.integer) and may_change <= factors <= 2 * MOST_FACTORS):
         raise ValueError(
-            f"factors must be a whole number from {may_change:d} to {2 * MOST_FACTORS}; got {factors!r}."
+            f"factors must be a whole number from {may_change:d} to {2 * MOST_FACTORS}; "
+            f"got {factors!r}."
         )
     data, coords = laid_out(JointProblem.of(columns, int(factors), kinds, placement))
     return y, data | _values(inputs), coords

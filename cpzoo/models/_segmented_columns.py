@@ -182,7 +182,9 @@ def _forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarr
         own["offset"] = (loadings @ past)[:, 0]
         if j in layout.latent:
             own["latent"] = draws["latent"][:, layout.latent.searchsorted(j)]
-        given = {name: future[name][:, j] for name in ("exposure", "trials") if name in future}
+        given: Draws = {
+            name: future[name][:, j] for name in ("exposure", "trials") if name in future
+        }
         given |= {"design": future["design"][:, layout.data["uses"][j, : layout.slope] > 0]}
         found.append(from_draws.forecast(own, given | {"offset": (loadings @ ahead)[:, 0]}, rng))
     return np.stack(found, axis=-1)

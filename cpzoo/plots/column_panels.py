@@ -73,7 +73,7 @@ class ColumnPanels(Panels):
                     x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
                 )
         ax.set_ylabel(as_written(y.name)[:24], rotation=0, ha="right", va="center")
-        ax.set_xlim(x[[0, -1]])
+        ax.set(xlim=x[[0, -1]])
         ax.tick_params(labelbottom=j == self._shown[-1])
         ax.xaxis.offsetText.set_visible(j == self._shown[-1])
         if j == self._shown[0]:
@@ -125,4 +125,4 @@ class ColumnPanels(Panels):
 
     def location(self, ax: Axes) -> None:
         super().location(ax)
-        ax.set_xlim(time_axis(ax, self._summary.y.index)[[0, -1]])
+        ax.set(xlim=time_axis(ax, self._summary.y.index)[[0, -1]])

@@ -164,7 +164,7 @@ def _largest(row: Row, y: pd.Series | None) -> _Largest:
                 abs(share),
                 f"{name}{effect['kind']} {size}{' a step' * is_slope}",
                 time,
-                y.columns.get_loc(own.name) if name else 0,
+                list(pd.DataFrame(y)).index(own.name) if name else 0,
             )
         )
     return max(found)

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _CLEARLY, _OF_THE_NOISE = 2.5, 0.1
 
 
 def _as_series(design: Design, trace: Trace, data: Draws) -> tuple[Draws, np.ndarray, np.ndarray]:
-    """Return a member's own draws, its loadings as (draw, regime, factor), and where those change."""
+    """Return a member's draws, its loadings as (draw, regime, factor), and where those change."""
     kinds, factors = design.kinds, design.of_variable("loading")
     draws = by_regime(design, trace)
     loadings = np.repeat(trace.beta[:, None, factors], trace.sigma.shape[1], axis=1)
@@ -42,11 +43,18 @@ def _as_series(design: Design, trace: Trace, data: Draws) -> tuple[Draws, np.nda
     return constants(plain, likelihood_of(data)) | data | draws, loadings, changed
 
 
-def _unrest(draws: Draws) -> np.ndarray:
-    """Return how much the errors differ from one time to the next, over what white noise with their
+def _unrest(pacf: np.ndarray) -> np.ndarray:
+    """Return how much errors differ from one time to the next, over what white noise with their
     innovations would. A factor and a column may have unlike memories, and are compared by this."""
-    pacf = draws.get("pacf", np.zeros((1, 1)))
-    return np.sqrt((1 - pacf[:, :1]) / np.prod(1 - pacf**2, axis=1, keepdims=True))
+    return np.sqrt((1 - pacf[:, :1].sum(1, keepdims=True)) / np.prod(1 - pacf**2, 1, keepdims=True))
+
+
+class _Noise(NamedTuple):
+    """A column's own and its factors' together."""
+
+    scale: np.ndarray  # of the innovations, as (draw, regime)
+    pacf: np.ndarray  # the average of theirs, by their shares of the noise
+    unit_loadings: np.ndarray  # (draw, regime, factor); their products are correlations
 
 
 class ColumnViews:
@@ -65,7 +73,10 @@ class ColumnViews:
         lengths = np.diff(self.m, prepend=0, append=len(designs[0].clock)).clip(1)
         self._shorter = np.minimum(lengths[:, :-1], lengths[:, 1:])
         self._error = np.sqrt(1 / lengths[:, :-1] + 1 / lengths[:, 1:])
-        self._scales = self._stacked(lambda f: f["sigma"].reshape(len(self.m), -1) * _unrest(f))
+        self._none = np.zeros((len(self.m), 0))
+        self._scales = self._stacked(
+            lambda f: f["sigma"].reshape(len(self.m), -1) * _unrest(f.get("pacf", self._none))
+        )
 
     def __len__(self) -> int:
         return len(self._data)
@@ -83,16 +94,15 @@ class ColumnViews:
     def own(self, j: int) -> tuple[Draws, np.ndarray, np.ndarray]:
         return _as_series(self._designs[j], self._trace_of(j), self._data[j])
 
-    def _noise(self, draws: Draws, loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the scale of a column's innovations as (draw, regime), and the factors' parts."""
-        own, parts = (
-            np.reshape(draws.get("sigma", 0 * self.m[:, 0]), (len(self.m), -1)) ** 2,
-            loadings * self._scales,
-        )
-        parts = parts / _unrest(draws)[..., None]
-        if likelihood_of(draws).has_link:
-            own = own + draws["floor"] ** 2
-        return np.sqrt(own + (parts**2).sum(axis=-1)), parts
+    def _noise(self, draws: Draws, loadings: np.ndarray) -> _Noise:
+        sigma = np.reshape(draws.get("sigma", 0 * self.m[:, 0]), (len(self.m), -1))
+        memories = [each.get("pacf", self._none) for each in (draws, *self.factors)]
+        own, parts = (sigma * _unrest(memories[0])) ** 2, loadings * self._scales
+        total = own + (parts**2).sum(axis=-1) + likelihood_of(draws).has_link * draws["floor"] ** 2
+        pacf = np.zeros((len(self.m), max(each.shape[1] for each in memories)))
+        for memory, variance in zip(memories, [own[:, 0], *parts[:, 0].T ** 2], strict=True):
+            pacf[:, : memory.shape[1]] += memory * (variance / total[:, 0])[:, None]
+        return _Noise(np.sqrt(total) / _unrest(pacf), pacf, parts / np.sqrt(total)[..., None])
 
     def folded(self, j: int) -> Draws:
         """Return a column's draws as if it had no factors, and their changes were its own."""
@@ -100,7 +110,7 @@ class ColumnViews:
         if not self.factors:
             return draws
         kinds = [kind for kind in self._designs[j].kinds if kind != "correlation"]
-        noise, clock = self._noise(draws, loadings)[0], draws["clock"]
+        (noise, pacf, _), clock = self._noise(draws, loadings), draws["clock"]
         draws["beta"][..., 0] += (loadings * self._stacked(lambda f: f["beta"][..., 0])).sum(-1)
         sizes = {"level": np.diff(draws["beta"][..., 0])}
         if "slope" in self.factors[0]:
@@ -125,6 +135,7 @@ class ColumnViews:
             draws["changed"][..., -1] = is_shared & is_clear
         if not likelihood_of(draws).has_link:
             draws["sigma"] = noise if "spread" in kinds else noise[:, 0]
+            draws |= {"pacf": pacf} if pacf.size else {}
         return draws
 
     def names(self, j: int) -> list[str]:
@@ -132,8 +143,8 @@ class ColumnViews:
         design = self._designs[j]
         return ["intercept", *design.labels[1 : len(design.of_variable("beta"))]]
 
-    def effects(self, j: int) -> list[Effect]:
-        draws = self.folded(j)
+    def effects(self, j: int, draws: Draws) -> list[Effect]:
+        """Return those of a column, given its folded draws."""
         if not draws["changed"].any():
             return []
         with np.errstate(all="ignore"):
@@ -142,7 +153,7 @@ class ColumnViews:
 
     def all_effects(self) -> Iterator[Effect]:
         for j in range(len(self)):
-            yield from self.effects(j)
+            yield from self.effects(j, self.folded(j))
         if any("correlation" in each.kinds for each in self._designs):
             yield from self.correlations()
 
@@ -151,9 +162,8 @@ class ColumnViews:
         columns, moved = {}, {}
         for j in range(len(self)):
             draws, loadings, is_reloaded = self.own(j)
-            noise, parts = self._noise(draws, loadings)
-            unit = np.broadcast_to(parts / noise[..., None], loadings.shape)
-            is_moved = is_reloaded | (np.diff(np.broadcast_to(noise, unit.shape[:2])) != 0)
+            noise, _, unit = self._noise(draws, loadings)
+            is_moved = is_reloaded | (np.diff(noise) != 0)
             columns[j], moved[j] = (unit, is_moved), np.abs(np.diff(unit, axis=1)).sum()
             if len(columns) > FEW_COLUMNS:
                 del columns[min(columns, key=moved.__getitem__)]

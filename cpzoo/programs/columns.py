@@ -77,7 +77,7 @@ class ColumnsProgram(Program):
             points.append(
                 Point._make([*changes, trace.sigma[0, np.append(0, own + 1)], *rest, np.zeros(0)])
             )
-        for j, errors in zip(layout.latent, values.get("latent", ()), strict=True):
+        for j, errors in zip(layout.latent.tolist(), values.get("latent", ()), strict=True):
             points[j] = points[j]._replace(errors=np.array(errors))
         for name in (each for each in self.observed if f"{each}_missing" in values):
             left = values[f"{name}_missing"]
@@ -208,7 +208,10 @@ class ColumnsProgram(Program):
     def log_density(self, values: Values) -> float:
         """The engine's likelihoods, and the priors from which the unused slots are drawn."""
         layout, data, point = self.layout, self.layout.data, self.point(values)
-        kinds, sigma = np.arange(len(layout.kinds)), values.get("sigma_new", values.get("sigma"))
+        kinds, sigma = (
+            np.arange(len(layout.kinds)),
+            values["sigma" if "sigma" in values else "sigma_new"],
+        )
         shares = np.tile(layout.shares, 2)[values["pattern"]][..., None]
         terms = [
             *map(density.log_likelihood, self.problem.at(point.factors), point.members),

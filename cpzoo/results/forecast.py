@@ -29,7 +29,7 @@ _LARGEST = 50_000_000
 
 @dataclass(repr=False, eq=False)
 class Forecast:
-    """``draws`` has the dimensions draw and time (and path or column); ``y`` is the series so far."""
+    """``draws`` has the dimensions draw, time, and any path or column. ``y`` is the past."""
 
     draws: xr.DataArray
     y: pd.Series | pd.DataFrame

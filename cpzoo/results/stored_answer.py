@@ -72,7 +72,7 @@ def answer_group(summary: Summary, posterior: xr.Dataset) -> xr.Dataset:
         "draws": [posterior.sizes["chain"], posterior.sizes["draw"]],
     }
     coords = {"time": y.index.rename("time")}
-    arrays = {"location": (("time",), np.append(np.nan, summary.location))}
+    arrays: dict[str, tuple] = {"location": (("time",), np.append(np.nan, summary.location))}
     if isinstance(summary, ColumnsSummary):
         coords["column"] = y.columns.rename("column")
         fields["involved"] = summary.involved.to_numpy().tolist()

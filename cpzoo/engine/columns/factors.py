@@ -66,7 +66,7 @@ class Factors:
             t += self._stride
 
     def _follow(self, member: Member, j: int, first: int, column: int) -> None:
-        """Give a member the steps. The column is that of the factor, or -1 for the factor itself."""
+        """Give a member the steps. The column is the factor's, or -1 for the factor itself."""
         order, t = member.state.memory.order, first
         while t < self._n:  # ends: it moves on by the stride
             rise = self._loading[j, t] * self._step[t]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpzoo.arrays import quantiles
+from cpzoo.arrays import misses, quantiles
 from cpzoo.engine import start, suspects
 from cpzoo.engine.columns.problem import Column, JointPoint, JointProblem
 from cpzoo.engine.noise.memory import Memory
@@ -27,13 +27,11 @@ def _standardized(values: np.ndarray) -> np.ndarray:
 
 
 def _innovations(column: Column) -> np.ndarray:
-    """Return what its terms and two lags leave of a column, with 0 in its gaps."""
+    """Return what its terms and its past leave of a column, with 0 in its gaps."""
     (likelihood, y, size), found = column.series, np.zeros(len(column.series.y))
     seen = np.flatnonzero(size)
     links, terms = likelihood.rough_links(y[seen], size[seen]), column.design.columns[:, seen]
-    left = links - np.linalg.lstsq(terms.T, links)[0] @ terms
-    lags = np.column_stack([left[1:-1], left[:-2]])
-    found[seen[2:]] = _standardized(left[2:] - lags @ np.linalg.lstsq(lags, left[2:])[0])
+    found[seen[1:]] = _standardized(misses(links, terms)[1:])
     return found
 
 
@@ -56,7 +54,7 @@ def _above_noise(table: np.ndarray, margin: float, most: int) -> int:
 
 
 def factors_needed(columns: list[Column], may_change: bool) -> int:
-    """If the correlation may change, it can average to nothing, so parts of the series count too."""
+    """A correlation that may change can average to nothing, so parts of the series count too."""
     table = np.array([_innovations(column) for column in columns])
     most, n = min(MOST_FACTORS, max(_FACTORS_TIMES_VALUES // table.size, 2)), table.shape[1]
     found = _above_noise(table, 0.5, most)
@@ -179,8 +177,8 @@ def _with_spreads(
         steps = suspects.find_steps(sizes, np.ones(len(seen)), taken[:0], 10, 1.0)
         found.append(seen[steps[:, 0].astype(np.intp)][: len(seen) * own.prior.has_spread])
     shared = _shared(problem, found, taken)
-    for j, (point, own) in enumerate(zip(members, found, strict=True)):
-        near, bit = shared[(np.abs(shared[:, None] - own) < 3).any(axis=1)], problem.bits[j, -1]
+    for j, (point, places) in enumerate(zip(members, found, strict=True)):
+        near, bit = shared[(np.abs(shared[:, None] - places) < 3).any(axis=1)], problem.bits[j, -1]
         point = point._replace(what=point.what | bit * np.isin(point.position, near))
         members[j] = start.with_changes(point, np.setdiff1d(near, point.position), bit)
     return members
