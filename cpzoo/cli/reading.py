@@ -81,7 +81,7 @@ class Reader:
         self._others = [*self._covariates, *filter(None, [self._exposure, self._trials])]
         self._columns, taken = list[str](), [*self._others, self._by]
         if column:
-            self._columns = table.find_several(column, "--column", taken)
+            self._columns = table.find_several(column, "--column", taken, not self._categories)
         elif not options.count_per:
             self._columns = [table.only_column(taken)]
 

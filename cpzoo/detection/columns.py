@@ -18,7 +18,7 @@ from cpzoo.data.ranks import on_scale
 from cpzoo.data.types import TableLike
 from cpzoo.detection import candidates
 from cpzoo.detection.candidates import Group, Noise
-from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
+from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Limits, Question
 from cpzoo.detection.terms import design_of
 from cpzoo.engine import priors
 from cpzoo.engine.columns.problem import Column
@@ -30,6 +30,8 @@ from cpzoo.programs.segmented_draws import kinds_in_order
 _LARGE_COUNTS = 30
 #: Measurements are ranked if this share of them lies at their lowest value.
 _AT_THE_FLOOR = 0.2
+#: The logarithm must predict better by so many nats, as sizes are easier to read without it.
+_LOG_COSTS = 4
 
 
 def _resolution(question: Question) -> float | None:
@@ -55,8 +57,10 @@ def _noise_for(question: Question, design: Design) -> Noise:
         return candidates.RANKS
     if y.min() <= (question.resolution or 0) / 2 or y.max() < 1.5 * y.min():
         return candidates.VALUES
+    if set(question.vary or ()) & set(question.covariates):  # a changed effect would favour the log
+        return candidates.VALUES
     plain, logged = (np.abs(misses(each, columns)).mean() for each in (y, np.log(y)))
-    is_log = np.log(logged) + np.log(y).mean() < np.log(plain) - 1 / len(y)
+    is_log = np.log(logged) + np.log(y).mean() < np.log(plain) - _LOG_COSTS / len(y)
     return candidates.LOGARITHM if is_log else candidates.VALUES
 
 
@@ -93,7 +97,7 @@ class Columns:
         self.vary = vary if vary is None else [vary] if isinstance(vary, str) else list(vary)
         self.questions, self.groups, self.columns = list[Question](), list[Group](), list[Column]()
 
-    def add(self, name: object) -> None:
+    def add(self, name: object, limits: Limits) -> None:
         """Read the next column, and find its model."""
         try:
             covariates, exposure, trials = self._arguments[name]
@@ -102,6 +106,8 @@ class Columns:
             )
         except ValueError as error:
             raise ValueError(f"In column {name!r}: {error}") from error
+        if limits.is_open and "level" in (self.vary or ["level"]):
+            question = question.without_stuck_runs(limits.min_segment)
         question.may_profile, question.resolution = False, _resolution(question)
         question.vary = self._kinds_of(question)
         group = Group(_noise_for(question, design_of(question, Group(candidates.VALUES))))
@@ -148,12 +154,13 @@ class Columns:
         wanted = {*named_by(self.vary, known), *["spread"] * self.may_correlate}
         found = {kind for column in self.columns for kind in column.design.kinds}
         if not wanted or {*named_by(self.vary, known)} - found:
-            able = [kind for kind in known if kind in found or kind in ("level", "slope")]
-            raise ValueError(f"For these columns, vary must name some of {able}; got {self.vary}.")
+            raise ValueError(
+                f"vary must name some of {known} that can change in these columns; got {self.vary}."
+            )
         return [kind for kind in known if kind in wanted]
 
     @property
     def y(self) -> pd.DataFrame:
         """The columns as numbers."""
-        values = np.column_stack([each.y for each in self.questions])
+        values = np.column_stack([each.recorded for each in self.questions])
         return pd.DataFrame(values, self._table.index, self.names)

@@ -13,7 +13,7 @@ from cpzoo.detection.best_model import BestJointModel, Length
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.changes import Changes
 from cpzoo.detection.columns import Columns
-from cpzoo.detection.joint_mattering import Weighted, beside_its_memory, counted
+from cpzoo.detection.joint_mattering import Weighted, beside_its_memory, counted, with_known
 from cpzoo.detection.mattering import (
     extent_of,
     going,
@@ -23,10 +23,12 @@ from cpzoo.detection.mattering import (
     wandering,
 )
 from cpzoo.detection.question import Limits
+from cpzoo.detection.stuck import effects_at_ends
 from cpzoo.engine import evidence
 from cpzoo.engine.columns.problem import JointProblem, JointTrace, joined_jointly
 from cpzoo.engine.columns.sampler import JointSampler
 from cpzoo.engine.columns.start import factors_needed
+from cpzoo.engine.terms.base import Effect
 from cpzoo.errors import CapWarning, ConvergenceWarning, warn
 from cpzoo.programs.column_views import ColumnViews
 from cpzoo.programs.segmented_draws import JOINT_TITLE, Draws
@@ -60,7 +62,7 @@ class JointAnswer:
         asked, length = self._asked, self._length
         task = bar.add_task("Reading the columns", total=len(asked.names))
         for name in asked.names:
-            asked.add(name)
+            asked.add(name, self._limits)
             bar.advance(task)
         self._n, factors = (
             len(asked.questions[0].y),
@@ -123,6 +125,16 @@ class JointAnswer:
                 shows = all(shows_noise(asked.questions[j]) for j in each.columns) or asked.vary
                 yield Weighted(those_of_correlation(each, views.m, n), major=bool(shows))
 
+    def _ends_of_stuck_runs(self, draws: int) -> Iterator[tuple[int, Effect]]:
+        sign = {"up": 1, "down": -1, None: 0}[self._wanted[1]]
+        for j, question in enumerate(self._asked.questions):
+            for run in question.stuck:
+                for m, effect in effects_at_ends(
+                    run, question.per_unit.to_numpy(), draws, self._rng
+                ):
+                    changed = (sign * (effect.after - effect.before) > 0) & (effect.kind == "level")
+                    yield m, effect._replace(changed=changed | (not sign), columns=(j,))
+
     @property
     def _counted(self) -> list[str]:
         """The spreads are sampled for the correlation's sake too."""
@@ -142,7 +154,10 @@ class JointAnswer:
         if self._limits.fewest and not any(self._wanted):
             m, effects = views.m, [each.effect for each in found]
         else:
-            m, effects = counted(found, views.m, n, min_effect is None)
+            m = views.m
+            if known := list(self._ends_of_stuck_runs(len(m))):
+                found, m = with_known(found, m, known)
+            m, effects = counted(found, m, n, min_effect is None)
         placements = Placements(m, n)
         events = [placements.any_within(*each) for each in placements.worth_reporting()]
         errors = np.sqrt(variance_of_means(np.array([(m < n).any(axis=1), *events])))
@@ -214,7 +229,7 @@ class JointAnswer:
         summary.warnings = self._doubts + caps
         most = min(limits.most, int(drawn.max()) + 2) if limits.is_open else limits.most
         summary.model = summary.idata = BestJointModel(
-            y=summary.y,
+            y=summary.y.mask(np.column_stack([each.y.isna() for each in asked.questions])),
             arguments=[
                 each.arguments(question, column.design)
                 for each, question, column in zip(

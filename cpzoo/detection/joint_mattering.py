@@ -31,6 +31,8 @@ class Weighted(NamedTuple):
     effect: Effect
     weight: np.ndarray | float = 1.0
     major: np.ndarray | float = 1.0
+    #: In which draws its column has a memory.
+    remembers: np.ndarray | bool = False
 
 
 def beside_its_memory(
@@ -38,24 +40,31 @@ def beside_its_memory(
 ) -> Weighted:
     weight = np.minimum((extent / (_OF_THE_RANGE * span + 1e-300)) ** 2, 1)
     wanders, remembers = np.prod(1 - pacf, axis=1) < _FADING, (np.abs(pacf) > _FADING).any(axis=1)
-    return Weighted(effect, *(np.where(each[:, None], weight, 1) for each in (wanders, remembers)))
+    return Weighted(
+        effect,
+        *(np.where(each[:, None], weight, 1) for each in (wanders, remembers)),
+        remembers[:, None],
+    )
 
 
 def _habits(found: list[Weighted], major: np.ndarray) -> np.ndarray:
-    """Return which changes are only steps that one column often takes, as under a thermostat."""
+    """Return which changes are only steps that one column often takes up and down, as under a
+    thermostat."""
     is_habit = np.zeros(major.shape, bool)
-    for effect, _, weight in found:
+    for effect, _, weight, remembers in found:
         own = np.asarray(effect.changed) * weight
-        is_alone = (own > 0) & (major - own < 1) & (effect.kind == "level")
+        is_alone = (own > 0) & (major - own < 1) & (effect.kind == "level") & remembers
         is_alone &= is_alone.sum(axis=1, keepdims=True) >= _OFTEN
+        steps = np.where(is_alone, effect.after - effect.before, 0)
+        is_alone &= 2 * abs(steps.sum(1, keepdims=True)) < abs(steps).sum(1, keepdims=True)
         if is_alone.any():
             is_habit |= is_alone & (effect.extent < _UNUSUAL * median(effect.extent[is_alone]))
     return is_habit
 
 
-def _joined(effects: list[Effect], m: np.ndarray, n: int) -> None:
+def _joined(effects: list[Effect], m: np.ndarray, n: int, lag: float) -> None:
     """Make changes that come close together one, unless the later undoes some of the earlier."""
-    is_close = (np.diff(m) <= np.clip(_LAG * n, *_LAG_LIMITS)) & (m[:, :-1] < n) & (m[:, 1:] < n)
+    is_close = (np.diff(m) <= lag) & (m[:, :-1] < n) & (m[:, 1:] < n)
     for slot in np.flatnonzero(is_close.any(axis=0))[::-1]:
         rows, pair = is_close[:, slot].copy(), np.s_[:, slot : slot + 2]
         for each in effects:
@@ -69,6 +78,36 @@ def _joined(effects: list[Effect], m: np.ndarray, n: int) -> None:
             each.after[later, slot] = each.after[later, slot + 1]
             changed[later, slot], changed[rows, slot + 1] = True, False
         m[rows, slot + 1] = n
+
+
+def with_known(
+    found: list[Weighted], m: np.ndarray, known: list[tuple[int, Effect]]
+) -> tuple[list[Weighted], np.ndarray]:
+    """Add changes whose positions are certain. Their effects' arrays have a value for each draw."""
+    places = np.unique([position for position, _ in known])
+    m = np.hstack([m, np.tile(places, (len(m), 1))])
+    order, size = np.argsort(m, axis=1, kind="stable"), m.shape[1] - len(places)
+
+    def placed(values: np.ndarray | float, slots: slice | int) -> np.ndarray:
+        table = np.zeros(m.shape, np.result_type(values))
+        table[:, slots] = values
+        return np.take_along_axis(table, order, axis=1)
+
+    def moved(each: Weighted, slots: slice | int) -> Weighted:
+        effect, names = each.effect, ("before", "after", "changed")
+        parts = {name: placed(getattr(effect, name), slots) for name in names}
+        growth = effect.growth and (
+            placed(effect.growth[0], slots),
+            placed(effect.growth[1], slots),
+        )
+        effect = effect._replace(**parts, growth=growth, moved=placed(effect.extent, slots))
+        return Weighted(
+            effect, placed(each.weight, slots), placed(each.major, slots), each.remembers
+        )
+
+    found = [moved(each, slice(size)) for each in found]
+    found += [moved(Weighted(effect), size + places.searchsorted(at)) for at, effect in known]
+    return found, np.take_along_axis(m, order, axis=1)
 
 
 def counted(
@@ -88,8 +127,7 @@ def counted(
             after=each.after.copy(),
             changed=(m < n) & np.asarray(each.changed),
         )
-        for each, _, _ in found
+        for each, *_ in found
     ]
-    if is_choosy:
-        _joined(effects, m, n)
+    _joined(effects, m, n, np.clip(_LAG * n, *_LAG_LIMITS) * is_choosy)
     return m, effects

@@ -145,10 +145,12 @@ class ColumnViews:
 
     def effects(self, j: int, draws: Draws) -> list[Effect]:
         """Return those of a column, given its folded draws."""
-        if not draws["changed"].any():
+        seen = np.flatnonzero(~np.isnan(draws["y"]))  # it cannot be said to change outside these
+        changed = draws["changed"] * ((seen[0] < self.m) & (self.m <= seen[-1]))[..., None]
+        if not changed.any():
             return []
         with np.errstate(all="ignore"):
-            found = segmented_effects.effects(draws, self.names(j))
+            found = segmented_effects.effects(draws | {"changed": changed}, self.names(j))
         return [each._replace(columns=(j,)) for each in found]
 
     def all_effects(self) -> Iterator[Effect]:

@@ -16,6 +16,7 @@ from cpzoo.results.placements import Placements
 from cpzoo.results.plain import ROWS, SURE, Change, Plain
 from cpzoo.results.sentences import figure, listed, movement
 from cpzoo.results.summary import Parts, Summary, records
+from cpzoo.results.times import counted
 
 #: So many columns are named in a sentence.
 _NAMED = 3
@@ -48,6 +49,10 @@ class PlainColumns(Plain):
             pair = f"of {name} " * bool(name) + f"with {column_text(effect['partner'])}"
             sides = f"from {effect['before']:.2f} to {effect['after']:.2f}"
             return f"{'the ' * bool(name)}correlation {pair} went {sides}"
+        if effect["kind"] == "spread" and 0 in (effect["before"], effect["after"]):
+            return f"{name} {'began to vary again' if effect['after'] else 'got stuck'}".strip()
+        if effect["kind"] == "level" and effect["after"] == 0:
+            return f"{name or 'level'} {'fell' if effect['size'] < 0 else 'rose'} to zero"
         if effect["kind"] == "level":
             return f"{name or 'level'} {movement(effect, self._unit)}"
         return super()._effect(effect, name)
@@ -102,7 +107,7 @@ class PlainColumns(Plain):
         y, times = self._y, self._times
         missing = f", with {y.isna().sum().sum():,} values missing" * bool(y.isna().any(axis=None))
         span = f"from {times.name(0)} to {times.name(len(y) - 1)}"
-        return f"Read {len(y):,} rows of {y.shape[1]:,} columns{missing}, {span}."
+        return f"Read {len(y):,} rows of {counted(y.shape[1], 'column')}{missing}, {span}."
 
 
 @dataclass(repr=False, eq=False)

@@ -104,9 +104,9 @@ class Table:
     def find(self, name: str, flag: str) -> str:
         return find_column(list(self.cells), name, flag)
 
-    def find_several(self, text: str, flag: str, taken: Sequence[str]) -> list[str]:
+    def find_several(self, text: str, flag: str, taken: Sequence[str], numeric: bool) -> list[str]:
         """Return the column of that very name; or else those that it lists, or "all" that have no
-        other use and do not just count the rows."""
+        other use and do not just count the rows. With ``numeric``, those leave out any text."""
         if plain(text) in map(plain, self.cells) or ("," not in text and plain(text) != "all"):
             return [self.find(text, flag)]
         if "," in text:
@@ -116,7 +116,11 @@ class Table:
             raise ValueError(
                 f"{flag} all needs columns with names of their own; found {listed(cells)}."
             )
-        return [name for name in cells if not is_row_number(cells[name])] or list(cells)
+        names = [name for name in cells if not is_row_number(cells[name])] or list(cells)
+        words = [name for name in names if numeric and self._values(name, None).dtype == object]
+        if words and words != names:
+            warn(f"{flag} all leaves out the columns that hold text: {listed(words)}.", DataWarning)
+        return [name for name in names if name not in words] or names
 
     @cached_property
     def _times(self) -> pd.Series | None:

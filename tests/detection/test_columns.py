@@ -154,3 +154,27 @@ def test_the_command_takes_some_columns_or_all_and_groups(table, tmp_path):
     assert run(one, "--column", "all")["read"]["columns"] == 1
     groups = run(both, "--column", "all", "--by", "site", "--workers", 1)
     assert [each["m"][-1] for each in groups["series"]] == pytest.approx([120, 120], abs=1)
+
+
+def test_a_column_does_not_change_before_its_first_value():
+    table = 10 + noise(6) + 3 * AFTER
+    table[:150, 0] = np.nan
+    summary = detect(table)
+    assert summary.sentences()[0].startswith("5 of 6 columns changed at 120")
+    assert summary.involved.loc[120, 0] == 0
+
+
+def test_an_outage_hides_no_later_step():
+    table = 100 + noise(4) + 4 * AFTER * [1, 0, 0, 0]
+    table[60:80, :2] = 0
+    summary = detect(table)
+    assert summary.changepoints["m"].tolist() == [60, 80, 120]
+    assert summary.sentences()[0].count("fell to zero") == 2
+
+
+@pytest.mark.parametrize("levels", [np.arange(8), np.arange(8) % 2])
+def test_many_clean_steps_in_one_column_all_count(levels):
+    table = noise(3) + 2 * (np.arange(N)[:, None] >= 110) * [0, 1, 0]
+    table[:, 0] += 10 * np.repeat(levels, 25)
+    found = detect(table).changepoints["m"].tolist()
+    assert found == pytest.approx(sorted([*range(25, N, 25), 110]), abs=2)

@@ -13,6 +13,7 @@ from cpzoo.engine.observed import Observed
 from cpzoo.engine.placements import draw_placement
 from cpzoo.engine.point import Point
 from cpzoo.engine.problem import Problem
+from cpzoo.engine.terms.drift import cosines_needed
 
 #: The most factors. Memory grows with their number, so a large table may have fewer.
 MOST_FACTORS, _FACTORS_TIMES_VALUES = 8, 4_000_000
@@ -26,12 +27,13 @@ def _standardized(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / (values.std() or 1)
 
 
-def _innovations(column: Column) -> np.ndarray:
-    """Return what its terms and its past leave of a column, with 0 in its gaps."""
+def _innovations(column: Column, uses_past: bool = True) -> np.ndarray:
+    """Return what its terms, and perhaps its past, leave of a column, with 0 in its gaps."""
     (likelihood, y, size), found = column.series, np.zeros(len(column.series.y))
     seen = np.flatnonzero(size)
     links, terms = likelihood.rough_links(y[seen], size[seen]), column.design.columns[:, seen]
-    found[seen[1:]] = _standardized(misses(links, terms)[1:])
+    left = misses(links, terms) if uses_past else links - np.linalg.lstsq(terms.T, links)[0] @ terms
+    found[seen[1:]] = _standardized(left[1:])
     return found
 
 
@@ -53,11 +55,21 @@ def _above_noise(table: np.ndarray, margin: float, most: int) -> int:
     return max(most, 0)
 
 
+def _share_a_drift(columns: list[Column], factors: int) -> bool:
+    """Return whether the columns wander together, and not only each by itself. A drift that is slow
+    leaves no trace in their innovations."""
+    table = np.array([_innovations(column, uses_past=False) for column in columns])
+    left, roots, right = np.linalg.svd(table, full_matrices=False)
+    is_spread = (left[:, 0] ** 2).max() < 0.45 and _above_noise(table, 0.5, factors + 1) > factors
+    return bool(is_spread and cosines_needed(right[0] * roots[0]))
+
+
 def factors_needed(columns: list[Column], may_change: bool) -> int:
     """A correlation that may change can average to nothing, so parts of the series count too."""
     table = np.array([_innovations(column) for column in columns])
     most, n = min(MOST_FACTORS, max(_FACTORS_TIMES_VALUES // table.size, 2)), table.shape[1]
     found = _above_noise(table, 0.5, most)
+    found += found < min(most, len(columns) - 1) and _share_a_drift(columns, found)
     for parts in (2, 4) if may_change and n >= 40 else ():
         for low, high in pairwise(np.linspace(0, n, parts + 1).astype(int)):
             found = max(found, _above_noise(table[:, low:high], 2.0, min(found + 1, most)))
