@@ -52,6 +52,7 @@ def run(options: Options) -> None:
     }
     holidays = split(options.holidays)
     optional["holidays"] = holidays[0] if len(holidays) == 1 else holidays or None
+    optional["at"] = [date for dates in options.at for date in split(dates)] or None
     optional |= {"vary": split(options.vary) or None, "changepoints": _range(options.changepoints)}
     settings |= {name: value for name, value in optional.items() if value is not None}
     doubts: list[str] = []

@@ -21,6 +21,7 @@ class Arguments(TypedDict):
     covariates: NotRequired[pd.DataFrame | None]
     exposure: NotRequired[pd.Series | None]
     trials: NotRequired[pd.Series]
+    errors: NotRequired[pd.Series]
 
 
 class Read(NamedTuple):
@@ -70,6 +71,7 @@ class Reader:
                 *split(options.covariates),
                 options.exposure,
                 options.trials,
+                options.errors,
             ]
             table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
         self._table, self._categories = table, split(options.categories)
@@ -77,8 +79,12 @@ class Reader:
         self._covariates = [table.find(name, "--covariates") for name in split(options.covariates)]
         self._exposure = options.exposure and table.find(options.exposure, "--exposure")
         self._trials = options.trials and table.find(options.trials, "--trials")
+        self._errors = options.errors and table.find(options.errors, "--errors")
         self._by = options.by and table.find(options.by, "--by")
-        self._others = [*self._covariates, *filter(None, [self._exposure, self._trials])]
+        self._others = [
+            *self._covariates,
+            *filter(None, [self._exposure, self._trials, self._errors]),
+        ]
         self._columns, taken = list[str](), [*self._others, self._by]
         if column:
             self._columns = table.find_several(column, "--column", taken, not self._categories)
@@ -118,6 +124,8 @@ class Reader:
             found["covariates"] = known.mask(unneeded, known.ffill().bfill())
         if self._trials:
             found["trials"] = frame[self._trials]
+        if self._errors:
+            found["errors"] = frame[self._errors]
         return found
 
     def by_group(self) -> dict[Hashable, Arguments]:

@@ -73,6 +73,11 @@ def as_table(y: SeriesLike | TableLike) -> pd.DataFrame | None:
     return table
 
 
+def refuse_for_a_table(**arguments: object) -> None:
+    if given := [name for name, value in arguments.items() if value is not None]:
+        raise ValueError(f"{given[0]} is for a single series; take the columns one at a time.")
+
+
 def without_idle_columns(table: pd.DataFrame, fewest: int) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns that vary and have so many values, and sentences on the others."""
     is_short = (table.count() < fewest).to_numpy()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.holidays import holiday_named
+from cpzoo.data.known import known_change
 from cpzoo.data.labels import is_positional
 from cpzoo.data.profiles import continued, phases_of
 from cpzoo.data.recurring import local_dates, stretch_named
@@ -100,6 +101,10 @@ def extend_design(design: pd.DataFrame, covariates: Any, labels: pd.Index) -> np
     n, every = len(design), design.index.append(labels)
     whole = {name: _calendar_column(str(name), design[name].to_numpy(), every) for name in design}
     dated = {k: v[n:] for k, v in whole.items() if v is not None and (v[:n] == design[k]).all()}
+    for name in design:
+        if known := known_change(str(name)):
+            column, steps = design[name].to_numpy(), np.arange(1, len(labels) + 1)
+            dated[name] = column[-1] + steps * (column[-1] - column[-2]) * (known[0] == "bend")
     rest, t = design.drop(columns=list(dated)), n + np.arange(1, len(labels) + 1)
     rows = future_design(list(rest), built_columns(rest), covariates, t, n)
     return pd.DataFrame(rows, columns=rest.columns).assign(**dated)[list(design)].to_numpy()

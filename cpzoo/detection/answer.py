@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.clock import UNEVEN_MEMORY
+from cpzoo.data.known import known_change
 from cpzoo.detection import checks, remarks
 from cpzoo.detection.averaging import LEVEL, Average, Visited
 from cpzoo.detection.best_model import BestModel, Length
@@ -11,7 +12,9 @@ from cpzoo.detection.pilot import BinnedPilot
 from cpzoo.engine.sampler import APPROXIMATE
 from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning, warn
 from cpzoo.programs.segmented_draws import TITLE
+from cpzoo.programs.segmented_known import known_effects, log_growth
 from cpzoo.results import report
+from cpzoo.results.known import add_growth, add_known, growth_ends, mixed_known
 from cpzoo.results.sentences import probability_text
 from cpzoo.results.summary import Summary
 
@@ -85,7 +88,7 @@ class Answer:
         for category, messages in doubts.items():
             for message in messages:
                 warn(message, category)
-        return Summary(
+        summary = Summary(
             p_change=self._average.p_change(mixed.m),
             number=report.number_series(
                 tally / tally.sum(), fixed=search.limits.fewest == search.limits.most
@@ -118,6 +121,21 @@ class Answer:
             model=model,
             alerts=checks.extreme_newest(best.pilot, best.pilot.question, positions),
         )
+        self._add_what_was_known(summary, best)
+        return summary
+
+    def _add_what_was_known(self, summary: Summary, best: Visited) -> None:
+        """The effects at known dates are averaged over the models. Growth is the best one's."""
+        search, names = self._search, best.pilot.coefficients
+        with np.errstate(all="ignore"):
+            if any(map(known_change, names)):
+                weights = search.weights()
+                pilots = [search.pilots[group] for group in weights]
+                parts = [known_effects(each.draws(), each.coefficients) for each in pilots]
+                add_known(summary, mixed_known(parts, [int(2000 * w) for w in weights.values()]))
+            if best.candidate.degree == 1:
+                ends = growth_ends(summary)
+                add_growth(summary, log_growth(best.pilot.draws(best.draws), names, ends))
 
     def _durations(self, best: Visited) -> np.ndarray:
         """Under an exponential mean, a step has arrived when it is nine tenths there."""

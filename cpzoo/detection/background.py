@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpzoo.arrays import evenly_spaced_runs
 from cpzoo.data.clock import Clock
+from cpzoo.data.known import known_change
 from cpzoo.data.profiles import phases_of, profile_column, profile_label
 from cpzoo.data.recurring import local_dates
 from cpzoo.detection.cycles import TURNS, Cycle, calendar_periods
@@ -120,7 +121,11 @@ def find_background(
             seasons[period] = max(tame.instability(screen.chosen[period][:k]) for k in (2, 6))
     for label in [*[each for each in stretches if each in columns][:_MOST_UNSTEADY], *profiles]:
         seasons[label] = tame.instability(screen.chosen[label][:1])
-    scores = {name: tame.instability(own[j, some][None]) for j, name in enumerate(covariates)}
+    scores = {
+        name: tame.instability(own[j, some][None])
+        for j, name in enumerate(covariates)
+        if not known_change(name)
+    }
     unsteady = sorted((k for k in scores if scores[k] > 0), key=lambda name: -scores[name])
     unsteady = unsteady[:_MOST_UNSTEADY] + ["season"] * (max(seasons.values(), default=0) > 0)
     likeliest = max(seasons, key=seasons.__getitem__, default=None)

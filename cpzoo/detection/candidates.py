@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.arrays import median
+from cpzoo.data.known import known_change
 from cpzoo.detection.question import BINARY, ORDERED, RATES, SHARES, WHOLE, Question
 from cpzoo.detection.smoothed import likely_smoothing
 from cpzoo.engine import priors
@@ -54,6 +55,8 @@ BINOMIAL = Noise("binomial counts", "binomial", "log odds")
 def noises(question: Question) -> list[Noise]:
     """Return those that could have made such values."""
     lowest, highest = question.y.min(), question.y.max()
+    if question.errors is not None:
+        return [VALUES, LOGARITHM] if lowest > 0 else [VALUES]
     if question.kind in (BINARY, SHARES):
         return [BINOMIAL]
     if question.kind == ORDERED or (lowest == highest and question.kind != RATES):
@@ -87,7 +90,8 @@ def _has_room(question: Question, degree: int, order: int) -> bool:
 
 def smooth_degrees(question: Question) -> list[int]:
     if not question.may_trend or any(
-        is_trend(name) and name != "trend" for name in question.covariates
+        is_trend(name) and name != "trend" and not known_change(name)
+        for name in question.covariates
     ):
         return []
     return [degree for degree in priors.DEGREES if degree > 1 and _has_room(question, degree, 0)]
@@ -118,7 +122,7 @@ class Group(NamedTuple):
         """Return what may change. Only a line bends, and neither counts nor ranks have a spread."""
         noise, background = self.noise, question.background
         able = {"slope": has_line and not self.is_smooth}
-        able["spread"] = not (noise.ranks or noise.likelihood.has_link)
+        able["spread"] = question.errors is None and not (noise.ranks or noise.likelihood.has_link)
         wanted = question.vary or ["level", "slope", "spread", *background.unsteady * self.reshapes]
         every = kinds_in_order(list(question.covariates), background.season is not None)
         kinds = [kind for kind in every if kind in wanted and able.get(kind, True)]
@@ -175,6 +179,7 @@ class Arguments(TypedDict):
     ranks: bool
     resolution: float | None
     smoothing: float | None
+    errors: pd.Series | None
 
 
 class Candidate(NamedTuple):
@@ -246,4 +251,5 @@ class Candidate(NamedTuple):
             ranks=self.noise.ranks,
             resolution=self.noise.resolution(question),
             smoothing=self.noise.smoothing,
+            errors=question.errors,
         )

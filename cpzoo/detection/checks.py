@@ -24,7 +24,7 @@ def _probability_residuals(pilot: Pilot, draw: Point, rng: np.random.Generator) 
     some, links = evenly_spaced_runs(len(observed.y), _RUNS, _RUN), observed.links(draw)
     size = observed.size[some]
     if not likelihood.has_link:
-        shocks = observed.filtered(observed.y - links, draw) * np.sqrt(observed.gap_weights(draw))
+        shocks = observed.filtered(observed.y - links, draw) * np.sqrt(observed.weights(draw))
         return likelihood.cdf((shocks / observed.sigmas(draw))[some], size, draw.shape, links[some])
     y, links = (
         observed.y[some],

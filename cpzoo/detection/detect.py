@@ -11,8 +11,9 @@ from typing import TypedDict, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from cpzoo.data.columns import as_table
+from cpzoo.data.columns import as_table, refuse_for_a_table
 from cpzoo.data.holidays import Holidays
+from cpzoo.data.known import KnownDates, with_known
 from cpzoo.data.machine import usable_cores
 from cpzoo.data.options import check_counts, check_method, uniform_number
 from cpzoo.data.series import LONG, check_length, one_column
@@ -55,6 +56,8 @@ def detect(
     exposure: SeriesLike | float | None = None,
     trials: SeriesLike | int | None = None,
     vary: str | Iterable[str] | None = None,
+    errors: SeriesLike | float | None = None,
+    at: KnownDates | None = None,
     holidays: Holidays | None = None,
     min_effect: float | None = None,
     direction: str | None = None,
@@ -85,6 +88,11 @@ def detect(
         What may change: any of "level", "slope", "spread", "season" and the covariates' names. By
         default all may, the season and the covariates at lower odds. Between columns,
         "correlation" may change too; by default, if there are 10 or fewer.
+    errors : series or float, optional
+        Each measurement's known standard error. Any further noise is learned.
+    at : label or list of labels, optional
+        The first time of a new regime, known beforehand. Its effect on the level is always
+        reported, and that on the slope if ``vary`` names it. ``p_change`` is then of other changes.
     holidays : dates or str, optional
         Days that may stand apart, or a country's code in the package holidays, such as "US". Those
         that keep their date or their weekday are learned without it.
@@ -136,12 +144,15 @@ def detect(
     run = _Run(random_seed, progressbar, sampling, approximate)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
+        if table is not None:
+            refuse_for_a_table(errors=errors, at=at)
         if table is not None and model is None:
             asked = Columns(table, covariates, exposure, trials, vary, holidays)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
             summary = run.jointly(asked, allowed, min_effect, direction)
         elif model is None:
-            question = Question(y, covariates, exposure, trials, vary, holidays)
+            covariates = covariates if at is None else with_known(covariates, at, y, vary)
+            question = Question(y, covariates, exposure, trials, vary, holidays, errors)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
             if allowed.is_open and {"level", "spread"} & set(question.vary or ["level"]):
                 question = question.without_stuck_runs(allowed.min_segment)
@@ -154,6 +165,8 @@ def detect(
                 "min_effect": min_effect,
                 "direction": direction,
                 "holidays": holidays,
+                "errors": errors,
+                "at": at,
             }
             summary = run.named(model, y, given | limits)
     ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
@@ -169,6 +182,10 @@ def detect(
 
 def _is_binned(question: Question, approximate: bool | None) -> bool:
     observed = question.per_unit.count()
+    if question.errors is not None:
+        if approximate:
+            raise ValueError("There is no approximation beside known errors.")
+        return False
     if approximate and observed < FEWEST:
         raise ValueError(f"The approximation needs {FEWEST} observed values; y has {observed}.")
     return (

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from cpzoo.data.known import as_errors
 from cpzoo.detection.candidates import Candidate, Group
 from cpzoo.detection.changes import Changes
 from cpzoo.detection.marginal import overcounted
@@ -46,9 +47,14 @@ class Pilot:
         over theirs."""
         self.group, self.question, self._rng = group, question, rng
         self.values, self._log_factor = modelled
+        known = (
+            None
+            if question.errors is None
+            else as_errors(question.errors, question.y, group.noise.log)
+        )
         self._pose = partial(
             Problem,
-            Series.of(group.noise.likelihood, self.values, question.size),
+            Series.of(group.noise.likelihood, self.values, question.size, known),
             design,
             lambda kinds: limits.placement(len(self.values), kinds),
             group.orders(question),
@@ -143,6 +149,9 @@ class Pilot:
         data = segmented_draws.constants(design, noise.likelihood)
         data |= {"y": self.question.y.to_numpy(), "modelled": self.values}
         data |= {"logarithm": np.array(1)} if noise.log else {}
+        data |= (
+            {noise.likelihood.size_name: self.problem.size} if noise.likelihood.size_name else {}
+        )
         data |= {"ranks": np.array(1)} if noise.ranks else {}
         return data | segmented_draws.by_regime(design, self.trace.take(chosen))
 

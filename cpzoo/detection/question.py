@@ -13,6 +13,7 @@ from cpzoo.data.categories import as_categories
 from cpzoo.data.clock import Clock, clock_of
 from cpzoo.data.covariates import design_matrix, named_by
 from cpzoo.data.holidays import Holidays, holiday_columns
+from cpzoo.data.known import as_errors
 from cpzoo.data.ranks import coarse_resolution
 from cpzoo.data.series import (
     LARGEST_DISPERSED_COUNT,
@@ -91,18 +92,23 @@ class Question:
         trials: SeriesLike | int | None,
         vary: str | Iterable[str] | None,
         holidays: Holidays | None = None,
+        errors: SeriesLike | float | None = None,
     ) -> None:
         if exposure is not None and trials is not None:
             raise ValueError("Give exposure for a rate or trials for a proportion, but not both.")
         self.kind, self.y = _read(y, exposure is not None, trials is not None)
         require_observations(self.y, 6)
+        self.errors = None if errors is None else pd.Series(as_errors(errors, self.y), y.index)
+        if errors is not None and self.kind not in (WHOLE, MEASURED):
+            raise ValueError(f"errors is for measurements, and y holds {self.kind}.")
+        self.kind = self.kind if errors is None else MEASURED
         self.covariates = design_matrix(covariates, self.y).iloc[:, 1:]
         self.exposure = None if exposure is None else as_exposure(exposure, self.y)
         self.trials = None
         if self.kind in (BINARY, SHARES):
             self.trials = as_trials(1 if trials is None else trials, self.y)
         known = kinds_in_order(list(self.covariates), has_season=True)
-        known = known if self.kind in (WHOLE, MEASURED) else known[:-1]
+        known = known if self.kind in (WHOLE, MEASURED) and errors is None else known[:-1]
         names = [vary] if isinstance(vary, str) else list(vary or ())
         self.vary = None if vary is None else named_by(names, known)
         self._holidays = {} if holidays is None else holiday_columns(holidays, y.index)
@@ -118,7 +124,10 @@ class Question:
         self._measure()
 
     def _measure(self) -> None:
-        self.observed, self.resolution = int(self.y.count()), coarse_resolution(self.y)
+        self.observed, self.resolution = (
+            int(self.y.count()),
+            coarse_resolution(self.y) if self.errors is None else None,
+        )
         vars(self).pop("per_unit", None)
 
     def without(self, aside: np.ndarray) -> "Question":

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.clock import Clock
+from cpzoo.data.known import known_change
 from cpzoo.data.recurring import stretch_named
 from cpzoo.detection.bursts import FEWEST
 from cpzoo.detection.candidates import Candidate
@@ -53,7 +54,12 @@ def background_of(
 ) -> list[str]:
     """With its parameters' means, it can say more of each."""
     clock, smoothing = question.clock, candidate.noise.smoothing
-    found = list(dict.fromkeys(name.partition("[")[0] for name in question.covariates))
+    found = list(
+        dict.fromkeys(
+            name.partition("[")[0] for name in question.covariates if not known_change(name)
+        )
+    )
+    found += ["the known errors"] * (question.errors is not None)
     found += ["a smooth trend" if candidate.degree > 1 else "a trend"] * bool(candidate.degree)
     found += ["a level that drifts"] * bool(candidate.group.drift)
     for period, _ in candidate.cycles:

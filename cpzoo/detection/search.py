@@ -132,7 +132,7 @@ class Search:
         self.pilots = {k: each for k, each in self.pilots.items() if each.log_weight >= least}
 
     def _fresh(self, groups: Iterable[Group]) -> Iterator[Group]:
-        may_burst = self.limits.is_open and not self.question.vary
+        may_burst = self.limits.is_open and not self.question.vary and self.question.errors is None
         for group in dict.fromkeys(groups):
             is_new = group not in self._tried and group.suits(self.question)
             is_new &= (group.noise, group.has_memory) not in self._unsuited

@@ -79,6 +79,7 @@ def log_likelihood(problem: Problem, point: Point) -> float:
     """Return it jointly with the point's errors, which it must have if there is memory."""
     likelihood, seen, fitted = problem.likelihood, problem.size > 0, predictor(problem, point)
     sigmas = np.repeat(point.sigma, point.lengths(problem.n))
+    sigmas = sigmas if problem.known is None else np.hypot(sigmas, problem.known)
     errors = point.errors if len(point.errors) else np.zeros(problem.n)
     if not likelihood.has_link:
         present = slice(None) if len(point.pacf) else seen

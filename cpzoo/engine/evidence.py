@@ -96,6 +96,8 @@ def log_joint(observed: Observed, mode: Point, log_volume: float, covariance: np
     if not problem.likelihood.has_link:
         starts = observed.borders(mode)[:-1][density.own_sigmas(problem, mode)]
         information = np.diff(starts, append=len(observed.y)) * 2.0
+        if problem.known is not None:
+            information = 2 * (observed.weights(mode) ** 2).sum(keepdims=True)
         information *= problem.likelihood.information_shares(mode.shape)[1]
         total += np.log(2 * np.pi / (information + 4 * problem.prior.sigma_shape)).sum() / 2
     return float(total)

@@ -65,12 +65,14 @@ class Observed:
     def filtered(self, values: np.ndarray, point: Point) -> np.ndarray:
         return Memory(point.pacf).innovations(values) if self.lags(point) else values
 
-    def gap_weights(self, point: Point) -> np.ndarray:
-        """Return each innovation's precision, over the usual one."""
+    def weights(self, point: Point) -> np.ndarray:
+        """Return each innovation's precision, over that which sigma gives."""
         weights = np.ones(len(self.y))
         if self.lags(point):
             phi, (after, steps) = point.pacf[0], self.gaps
             weights[after] = (1 - phi**2) / (1 - phi ** (2 * steps) + (phi - phi**steps) ** 2)
+        if self.problem.known is not None:
+            weights /= 1 + (self.problem.known[self._seen] / point.sigma[0]) ** 2
         return weights
 
     def residuals(self, point: Point, y: np.ndarray | None = None) -> Residuals:
@@ -86,7 +88,7 @@ class Observed:
             weight = 1 / (1 + variance * expected)
             return Residuals(links, weight * slope, weight * curvature, weight, offset)
         shocks = self.filtered((self.y if y is None else y) - links, point)
-        weight = self.gap_weights(point)
+        weight = self.weights(point)
         precision, share = weight / self.sigmas(point) ** 2, 1.0
         if likelihood.is_mixture and y is None:
             precision *= likelihood.noise_weights(precision * shocks**2, point.shape)
@@ -118,7 +120,7 @@ class Observed:
         """Return it with every constant, and with any latent errors integrated out."""
         likelihood, links = self.likelihood, self.links(point)
         if not likelihood.has_link:
-            scales = self.sigmas(point) / np.sqrt(self.gap_weights(point))
+            scales = self.sigmas(point) / np.sqrt(self.weights(point))
             return density.log_noise(likelihood, self.y - links, scales, point.pacf, point.shape)
         if len(point.pacf):
             memory, sigma = Memory(point.pacf), point.sigma[0]

@@ -9,6 +9,8 @@ from cpzoo.arrays import evenly_spaced_runs, median
 
 #: A coefficient's prior lets its column move the predictor by so many times the signal.
 COEFFICIENT_REACH = 2.0
+#: The same for a step or a bend at a known date.
+KNOWN_REACH = 3.0
 #: The same for the rise of a line over the series. A ramp has 3.5 times its standard deviation.
 TREND_REACH = 10.0
 #: The same for a bend, which acts over only a part of the series.
@@ -149,9 +151,15 @@ def scales_of(
     return Scales(values.mean(), signal, noise, floor, step, duration, drift, rows)
 
 
-def sigma_prior(scales: Scales, is_latent: bool, may_change: bool) -> tuple[float, float]:
-    """Return its shape and rate. Latent errors explain the noise that the likelihood does not."""
+def sigma_prior(
+    scales: Scales, is_latent: bool, may_change: bool, known: np.ndarray | None = None
+) -> tuple[float, float]:
+    """Return its shape and rate. Latent errors explain the noise that the likelihood does not.
+    Beside ``known`` standard errors, it may well be far smaller than the least of them."""
     variance = scales.noise**2
+    if known is not None:
+        least = np.quantile(known[scales.rows], 0.1) ** 2
+        return CHANGING_SIGMA[0], CHANGING_SIGMA[1] * np.clip(least, variance / 100, variance) / 4
     if is_latent:
         variance = max(variance - scales.floor**2, scales.floor**2 / 4) / 2
     shape, share = CHANGING_SIGMA if may_change else SIGMA

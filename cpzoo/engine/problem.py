@@ -81,17 +81,24 @@ class Design:
 
 
 class Series(NamedTuple):
-    """The values under a likelihood. Both arrays are 0 where a value is missing."""
+    """The values under a likelihood. The arrays are 0 where a value is missing."""
 
     likelihood: Likelihood
     y: np.ndarray
     size: np.ndarray  # the exposure or the trials, or else 1
+    #: Known standard errors. Their squares add to that of sigma, in each innovation.
+    known: np.ndarray | None = None
 
     @staticmethod
-    def of(likelihood: Likelihood, y: np.ndarray, size: np.ndarray | float = 1.0) -> "Series":
+    def of(
+        likelihood: Likelihood,
+        y: np.ndarray,
+        size: np.ndarray | float = 1.0,
+        known: np.ndarray | None = None,
+    ) -> "Series":
         """NaN marks a missing value."""
         missing = np.isnan(y)
-        return Series(likelihood, np.where(missing, 0.0, y), np.where(missing, 0.0, size))
+        return Series(likelihood, np.where(missing, 0.0, y), np.where(missing, 0.0, size), known)
 
 
 def default_parameters(
@@ -116,7 +123,9 @@ def default_parameters(
     if owners := [design.owner(column) for column in design.changing]:
         found["jump"] = priors.JUMP_FREEDOM, [term.jump_scale(scales, j) for term, j in owners]
     if lags or not likelihood.has_link:
-        found["sigma"] = priors.sigma_prior(scales, likelihood.has_link, "spread" in design.kinds)
+        found["sigma"] = priors.sigma_prior(
+            scales, likelihood.has_link, "spread" in design.kinds, series.known
+        )
     if lags:
         found["pacf"] = 0, priors.pacf_scales(lags)
     if likelihood.has_shape:
@@ -150,7 +159,7 @@ class Problem:
         parameters: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
         likely: np.ndarray | None = None,
     ) -> None:
-        self.likelihood, self.y, self.size = series
+        self.likelihood, self.y, self.size, self.known = series
         self.design, self.n, lags = design, len(series.y), len(orders) - 1
         variants, changing = [], design.changing
         for in_use in design.variants(likely):
@@ -214,4 +223,5 @@ class Problem:
             1.0 * (self.size > 0),
             self.edges(every, every, np.ones(self.n + 1)),
             self.placement.min_segment,
+            known=self.known,
         )

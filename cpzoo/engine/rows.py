@@ -42,7 +42,8 @@ class Pooling(NamedTuple):
 
 class Rows:
     """``weight`` multiplies a row's log density, or for noise its precision. A ``gap`` is a missing
-    value, whose weight is 0 but which has an error if there is memory."""
+    value, whose weight is 0 but which has an error if there is memory. ``known`` is a variance that adds
+    to sigma's square."""
 
     def __init__(
         self,
@@ -54,6 +55,7 @@ class Rows:
         edges: Edges,
         shortest: int,
         pooling: Pooling | None = None,
+        known: np.ndarray | None = None,
     ) -> None:
         (width, length), last = np.shape(columns), len(edges.row) - 1
         if likelihood is None or min(width, length, last, shortest) < 1:
@@ -64,6 +66,11 @@ class Rows:
         self.reach = checks.floats("columns", reach, width)
         self.y, self.size = checks.floats("y", y, length), checks.floats("size", size, length)
         self.weight = checks.floats("weight", weight, length, least=0)
+
+        self.has_known = known is not None
+        self.known = checks.floats(
+            "errors", np.zeros(length) if known is None else known**2, length
+        )
 
         self.row = checks.indices("row", edges.row, last + 1, below=length + 1)
         self.position = checks.indices("position", edges.position, last + 1, below=2**31)

@@ -70,8 +70,8 @@ class State:
     def __init__(self, rows: Rows, prior: Prior) -> None:
         if rows is None or prior is None or rows.columns.shape[0] != prior.width:
             raise ValueError("The rows and the prior must have the same columns.")
-        if prior.has_spread and rows.likelihood.has_link:
-            raise ValueError("The spread of a likelihood with a link cannot change.")
+        if prior.has_spread and (rows.likelihood.has_link or rows.has_known):
+            raise ValueError("The spread cannot change under a link, or beside known errors.")
         self.rows, self.prior, self.likelihood = rows, prior, rows.likelihood
         self.changes, self.memory = Changes(rows.edges, prior), Memory([], prior.lags)
         self.fitted, self.errors, self.inverse_variance = np.zeros((3, rows.length))
@@ -179,6 +179,8 @@ class State:
                 inverse = 1 / (sigma * sigma)
                 for t in range(self.rows.row[first], self.rows.row[edge]):
                     self.inverse_variance[t] = inverse
+                for t in range(self.rows.row[first], self.rows.row[edge] * self.rows.has_known):
+                    self.inverse_variance[t] = 1 / (sigma * sigma + self.rows.known[t])
                 first, sigma = edge, self.changes.sigma[edge]
 
     def whiten(self, values: Floats, out: Floats) -> None:

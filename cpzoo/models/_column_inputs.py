@@ -44,7 +44,7 @@ def _column(y: pd.Series, given: dict, parameters: Parameters) -> tuple[Inputs, 
     able = {"spread": not (likelihood and likelihood.has_link), "correlation": False}
     able["season"] = bool(np.size(given["seasonal"] or ()))
     own = [kind for kind in named + ["spread"] * ("correlation" in named) if able.get(kind, True)]
-    coding = Coding(**{name: given.pop(name) for name in Coding.__annotations__})
+    coding = Coding(**{name: given.pop(name) for name in given.keys() & Coding.__annotations__})
     given["vary"] = own or ["level"]
     inputs = Inputs(y, **given, coding=coding)
     kinds = [kind for kind in inputs.kinds if own and kind != "spread"]

@@ -55,11 +55,9 @@ def predictor(draws: Draws, first: int = 0) -> np.ndarray:
 
 def _sigma(draws: Draws) -> np.ndarray:
     sigma = draws["sigma"]
-    return (
-        over_time(sigma, draws["changepoints"], len(draws["y"]))
-        if sigma.ndim > 1
-        else sigma[:, None]
-    )
+    if sigma.ndim > 1:
+        return over_time(sigma, draws["changepoints"], len(draws["y"]))
+    return np.hypot(sigma[:, None], draws.get("errors", 0))
 
 
 def _log_densities(draws: Draws, y: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -223,6 +221,8 @@ def forecast(draws: Draws, future: Draws, rng: np.random.Generator) -> np.ndarra
         law = LIKELIHOODS["normal"] if likelihood.has_link else likelihood
         shocks = law.draw(rng, np.ones(1), _shape(draws), fitted)
         sigma = _last(draws, draws["sigma"]) if draws["sigma"].ndim > 1 else draws["sigma"]
+        if "errors" in draws:  # those of the latest values go on
+            sigma = np.hypot(sigma, np.median(draws["errors"][~np.isnan(draws["y"])][-5:]))
         for step in range(horizon):
             sigma = np.where(new_sigmas[:, step] > 0, new_sigmas[:, step], sigma)
             shocks[:, step] *= sigma

@@ -15,7 +15,9 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from cpzoo.data.columns import as_table
+from cpzoo.data.columns import as_table, refuse_for_a_table
+from cpzoo.data.known import KnownDates, with_known
+from cpzoo.data.series import one_column
 from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.distributions import by_regime
 from cpzoo.distributions.errors import AutoregressiveErrors
@@ -69,6 +71,8 @@ def segmented(
     number: ArrayLike | None = None,
     priors: Priors | None = None,
     factors: int | None = None,
+    errors: SeriesLike | float | None = None,
+    at: KnownDates | None = None,
 ) -> pm.Model:
     """Steps, bends or changes of spread, while everything else goes on.
 
@@ -127,6 +131,11 @@ def segmented(
         those families alone, for all its columns, and a Normal for "loading".
     factors : int, optional
         How many latent series make a table's columns correlated. By default, as many as show.
+    errors : series or float, optional
+        Each measurement's known standard error, in the units of y. Sigma is then any further noise.
+    at : label or list of labels, optional
+        The first time of a new regime, known beforehand. The level steps there, and the slope bends
+        too if ``vary`` names it. Other changes are still sought, unless ``changepoints=0``.
     """
     terms = {"covariates": covariates, "vary": vary, "likelihood": likelihood, "trend": trend}
     terms |= {"seasonal": seasonal, "harmonics": harmonics, "changing_seasons": changing_seasons}
@@ -142,12 +151,15 @@ def segmented(
         return number_from_weights(n, number, min_segment)
 
     if (table := as_table(y)) is not None:
+        refuse_for_a_table(errors=errors, at=at)
         placement = placement_prior(len(table), weights := number_for(len(table)), min_segment)
         read = read_columns(table, terms | coding, factors, priors, placement)
         return segmented_columns(*read, weights, min_segment)
     if factors:
         raise ValueError("factors is for a table of several columns.")
-    given = Inputs(y, **terms, coding=Coding(**coding))  # type: ignore[arg-type]
+    if at is not None:
+        terms["covariates"] = with_known(covariates, at, one_column(y, "y"), vary)
+    given = Inputs(y, **terms, coding=Coding(errors=errors, **coding))  # type: ignore[arg-type]
     return _one_series(given, number_for(len(given.y)), min_segment, priors)
 
 
@@ -195,6 +207,8 @@ def _one_series(
                 mean += waves @ season
 
         noise = _declare_spread(priors, changed[:, -1] if "spread" in kinds else None, m)
+        if "errors" in data:
+            noise["sigma"] = pt.sqrt(noise["sigma"] ** 2 + data["errors"] ** 2)
         _observe(y, given.likelihood, mean, data, priors, noise, given.order)
     return FAMILY.sign(model)
 

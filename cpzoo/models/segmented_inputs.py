@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from cpzoo.data.clock import UNEVEN_MEMORY, clock_of
 from cpzoo.data.covariates import INTERCEPT, design_matrix, named_by
+from cpzoo.data.known import as_errors
 from cpzoo.data.ranks import on_scale
 from cpzoo.data.series import (
     LARGEST_DISPERSED_COUNT,
@@ -62,6 +63,7 @@ class Coding:
     ranks: bool
     resolution: float | None
     smoothing: float | None
+    errors: SeriesLike | float | None = None
 
     def check(self, likelihood: Likelihood) -> None:
         for name, value in vars(self).items():
@@ -76,6 +78,8 @@ class Coding:
                 raise ValueError(f"{name} goes with likelihood={' or '.join(map(repr, suited))}.")
         if self.ranks and (self.log or self.resolution):
             raise ValueError("ranks=True needs neither log nor resolution; leave them out.")
+        if self.errors is not None and (self.ranks or self.resolution or self.smoothing):
+            raise ValueError("errors goes with none of ranks, resolution and smoothing.")
         if self.smoothing is not None and (self.log or self.ranks or self.resolution):
             raise ValueError("smoothing goes with none of log, ranks and resolution.")
 
@@ -122,6 +126,9 @@ class Inputs:
             self.size = as_trials(coding.trials, self.y).to_numpy(dtype=int)
         else:
             self.size = as_exposure(coding.exposure, self.y).to_numpy()
+        self.known = (
+            None if coding.errors is None else as_errors(coding.errors, self.recorded, coding.log)
+        )
         table, times = design_matrix(covariates, self.y), self._clock.times
         self.coefficients = list(table)
         terms: list[Term] = [Level(len(times))]
@@ -157,6 +164,8 @@ class Inputs:
                 f'vary names "spread", but that of {self.likelihood.name} {values} follows their '
                 "level."
             )
+        if "spread" in names and self.known is not None:
+            raise ValueError('vary names "spread", which cannot change beside known errors.')
         return [kind for kind in known if kind in names]
 
     def _seasons(
@@ -233,6 +242,7 @@ class Inputs:
         if coding.ranks or coding.resolution or coding.smoothing:
             data["recorded"] = self.recorded.fillna(0).to_numpy()
             data["modelled"] = self.y.fillna(0).to_numpy()
+        data |= {} if self.known is None else {"errors": self.known}
         if self.likelihood.size_name:
             data[self.likelihood.size_name] = self.size
         return {
@@ -241,7 +251,7 @@ class Inputs:
         }
 
     def default_priors(self) -> dict[str, TensorVariable]:
-        series = Series.of(self.likelihood, self.y.to_numpy(), self.size)
+        series = Series.of(self.likelihood, self.y.to_numpy(), self.size, self.known)
         parameters = default_parameters(series, self._design, self.order)
         shape = parameters.pop(self.likelihood.shape_name, None)
         priors = {name: _FAMILIES[name](*each) for name, each in parameters.items()}

@@ -226,7 +226,9 @@ class Panels:
         self.fit(ax)
         summary, mean = self._summary, self._posterior.mean_without_changes()
         x, tail = time_axis(ax, summary.y.index), (1 - summary.level) / 2
-        first = summary.changepoints["m"].min() if len(summary.changepoints) else 0
+        for i, m in enumerate(summary.known.get("m", ())):
+            ax.axvline(x[m], color=DATA, linestyle=":", label=None if i else "known date")
+        first = min(summary.known.get("m", summary.changepoints["m"]), default=0)
         bands = np.quantile(mean.reshape(len(mean), len(x), -1), [0.5, tail, 1 - tail], axis=0)
         for i, (centre, lower, upper) in enumerate(np.moveaxis(bands[:, first:], -1, 0)):
             ax.plot(x[first:], centre, "--", color=DATA, label=None if i else "had nothing changed")

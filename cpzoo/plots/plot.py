@@ -49,7 +49,8 @@ def plot(
     model : pm.Model, optional
         Your own model, if `pm.sample` made the result. The fitted band needs it.
     counterfactual : bool
-        Add to the "fit" panel what the model would have expected had nothing changed.
+        Add to the "fit" panel what the model would have expected had nothing changed. With
+        known dates that is always drawn, and is without the effects at those alone.
     """
     if isinstance(result, Forecast):
         return fans(result, ax)
@@ -87,6 +88,7 @@ def _draw(
     )
     layout: Any = panels.mosaic(kind if isinstance(kind, str) else list(kind))
     names = {name for row in layout for name in row}
+    counterfactual |= len(summary.known) > 0
     if counterfactual and isinstance(summary, ColumnsSummary):
         raise ValueError("counterfactual is for a single series.")
     if within is not None:

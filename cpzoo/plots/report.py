@@ -90,8 +90,8 @@ def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
         body += _section("Changes", plain.changes_table(None))
     if len(summary.changepoints) and isinstance(plain, PlainColumns):
         body += _section("Columns", plain.effects_table(None))
-    elif len(summary.changepoints) and not plain.is_long:
-        body += _section("Regimes", plain.regimes_table(summary.segments["data_mean"]))
+    elif len(summary.effects) and summary.y.ndim == 1 and not plain.is_long:
+        body += _section("Regimes", plain.regimes_table())
     body += "<h2>What was read, and what was allowed for</h2>\n"
     body += _paragraphs([summary.read or plain.read(), *summary.remarks])
     if details:
@@ -158,7 +158,8 @@ def _largest(row: Row, y: pd.Series | None) -> _Largest:
         has_share = relative is not None and not is_slope
         share = relative if has_share else moved / (np.nanmean(np.abs(_numbers(own))) or 1)
         size = percent(share, "+") if has_share else "+" * (moved > 0) + figure(effect["size"])
-        time = row["first_after"][row["m"].index(effect["m"])]
+        is_found = effect["m"] in row["m"]
+        time = row["first_after"][row["m"].index(effect["m"])] if is_found else "the known date"
         found.append(
             _Largest(
                 abs(share),

@@ -56,7 +56,8 @@ class SegmentedProgram(Program):
         )
         self.names = tuple(name for name in (*known, self._shape, *_PATHS) if name in free)
         self._sigma = next((name for name in ("sigma", "sigma_new") if name in free), "")
-        series = Series(likelihood, *self._observations())
+        errors = data_value(model["errors"]) if "errors" in model.named_vars else None
+        series = Series(likelihood, *self._observations(), errors)
         design, lags = self._design(len(series.y)), len(model.coords.get("lag") or ())
         locations = Locations(model, named(model, "changepoints", free=True))
         if locations.has_gaps:  # the chain adds and drops one change, or two neighbours
@@ -69,7 +70,7 @@ class SegmentedProgram(Program):
         #: If it is set, every chain starts from this point.
         self.near: Point | None = None
         self.cost = sweep_cost(self.problem, self.problem.n)
-        self.can_approximate = int(np.count_nonzero(series.size)) >= FEWEST
+        self.can_approximate = int(np.count_nonzero(series.size)) >= FEWEST and errors is None
         self.is_large = self.problem.n > (LONG if placement.most <= 20 else LONG // 4)
         self.magnitude = 30 * np.abs(series.y).sum() + 30 * series.size.sum()
         if not likelihood.has_link:

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cpzoo.data.known import known_change
 from cpzoo.engine.likelihoods import likelihood_with_code
 from cpzoo.engine.likelihoods.base import Likelihood
 from cpzoo.engine.point import Trace
 from cpzoo.engine.problem import Design
 from cpzoo.engine.terms import covariate, curve, drift, season
 from cpzoo.engine.terms.base import Term
+from cpzoo.engine.terms.known import Known
 
 #: Draws of every variable, and the model's data, with the draws (if any) on the first axis.
 Draws = dict[str, np.ndarray]
@@ -34,6 +36,8 @@ def kinds_in_order(
 def _term_type(name: str) -> type[Term]:
     if curve.degree_of(name):
         return curve.Curve
+    if known_change(name):
+        return Known
     return drift.Drift if drift.turns_of(name) else covariate.Covariate
 
 
@@ -87,6 +91,7 @@ def by_regime(design: Design, trace: Trace) -> Draws:
 
 
 def is_trend(name: str) -> bool:
+    """Return whether a column is a part of the level, and so no background."""
     return name == "trend" or _term_type(name) is not covariate.Covariate
 
 

@@ -52,23 +52,43 @@ def _predictors(draws: Draws, names: list[str]) -> tuple[np.ndarray, np.ndarray]
     return before, before + step
 
 
-def _lasting_errors(draws: Draws) -> np.ndarray | float:
-    """Return how far a long memory has carried the series from its predictor, at each change."""
+def is_multiplicative(draws: Draws) -> bool:
+    return "logarithm" in draws or likelihood_of(draws).has_log_link
+
+
+def predictor_at(draws: Draws, times: np.ndarray, regimes: np.ndarray | None = None) -> np.ndarray:
+    """Return it as (draw, time), at some times for all draws or for each. It is that of the regimes
+    in force then, unless others are given."""
+    m, clock = draws["changepoints"], draws["clock"][times]
+    if regimes is None:
+        regimes = sum((own[:, None] <= times for own in m.T), np.zeros((1, 1), int))
+    own = np.arange(len(m))[:, None], regimes
+    total = sum(
+        draws["beta"][..., j][own] * each[times] for j, each in enumerate(draws["design"].T)
+    )
+    if "slope" in draws:
+        total += draws["slope"][own] * (clock - knots(draws)[own])
+    if "season" in draws:
+        waves = (
+            np.moveaxis(season_by_regime(draws), -1, 0),
+            np.moveaxis(waves_at(draws, clock), -1, 0),
+        )
+        total += sum(size[own] * wave for size, wave in zip(*waves, strict=True))
+    return np.asarray(total)
+
+
+def _lasting_errors(draws: Draws, m: np.ndarray, regimes: np.ndarray | None) -> np.ndarray | float:
+    """Return how far a long memory has carried the series from its predictor, before each m."""
     if likelihood_of(draws).has_link or "pacf" not in draws or "ranks" in draws:
         return 0.0
     share = (1 - np.prod(1 - draws["pacf"], axis=1, keepdims=True)).clip(0, 1) ** _LASTING
     if share.max() < 0.01:
         return 0.0
-    y, beta, clock = draws["y"], draws["beta"][:, :-1], draws["clock"]
+    y = draws["y"]
     values = draws.get("modelled", np.log(y) if "logarithm" in draws else y)
     seen = np.flatnonzero(~np.isnan(y))
-    at = seen[(seen.searchsorted(draws["changepoints"][:, : beta.shape[1]]) - 1).clip(0)]
-    errors = values[at] - (beta * draws["design"][at]).sum(axis=-1)
-    if "slope" in draws:
-        errors -= draws["slope"][:, :-1] * (clock[at] - knots(draws)[:, :-1])
-    if "season" in draws:
-        errors -= (season_by_regime(draws)[:, :-1] * waves_at(draws, clock[at])).sum(axis=-1)
-    return share * errors
+    at = seen[(seen.searchsorted(m) - 1).clip(0)]
+    return share * (values[at] - predictor_at(draws, at, regimes))
 
 
 def _log_mean_factor(draws: Draws, names: list[str]) -> float:
@@ -83,11 +103,22 @@ def _log_mean_factor(draws: Draws, names: list[str]) -> float:
     return float(logsumexp(added - added.mean(), b=1 / len(added)))
 
 
+def level_at(draws: Draws, names: list[str], m: int) -> np.ndarray:
+    """Return the predictor at a position, with the season and the covariates at their averages."""
+    is_own, at = np.array(list(map(is_trend, names))), np.array([m])
+    plain = {k: v for k, v in draws.items() if k != "season"}
+    plain["design"] = np.where(is_own, draws["design"], draws["design"].mean(axis=0))
+    level = predictor_at(plain, at) + _lasting_errors(draws, at, None)
+    return level[:, 0] + (_log_mean_factor(draws, names) if is_multiplicative(draws) else 0)
+
+
 def effects(draws: Draws, names: list[str]) -> list[Effect]:
     """Return one for each kind. The level is the mean over the season and the covariates."""
     likelihood, inverse = likelihood_of(draws), inverse_link(draws)
-    has_log_link, found = "logarithm" in draws or likelihood.has_log_link, []
-    offset = _lasting_errors(draws) + (_log_mean_factor(draws, names) if has_log_link else 0)
+    has_log_link, found = is_multiplicative(draws), []
+    slots = np.arange(draws["beta"].shape[1] - 1)
+    offset = _lasting_errors(draws, draws["changepoints"][:, slots], slots)
+    offset += _log_mean_factor(draws, names) if has_log_link else 0
     here, after = (each + offset for each in _predictors(draws, names))
 
     def sides(values: np.ndarray) -> Sides:

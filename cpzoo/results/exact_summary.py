@@ -56,6 +56,7 @@ class ExactSummary(Summary):
         family = family_of(self.model)
         self.title = f"{family.name}, {family.title}"
         self.alerts, self.allowed_for, self.remarks, self.stuck = [], [], [], []
+        self.known, self.growth = pd.DataFrame(), pd.DataFrame()
         self.notes = [f"Computed exactly{solution.how}."]
         self.number = report.number_series(solution.number, fixed=len(solution.parts) == 1)
         self.p_change = min(float(solution.number[1:].sum()), 1.0)

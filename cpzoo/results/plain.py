@@ -83,6 +83,8 @@ class Plain:
         self._sought = effects.attrs.get("sought", self._nouns)
         self._reshaped = effects.attrs.get("reshaped", ())
         self._name = self._name_of(y)
+        is_known = effects["known"] if "known" in effects else np.zeros(len(effects), bool)
+        self._known, effects = effects[is_known].to_dict("records"), effects[~is_known]
         own = {m: self._worth_telling(rows).to_dict("records") for m, rows in effects.groupby("m")}
         columns = changes.reindex(columns=["m", "m_lower", "m_upper", "probability", "duration"])
         rows = columns.fillna(1).astype({"duration": int}).itertuples(index=False)
@@ -188,13 +190,18 @@ class Plain:
         if p >= SURE:
             verb = "changed" if p >= 0.95 else "probably changed"
             return f"{name} {verb}, but it is not clear when or how. {chance}"
+        if self._known:
+            return f"{'No other change was found' if p < 0.5 else 'It is not clear whether anything else changed'}. {chance}"
         if p < 0.5:
             return f"No {'clear ' * (p > 1 / 3)}change was found in {name}. {chance}"
         return f"It is not clear whether {name} changed. {chance}"
 
     def sentences(self, fixed: int | None) -> list[str]:
         """``fixed`` is the number of changes, if that was given and not found."""
-        chance = f"The probability of a change is {probability_text(self._p_change)}."
+        if fixed == 0 and self._known:
+            return []
+        which = "another" if self._known else "a"
+        chance = f"The probability of {which} change is {probability_text(self._p_change)}."
         chance = chance if fixed is None else f"The number of changes was fixed at {fixed}."
         sure = [story for story in self._stories if story[0].is_sure]
         lines = [] if sure else [self._without_a_sure_change(chance)]
@@ -224,6 +231,43 @@ class Plain:
                 lines.append(f"{odds}, {self._story(story)} That would be {self._place(story[0])}.")
         return [f"T{line[1:]}" if line.startswith("the ") else line for line in lines]
 
+    def on_known(self, known: pd.DataFrame) -> list[str]:
+        """Return the effects at the dates that were known, whether or not they are convincing."""
+        lines = []
+        for row in known.to_dict("records"):
+            own, when = (
+                [each for each in self._known if each["m"] == row["m"]],
+                self._times.at(row["m"]),
+            )
+            what = " and ".join(self._effect(each, self._name) for each in own)
+            sides = _from_to(own[0]["before"], own[0]["after"]) if len(own) == 1 else ""
+            line = f"{when[0].upper()}{when[1:]}, {what}{sides}."
+            if own[0]["lower"] * own[0]["upper"] < 0:
+                chance = probability_text(max(row["p_rise"], 1 - row["p_rise"]))
+                line += f" That may be no {'step' if own[1:] else 'effect'} at all: the probability of a {'rise' if row['p_rise'] > 0.5 else 'fall'} is {chance}."
+            total, *ends = (row[f"accumulated{end}"] for end in ("", "_lower", "_upper"))
+            low, high = map(figure, sorted(np.sign(total) * np.array(ends)))
+            lines += [
+                line,
+                f"Since then it adds up to {figure(abs(total))} {'more' if total > 0 else 'less'} ({low} to {high}).",
+            ]
+        return lines
+
+    def on_growth(self, growth: pd.DataFrame) -> list[str]:
+        """Return a sentence on each stretch between bends, and on their average."""
+        parts, times = [], self._times
+        for row in growth.to_dict("records"):
+            rate, low, high = (percent(row[name], "+") for name in ("growth", "lower", "upper"))
+            span = f"from {times.name(row['m_start'])} to {times.name(row['m_end'])}"
+            parts.append((f"{rate} ({low} to {high})", span))
+        if not parts:
+            return []
+        each = [" ".join(part) for part in parts[:-1]] * (2 < len(parts) <= _STORIES + 2)
+        told = ", ".join(
+            [*each, f"{'and ' * bool(each)}{parts[-1][0]}{' on average' * (len(parts) > 2)}"]
+        )
+        return [f"The growth in each {growth.attrs.get('unit', 'step')} was {told}."]
+
     def _in_brief(self, change: Change) -> str:
         return "; ".join(self._effect(each, "") for each in change.effects)
 
@@ -241,15 +285,16 @@ class Plain:
         columns = ["from", f"{self._level:.0%} interval", "probability", "what changed"]
         return pd.DataFrame(rows, columns=columns)
 
-    def regimes_table(self, means: pd.Series) -> pd.DataFrame:
+    def regimes_table(self) -> pd.DataFrame:
         """The standard deviations are shown too, if a spread changed."""
-        ends, times = [0, *(change.m for change in self._changes), len(self._y)], self._times
+        cuts = {change.m for change in self._changes} | {each["m"] for each in self._known}
+        ends, times = [0, *sorted(cuts), len(self._y)], self._times
         parts = [self._y.iloc[a:b] for a, b in pairwise(ends)]
         table = {
             "from": map(times.name, ends[:-1]),
             "to": (times.name(stop - 1) for stop in ends[1:]),
             "values": (f"{part.count():,}" for part in parts),
-            "mean": map(figure, means),
+            "mean": (figure(part.mean()) for part in parts),
         }
         if any(each["kind"] == "spread" for change in self._changes for each in change.effects):
             table["sd"] = (figure((part - part.median()).std()) for part in parts)

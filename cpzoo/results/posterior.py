@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpzoo._compat import Result, groups_of, make_result
+from cpzoo.data.known import known_change
 from cpzoo.data.series import spread_out
 from cpzoo.models import FAMILIES
 from cpzoo.programs.column_layout import Layout
@@ -302,7 +303,8 @@ class Posterior:
         return mean.reshape(-1, *self.y.shape), variance.reshape(-1, *self.y.shape)
 
     def mean_without_changes(self, draws: Draws | None = None) -> np.ndarray:
-        """As the mean of `moments`, had the first regime gone on."""
+        """As the mean of `moments`, had the first regime gone on. If there are known dates, it
+        is had nothing happened at those."""
         if self.description is not None:
             self.moments()
             return self.description["unchanged"].to_numpy()
@@ -312,6 +314,10 @@ class Posterior:
                 "This model has no fit without its changes to show. For measurements with memory, "
                 "use cz.models.segmented."
             )
+        if any(is_known := [bool(known_change(name)) for name in self._coefficients]):
+            return self.known_family().moments(
+                draws | {"design": np.where(is_known, 0, draws["design"])}
+            )[0]
         m = draws["changepoints"]
         unchanged = draws | {"changepoints": 0 * m + len(self.y), "fitted_changepoints": m}
         return self.known_family().moments(unchanged)[0]
@@ -319,8 +325,12 @@ class Posterior:
     @cached_property
     def _adjusting(self) -> list[bool]:
         """Whether each column of the design is a season's or a covariate, and no trend's."""
+        return [j > 0 and not is_trend(name) for j, name in enumerate(self._coefficients)]
+
+    @cached_property
+    def _coefficients(self) -> list[str]:
         names = self.constants["design"].coords["coefficient"] if "design" in self.constants else ()
-        return [j > 0 and not is_trend(str(name.item())) for j, name in enumerate(names)]
+        return [str(name.item()) for name in names]
 
     @property
     def has_background(self) -> bool:

@@ -31,6 +31,7 @@ _PLAIN = (
     "read",
     "stuck",
 )
+_OPTIONAL = ("known", "growth")
 #: The columns that hold labels. Those are stored once, and looked up by position.
 _LABELS = {
     "changepoints": ["last_before", "first_after", "earliest", "latest"],
@@ -66,6 +67,10 @@ def answer_group(summary: Summary, posterior: xr.Dataset) -> xr.Dataset:
     fields = {name: getattr(summary, name) for name in _PLAIN}
     fields |= {k: _stored(getattr(summary, k).drop(columns=v)) for k, v in _LABELS.items()}
     fields |= {
+        k: _stored(getattr(summary, k).drop(columns="first_after", errors="ignore"))
+        for k in _OPTIONAL
+    }
+    fields |= {
         "number": summary.number.tolist(),
         "fixed": bool(summary.number.attrs.get("fixed")),
         "names": [y.name if y.ndim == 1 else None, y.index.name],
@@ -95,7 +100,10 @@ def stored_answer(result: Result) -> Summary | None:
     segments.insert(0, "start", labels[[0, *m]])
     segments.insert(1, "end", labels[np.array([*m, len(labels)]) - 1])
     changepoints = report.change_table(labels, m, ends, lambda *_: np.nan)
-    kind, y, more = Summary, group["y"].to_pandas().set_axis(labels), {}
+    kind, y = Summary, group["y"].to_pandas().set_axis(labels)
+    more = {name: _restored(fields[name]) for name in _OPTIONAL if name in fields}
+    if len(more.get("known", ())):
+        more["known"].insert(1, "first_after", labels[more["known"]["m"]])
     if y.ndim > 1:
         y.columns = y.columns.infer_objects().rename(None)
         involved = np.reshape(fields["involved"], (len(m), y.shape[1]))

@@ -9,11 +9,13 @@ import pymc as pm
 from cpzoo._compat import Result
 from cpzoo.data.series import LONG
 from cpzoo.programs.column_layout import Layout
+from cpzoo.programs.segmented_known import known_effects, log_growth
 from cpzoo.results import report
 from cpzoo.results.columns import summary_of_columns
 from cpzoo.results.diagnostics import diagnose, lasting_warnings
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
+from cpzoo.results.known import add_growth, add_known, growth_ends
 from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
@@ -106,7 +108,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
     changes = report.change_table(
         y.index, positions, intervals, lambda *ends: placements.any_within(*ends).mean()
     )
-    return Summary(
+    summary = Summary(
         p_change=float(np.mean(posterior.number > 0)),
         number=number,
         location=pd.Series(location, y.index[1:], name="probability"),
@@ -125,6 +127,15 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         which=posterior.which,
         approximate=posterior.is_approximate,
     )
+    if "kind_code" in posterior.constants:  # it is the segmented regression
+        sample, names = (
+            posterior.sample(paths=False),
+            list(map(str, posterior.constants["coefficient"].to_numpy())),
+        )
+        with np.errstate(all="ignore"):
+            add_known(summary, known_effects(sample, names))
+            add_growth(summary, log_growth(sample, names, growth_ends(summary)))
+    return summary
 
 
 def _estimates(posterior: Posterior, changes: int, level: float) -> pd.DataFrame:

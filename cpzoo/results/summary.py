@@ -109,6 +109,14 @@ class Summary:
         Reasons to doubt the result.
     allowed_for : list of str
         From `detect`: what it took for background, such as "a weekly pattern".
+    known : DataFrame
+        A row for each date in ``at``. ``p_rise`` is the probability that the level rose there, and
+        ``accumulated`` all that it has added since, from ``accumulated_lower`` to
+        ``accumulated_upper``. Its sizes are in ``effects``, where the column ``known`` marks them.
+    growth : DataFrame
+        If the trend is a line on the log scale: the growth in a year, as a share, from ``lower`` to
+        ``upper``. It has a row for each stretch between bends, from position ``m_start`` to
+        ``m_end``, and a last one for the whole series. Without dates it is for a step.
     """
 
     p_change: float
@@ -138,6 +146,8 @@ class Summary:
     allowed_for: list[str] = field(default_factory=list, kw_only=True)
     #: What `detect` says after its answer. With these it prints plainly, and else as `details`.
     remarks: list[str] = field(default_factory=list, kw_only=True)
+    known: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    growth: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     #: Where each run of a stuck value starts and stops. To ``model`` they are missing.
     stuck: list[list[int]] = field(default_factory=list, kw_only=True)
     #: What was read, if there is more to say than ``y`` shows.
@@ -165,12 +175,16 @@ class Summary:
         """Return the answer as it prints, without its table."""
         if not self.remarks:
             return self._detailed_sentences()
-        return self.alerts + self.plainly().sentences(self._fixed)
+        plain = self.plainly()
+        lead = self.alerts + plain.on_known(self.known)
+        return lead + plain.sentences(self._fixed) + plain.on_growth(self.growth)
 
     def _detailed_sentences(self) -> list[str]:
         many = len(self.changepoints) > _SENTENCES
         few = [] if many else [row for _, row in self.changepoints.astype(object).iterrows()]
-        lines = self.alerts + [describe_change(change, self.effects, self.level) for change in few]
+        lines = self.alerts + (self.plainly().on_known(self.known) if len(self.known) else [])
+        found = self.effects[~self.effects["known"]] if "known" in self.effects else self.effects
+        lines += [describe_change(change, found, self.level) for change in few]
         lines += [f"There are {len(self.changepoints)} changes to report."] * many
         lines.append(self._verdict())
         if len(self.number) > 2 and self.number.max() < 1:
@@ -182,7 +196,8 @@ class Summary:
             )
         if self.changepoints.empty and self.p_change > 0.5:
             lines.append("No position stands out.")
-        return lines + [describe_place(change, self.y) for change in few]
+        lines += [describe_place(change, self.y) for change in few]
+        return lines + (self.plainly().on_growth(self.growth) if len(self.growth) else [])
 
     @staticmethod
     def _formatted(table: pd.DataFrame, labels: tuple[str, ...]) -> pd.DataFrame:
@@ -229,11 +244,7 @@ class Summary:
             foot.insert(
                 0, f"The table has the {ROWS} largest changes; the rest are in changepoints."
             )
-        table = (
-            plain.changes_table()
-            if plain.is_long
-            else plain.regimes_table(self.segments["data_mean"])
-        )
+        table = plain.changes_table() if plain.is_long else plain.regimes_table()
         return Parts(self.sentences(), table, foot, has_index=False)
 
     def details(self) -> str:
@@ -255,6 +266,8 @@ class Summary:
             "number": {str(k): float(p) for k, p in self.number.items()},
             "changepoints": records(self.changepoints),
             "effects": records(self.effects),
+            "known": records(self.known),
+            "growth": records(self.growth),
             "segments": records(self.segments.reset_index()),
             "level": self.level,
             "log_evidence": self.log_evidence,

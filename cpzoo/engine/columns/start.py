@@ -29,7 +29,7 @@ def _standardized(values: np.ndarray) -> np.ndarray:
 
 def _innovations(column: Column, uses_past: bool = True) -> np.ndarray:
     """Return what its terms, and perhaps its past, leave of a column, with 0 in its gaps."""
-    (likelihood, y, size), found = column.series, np.zeros(len(column.series.y))
+    (likelihood, y, size, _), found = column.series, np.zeros(len(column.series.y))
     seen = np.flatnonzero(size)
     links, terms = likelihood.rough_links(y[seen], size[seen]), column.design.columns[:, seen]
     left = misses(links, terms) if uses_past else links - np.linalg.lstsq(terms.T, links)[0] @ terms

@@ -22,6 +22,9 @@ cdef class Innovations:
     cdef Matrix _gram
 
     cdef void _standardize(self) noexcept nogil
+    @cython.locals(total=double)
+    cdef double _log_sigma_density(self, double sigma) noexcept nogil
+    cdef void _walk_sigma(self) noexcept nogil
     cdef void _finish(self, bint noisy) noexcept nogil
     cdef void update(self, double changes, bint may_switch) noexcept nogil
     cdef void weigh(self) noexcept nogil

@@ -31,8 +31,31 @@ class Innovations:
             square = self._shocks[t] * self._shocks[t] * self._state.inverse_variance[t]
             self._squares[t] = self.precision[t] * square
 
+    def _log_sigma_density(self, sigma: float) -> float:
+        total = self._prior.log_sigma(sigma)
+        for t in range(self._rows.length):
+            if self.precision[t] > 0:
+                variance, shock = sigma * sigma + self._rows.known[t], self._shocks[t]
+                total -= (log(variance) + self.precision[t] * shock * shock / variance) / 2
+        return total
+
+    def _walk_sigma(self) -> None:
+        """Beside known variances its prior is not conjugate, so it takes steps of any length."""
+        sigma = self._state.changes.sigma[0]
+        now = self._log_sigma_density(sigma)
+        for _ in range(3):
+            step = 2 * self._random.normal() / self._random.log_uniform(sqrt(self._rows.length))
+            proposed = self._log_sigma_density(sigma * exp(step))
+            if self._random.accepts(proposed - now):
+                sigma, now = sigma * exp(step), proposed
+        self._state.changes.sigma[0] = sigma
+        self._state.spread_sigmas(0, self._rows.edges, sigma)
+
     def _finish(self, noisy: bool) -> None:
-        self.spread.set_sigmas(noisy)
+        if self._rows.has_known:
+            self._walk_sigma()
+        else:
+            self.spread.set_sigmas(noisy)
         for t in range(self._rows.length):
             self.precision[t] *= self._state.inverse_variance[t]
 
