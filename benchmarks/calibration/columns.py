@@ -47,7 +47,12 @@ def model(name: str, y: pd.DataFrame = _PLACEHOLDER) -> pm.Model:
     options, jump = CASES[name]
     priors = _PRIORS | {"jump": pm.StudentT.dist(6, mu=0, sigma=jump)}
     found = cz.models.segmented(y, changepoints=(0, 3), factors=1, priors=priors, **options)
-    for key, value in {"sigma_shape": 4, "sigma_rate": 3, "jump_freedom": 10}.items():
+    for key, value in {
+        "sigma_shape": 4,
+        "sigma_rate": 3,
+        "jump_freedom": 10,
+        "shape_scale": 0.3,
+    }.items():
         values = found[key].get_value()
         values[-1] = value
         pm.set_data({key: values}, found)

@@ -22,6 +22,7 @@ class Arguments(TypedDict):
     exposure: NotRequired[pd.Series | None]
     trials: NotRequired[pd.Series]
     errors: NotRequired[pd.Series]
+    along: NotRequired[pd.Series]
 
 
 class Read(NamedTuple):
@@ -59,10 +60,13 @@ class Reader:
         reading["missing"] = [code for codes in options.missing for code in split(codes)]
         reading["zero"] = [code for codes in options.zero for code in split(codes)]
         column = options.column
+        if options.along and options.time:
+            raise ValueError("--along takes the place of --time; give one of them.")
+        reading["time"] = "none" if options.along else options.time
         if options.dataset:
             entry = catalogue.lookup(options.dataset)
             column = column or (None if options.count_per else entry.column)
-            reading["time"] = options.time or entry.time
+            reading["time"] = reading["time"] or entry.time
             table = Table(catalogue.load(options.dataset).reset_index(), reading)
         else:
             wanted = [
@@ -72,6 +76,7 @@ class Reader:
                 options.exposure,
                 options.trials,
                 options.errors,
+                options.along,
             ]
             table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
         self._table, self._categories = table, split(options.categories)
@@ -80,10 +85,11 @@ class Reader:
         self._exposure = options.exposure and table.find(options.exposure, "--exposure")
         self._trials = options.trials and table.find(options.trials, "--trials")
         self._errors = options.errors and table.find(options.errors, "--errors")
+        self._along = options.along and table.find(options.along, "--along")
         self._by = options.by and table.find(options.by, "--by")
         self._others = [
             *self._covariates,
-            *filter(None, [self._exposure, self._trials, self._errors]),
+            *filter(None, [self._exposure, self._trials, self._errors, self._along]),
         ]
         self._columns, taken = list[str](), [*self._others, self._by]
         if column:
@@ -126,6 +132,8 @@ class Reader:
             found["trials"] = frame[self._trials]
         if self._errors:
             found["errors"] = frame[self._errors]
+        if self._along:
+            found["along"] = frame[self._along]
         return found
 
     def by_group(self) -> dict[Hashable, Arguments]:
@@ -147,10 +155,13 @@ class Reader:
         series = [each["y"] for each in arguments if not isinstance(each["y"], ValueError)]
         table, in_row_order = self._table, self._table.follows_row_order()
         starts, ends = ([y.index[k] for y in series] for k in (0, -1))
+        if self._along:
+            places = pd.concat([each["along"] for each in arguments if "along" in each])
+            starts, ends, in_row_order = [places.min()], [places.max()], False
         first, last = (starts[0], ends[0]) if in_row_order else (min(starts), max(ends))
         return Read(
             ",".join(map(str, pd.DataFrame(series[0]))),
-            " and ".join(map(quoted, table.time_columns)) or None,
+            " and ".join(map(quoted, [self._along] if self._along else table.time_columns)) or None,
             sum(y.size for y in series),
             sum(int(y.isna().to_numpy().sum()) for y in series),
             label_text(first),

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from cpzoo.data.along import Along
 from cpzoo.data.clock import clock_of
 from cpzoo.data.labels import as_times, is_ordered, label_text
 from cpzoo.data.series import align, as_numbers, refuse, to_pandas
@@ -55,9 +56,10 @@ def known_positions(at: KnownDates, y: pd.Series) -> list[int]:
     for previous, m in zip([0, *sorted(found)], sorted(found), strict=False):
         if not 0 < seen[m] < seen[-1]:
             span = f"{label_text(y.first_valid_index())} to {label_text(y.last_valid_index())}"
+            side = "from" if seen[m] else "before"
             raise ValueError(
-                f"at is {label_text(found[m])}, and y has no value {'before' if not seen[m] else 'from'} "
-                f"then. Its values run from {span}."
+                f"at is {label_text(found[m])}, and y has no value {side} then. "
+                f"Its values run from {span}."
             )
         if seen[m] == seen[previous]:
             raise ValueError(
@@ -77,17 +79,21 @@ def known_column(sort: str, m: int, times: np.ndarray) -> np.ndarray:
 
 
 def with_known(
-    covariates: TableLike | None, at: KnownDates, y: pd.Series, vary: str | Iterable[str] | None
+    covariates: TableLike | None,
+    at: KnownDates,
+    y: pd.Series,
+    vary: str | Iterable[str] | None,
+    along: Along | None = None,
 ) -> pd.DataFrame:
     """Return the covariates with a step at each known date, and a bend if ``vary`` has "slope"."""
-    table, times = pd.DataFrame(index=y.index), clock_of(y.index).times
+    table, times = pd.DataFrame(index=y.index), (along.clock if along else clock_of(y.index)).times
     if covariates is not None:
         table = align(pd.DataFrame(to_pandas(covariates, "covariates")), y.index, "covariates")
     sorts = ["step", *["bend"] * ("slope" in ([vary] if isinstance(vary, str) else vary or ()))]
     return table.assign(
         **{
             f"{sort} from row {m}": known_column(sort, m, times)
-            for m in known_positions(at, y)
+            for m in known_positions(at, y.set_axis(along.labels) if along else y)
             for sort in sorts
         }
     )

@@ -12,9 +12,10 @@ from cpzoo.detection.pilot import BinnedPilot
 from cpzoo.engine.sampler import APPROXIMATE
 from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning, warn
 from cpzoo.programs.segmented_draws import TITLE
-from cpzoo.programs.segmented_known import known_effects, log_growth
+from cpzoo.programs.segmented_known import known_effects
 from cpzoo.results import report
-from cpzoo.results.known import add_growth, add_known, growth_ends, mixed_known
+from cpzoo.results.along import put_along
+from cpzoo.results.known import add_growth, add_known, mixed_known
 from cpzoo.results.sentences import probability_text
 from cpzoo.results.summary import Summary
 
@@ -121,11 +122,12 @@ class Answer:
             model=model,
             alerts=checks.extreme_newest(best.pilot, best.pilot.question, positions),
         )
-        self._add_what_was_known(summary, best)
+        self._complete(summary, best)
         return summary
 
-    def _add_what_was_known(self, summary: Summary, best: Visited) -> None:
-        """The effects at known dates are averaged over the models. Growth is the best one's."""
+    def _complete(self, summary: Summary, best: Visited) -> None:
+        """Add the effects at known dates, which are averaged over the models; any knots; and the
+        best model's growth."""
         search, names = self._search, best.pilot.coefficients
         with np.errstate(all="ignore"):
             if any(map(known_change, names)):
@@ -133,9 +135,11 @@ class Answer:
                 pilots = [search.pilots[group] for group in weights]
                 parts = [known_effects(each.draws(), each.coefficients) for each in pilots]
                 add_known(summary, mixed_known(parts, [int(2000 * w) for w in weights.values()]))
+            if along := search.question.along:
+                mixed = self._average.mixed
+                put_along(summary, along.labels, mixed.m, np.asarray(mixed.knots))
             if best.candidate.degree == 1:
-                ends = growth_ends(summary)
-                add_growth(summary, log_growth(best.pilot.draws(best.draws), names, ends))
+                add_growth(summary, best.pilot.draws(best.draws), names)
 
     def _durations(self, best: Visited) -> np.ndarray:
         """Under an exponential mean, a step has arrived when it is nine tenths there."""

@@ -76,7 +76,9 @@ class Average:
     def _retell(self, direction: str | None) -> None:
         """Tell close changes as slides, and only then leave out those that go the wrong way."""
         search, best = self.search, self.search.best
-        is_gradual = search.question.kind not in (BINARY, ORDERED) and not search.limits.fewest
+        is_gradual = search.question.kind not in (BINARY, ORDERED) and not (
+            search.limits.fewest or search.question.along
+        )
         if len(self.reported[0]) > 1 and is_gradual and not best.group.noise.smoothing:
             self.slides = find_slides(*self.tables, Adjusted.of(best), self._rng)
         for pilot, part in self._parts.items():

@@ -122,7 +122,7 @@ class BestJointModel(_Deferred):
 
         by_column: dict = {
             key: {name: each[key] for name, each in zip(self.y, self.arguments, strict=True)}  # type: ignore[literal-required]
-            for key in self.arguments[0].keys() - {"y", "smoothing", "errors"}
+            for key in self.arguments[0].keys() - {"y", "smoothing", "errors", "along"}
         }
         for name, own in by_column["vary"].items():
             own = [kind for kind in self.vary if kind in own or kind == "correlation"]

@@ -68,7 +68,7 @@ def noises(question: Question) -> list[Noise]:
         return found
     is_positive = lowest > (question.resolution or 0) / 2 and highest > 1.5 * lowest
     found += [VALUES, LOGARITHM, RANKS] if is_positive else [VALUES, RANKS]
-    if smoothing := likely_smoothing(question.y.dropna().to_numpy()):
+    if not question.along and (smoothing := likely_smoothing(question.y.dropna().to_numpy())):
         found.append(
             Noise("Student-t noise under a running mean", "student_t", "", smoothing=smoothing)
         )
@@ -134,7 +134,9 @@ class Group(NamedTuple):
         """Return the prior probability of 0, 1, ... lags, and 0 for those outside the group."""
         has_link = self.noise.likelihood.has_link
         prior = priors.DRIFT_ORDERS if self.drift and not has_link else priors.ORDERS
-        most = 0 if self.has_memory is False else 1 if has_link else len(prior) - 1
+        most = (
+            0 if self.has_memory is False or question.along else 1 if has_link else len(prior) - 1
+        )
         lags = [k for k in range(most + 1) if _has_room(question, 3 * self.is_smooth, k)]
         return [0.0 if self.has_memory and not k else prior[k] for k in lags]
 
@@ -180,6 +182,7 @@ class Arguments(TypedDict):
     resolution: float | None
     smoothing: float | None
     errors: pd.Series | None
+    along: pd.Index | None
 
 
 class Candidate(NamedTuple):
@@ -252,4 +255,5 @@ class Candidate(NamedTuple):
             resolution=self.noise.resolution(question),
             smoothing=self.noise.smoothing,
             errors=question.errors,
+            along=question.along.labels if question.along else None,
         )

@@ -18,13 +18,15 @@ class Changes(NamedTuple):
     effects: list[Effect]
     #: For each draw, how many changes were left out.
     minor: np.ndarray
+    #: Along a variable, where in its gap each one's knot is.
+    knots: np.ndarray | None = None
 
     def keeping(self, masks: Sequence[np.ndarray], n: int) -> "Changes":
         """Return those effects alone that the masks keep, and the changes that have any."""
         pairs = zip(self.effects, masks, strict=True)
         effects = [effect._replace(changed=effect.changed & mask) for effect, mask in pairs]
         is_kept = np.any([np.asarray(effect.changed) for effect in effects], axis=0)
-        return Changes(np.where(is_kept, self.m, n), effects, self.minor)
+        return self._replace(m=np.where(is_kept, self.m, n), effects=effects)
 
     def replaced(self, low: int, high: int, m: np.ndarray, effect: Effect, n: int) -> "Changes":
         """Put one change in place of all from low to high. Its draws are repeated as needed."""
@@ -91,4 +93,5 @@ def mixture(parts: Sequence[Changes], weights: Sequence[float], size: int, n: in
         return table
 
     minor = np.concatenate([part.minor[chosen] for part, chosen in zip(parts, rows, strict=True)])
-    return Changes(join([part.m for part in parts], n), _joined_effects(parts, join), minor)
+    knots = None if parts[0].knots is None else join([part.knots for part in parts], 0.0)
+    return Changes(join([part.m for part in parts], n), _joined_effects(parts, join), minor, knots)

@@ -79,7 +79,7 @@ def _errors(pilot: Pilot, y: np.ndarray) -> list[np.ndarray]:
 def extreme_newest(pilot: Pilot, question: Question, reported: list[int]) -> list[str]:
     """If the last value is far from its fit, by the standard of those before it."""
     y, seen = question.per_unit, np.flatnonzero(question.per_unit.notna())
-    if question.kind in (BINARY, ORDERED) or max(reported, default=0) >= seen[-2]:
+    if question.kind in (BINARY, ORDERED) or question.along or max(reported, default=0) >= seen[-2]:
         return []
     for errors in _errors(pilot, y.to_numpy()):
         shocks = Memory(pilot.mode.pacf).innovations(np.nan_to_num(errors))[seen[-_RUN:] - len(y)]

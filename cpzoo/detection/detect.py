@@ -11,6 +11,7 @@ from typing import TypedDict, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from cpzoo.data.along import Along
 from cpzoo.data.columns import as_table, refuse_for_a_table
 from cpzoo.data.holidays import Holidays
 from cpzoo.data.known import KnownDates, with_known
@@ -56,6 +57,7 @@ def detect(
     exposure: SeriesLike | float | None = None,
     trials: SeriesLike | int | None = None,
     vary: str | Iterable[str] | None = None,
+    along: SeriesLike | pd.Index | None = None,
     errors: SeriesLike | float | None = None,
     at: KnownDates | None = None,
     holidays: Holidays | None = None,
@@ -88,6 +90,9 @@ def detect(
         What may change: any of "level", "slope", "spread", "season" and the covariates' names. By
         default all may, the season and the covariates at lower odds. Between columns,
         "correlation" may change too; by default, if there are 10 or fewer.
+    along : series, optional
+        A number or a date for each row, such as a dose, in place of the labels: in any order, and
+        with repeats. A bend's knot may lie between its values. No season or memory is sought.
     errors : series or float, optional
         Each measurement's known standard error. Any further noise is learned.
     at : label or list of labels, optional
@@ -120,6 +125,14 @@ def detect(
         Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
         Each is made when it is first used.
     """
+    axis = None
+    with warnings.catch_warnings(record=True) as early:
+        warnings.simplefilter("always", CpzooWarning)
+        if along is not None:
+            axis = Along.of(along, y)
+            y, covariates = axis.sorted(y, "y"), axis.sorted(covariates, "covariates")
+            exposure, trials = axis.sorted(exposure, "exposure"), axis.sorted(trials, "trials")
+            errors = axis.sorted(errors, "errors")
     table = as_table(y)
     check_length(y := one_column(y, "y") if table is None else table)
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
@@ -145,16 +158,18 @@ def detect(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
         if table is not None:
-            refuse_for_a_table(errors=errors, at=at)
+            refuse_for_a_table(errors=errors, at=at, along=along)
         if table is not None and model is None:
             asked = Columns(table, covariates, exposure, trials, vary, holidays)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
             summary = run.jointly(asked, allowed, min_effect, direction)
         elif model is None:
-            covariates = covariates if at is None else with_known(covariates, at, y, vary)
-            question = Question(y, covariates, exposure, trials, vary, holidays, errors)
+            covariates = covariates if at is None else with_known(covariates, at, y, vary, axis)
+            question = Question(y, covariates, exposure, trials, vary, holidays, errors, axis)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
-            if allowed.is_open and {"level", "spread"} & set(question.vary or ["level"]):
+            if axis:
+                allowed = allowed.along(axis)
+            elif allowed.is_open and {"level", "spread"} & set(question.vary or ["level"]):
                 question = question.without_stuck_runs(allowed.min_segment)
             summary = run.averaged(y, question, allowed, min_effect, direction)
         else:
@@ -167,9 +182,12 @@ def detect(
                 "holidays": holidays,
                 "errors": errors,
                 "at": at,
+                "along": axis and axis.labels,
             }
             summary = run.named(model, y, given | limits)
-    ours = {str(w.message): w.category for w in caught if issubclass(w.category, CpzooWarning)}
+    ours = {
+        str(w.message): w.category for w in early + caught if issubclass(w.category, CpzooWarning)
+    }
     for message, category in (dict.fromkeys(doubts, CpzooWarning) | ours).items():
         warn(message, category)
     doubts += [
@@ -182,9 +200,9 @@ def detect(
 
 def _is_binned(question: Question, approximate: bool | None) -> bool:
     observed = question.per_unit.count()
-    if question.errors is not None:
+    if question.errors is not None or question.along:
         if approximate:
-            raise ValueError("There is no approximation beside known errors.")
+            raise ValueError("There is no approximation with errors or along.")
         return False
     if approximate and observed < FEWEST:
         raise ValueError(f"The approximation needs {FEWEST} observed values; y has {observed}.")
@@ -255,7 +273,14 @@ class _Run:
             finally:
                 pool.shutdown(cancel_futures=True)
         has_terms = any(average.likeliest[1:]) or question.covariates.shape[1]
-        is_plain = not (has_terms or question.vary or min_effect or direction or question.stuck)
+        is_plain = not (
+            has_terms
+            or question.along
+            or question.vary
+            or min_effect
+            or direction
+            or question.stuck
+        )
         if question.kind != ORDERED or not is_plain or len(y) > LONG or self._approximate:
             return Answer(average).summary(length, self._rng)
         most = min(limits.most, average.most_seen + 5) if limits.is_open else limits.most

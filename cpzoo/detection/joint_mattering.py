@@ -40,11 +40,8 @@ def beside_its_memory(
 ) -> Weighted:
     weight = np.minimum((extent / (_OF_THE_RANGE * span + 1e-300)) ** 2, 1)
     wanders, remembers = np.prod(1 - pacf, axis=1) < _FADING, (np.abs(pacf) > _FADING).any(axis=1)
-    return Weighted(
-        effect,
-        *(np.where(each[:, None], weight, 1) for each in (wanders, remembers)),
-        remembers[:, None],
-    )
+    counted, major = (np.where(each[:, None], weight, 1) for each in (wanders, remembers))
+    return Weighted(effect, counted, major, remembers[:, None])
 
 
 def _habits(found: list[Weighted], major: np.ndarray) -> np.ndarray:
@@ -94,13 +91,18 @@ def with_known(
         return np.take_along_axis(table, order, axis=1)
 
     def moved(each: Weighted, slots: slice | int) -> Weighted:
-        effect, names = each.effect, ("before", "after", "changed")
-        parts = {name: placed(getattr(effect, name), slots) for name in names}
+        effect = each.effect
         growth = effect.growth and (
             placed(effect.growth[0], slots),
             placed(effect.growth[1], slots),
         )
-        effect = effect._replace(**parts, growth=growth, moved=placed(effect.extent, slots))
+        effect = effect._replace(
+            before=placed(effect.before, slots),
+            after=placed(effect.after, slots),
+            changed=None if effect.changed is None else placed(effect.changed, slots),
+            growth=growth,
+            moved=placed(effect.extent, slots),
+        )
         return Weighted(
             effect, placed(each.weight, slots), placed(each.major, slots), each.remembers
         )

@@ -138,9 +138,9 @@ class Pilot:
 
     def changes(self) -> Changes:
         with np.errstate(all="ignore"):
-            effects = segmented_effects.effects(self.draws(), self.coefficients)
+            effects = segmented_effects.effects(draws := self.draws(), self.coefficients)
         m = self.trace.position
-        every = Changes(m, effects, np.zeros(len(m), int))
+        every = Changes(m, effects, np.zeros(len(m), int), draws.get("knots"))
         return every.keeping([m < self.problem.n] * len(effects), self.problem.n)
 
     def draws(self, chosen: np.ndarray | slice = slice(None)) -> Draws:

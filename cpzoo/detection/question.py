@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
 from cpzoo.arrays import quantiles
+from cpzoo.data.along import Along, between_distinct
 from cpzoo.data.categories import as_categories
 from cpzoo.data.clock import Clock, clock_of
 from cpzoo.data.covariates import design_matrix, named_by
@@ -28,14 +29,14 @@ from cpzoo.data.types import SeriesLike, TableLike
 from cpzoo.detection.background import Background, find_background
 from cpzoo.detection.stuck import Run, stuck_runs
 from cpzoo.engine import priors
-from cpzoo.engine.placements import Placement, placement_prior
+from cpzoo.engine.placements import Placement, placement_among, placement_prior, room_among
 from cpzoo.errors import DataWarning, warn
-from cpzoo.programs.segmented_draws import kinds_in_order
+from cpzoo.programs.segmented_draws import is_trend, kinds_in_order
 
 BINARY, ORDERED, SHARES = "binary values", "ordered categories", "successes out of trials"
 RATES, WHOLE, MEASURED = "counts with an exposure", "whole numbers", "measurements"
-#: The most changes, unless the user asks for more.
-_CAP = 10_000
+#: The most changes in time and along a variable, unless the user asks for more.
+_CAP, _CAP_ALONG = 10_000, 30
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Limits:
     min_segment: int
     #: Whether the user gave no cap.
     is_open: bool
+    #: If the rows lie along a variable, whether a change may fall at each position, as bytes.
+    allowed: bytes | None = None
 
     def prior(self, kinds: int) -> np.ndarray:
         """Return the probability of each number, if so many kinds of thing may change."""
@@ -61,6 +64,15 @@ class Limits:
     def placement(self, n: int, kinds: int) -> Placement:
         return _placement(self, n, kinds)
 
+    def along(self, axis: Along) -> "Limits":
+        allowed = between_distinct(axis.clock.times)
+        most = min(
+            self.most, room_among(allowed, self.min_segment), _CAP_ALONG if self.is_open else _CAP
+        )
+        return replace(
+            self, most=max(most, self.fewest, min(self.most, 1)), allowed=allowed.tobytes()
+        )
+
     @staticmethod
     def of(n: int, changepoints: int | tuple[int, int] | None, min_segment: int) -> "Limits":
         room = max(n // min_segment - 1, 1)
@@ -74,6 +86,9 @@ class Limits:
 
 @lru_cache(8)
 def _placement(limits: Limits, n: int, kinds: int) -> Placement:
+    if limits.allowed:
+        allowed = np.frombuffer(limits.allowed, bool)
+        return placement_among(allowed, limits.prior(kinds), limits.min_segment)
     return placement_prior(n, limits.prior(kinds), limits.min_segment)
 
 
@@ -93,6 +108,7 @@ class Question:
         vary: str | Iterable[str] | None,
         holidays: Holidays | None = None,
         errors: SeriesLike | float | None = None,
+        along: Along | None = None,
     ) -> None:
         if exposure is not None and trials is not None:
             raise ValueError("Give exposure for a rate or trials for a proportion, but not both.")
@@ -119,7 +135,8 @@ class Question:
             raise ValueError(f"For {self.kind}, vary must name some of {known}; got {vary!r}.")
         size = self.exposure if self.trials is None else self.trials
         self.size = 1.0 if size is None else size.to_numpy()
-        self.clock: Clock = clock_of(y.index)
+        self.along = along
+        self.clock: Clock = along.clock if along else clock_of(y.index)
         self.recorded, self.stuck = self.y, list[Run]()
         self._measure()
 
@@ -176,6 +193,10 @@ class Question:
     @cached_property
     def background(self) -> Background:
         needs_season = "season" in (self.vary or ()) and "season" not in self.covariates
+        if self.along:
+            if needs_season:
+                raise ValueError("Along a variable, give a season's period to cz.models.segmented.")
+            return Background([], {}, None, [k for k in self.covariates if not is_trend(k)][:4])
         found = find_background(
             self.per_unit,
             self.clock,

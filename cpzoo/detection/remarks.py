@@ -121,7 +121,8 @@ def remarks(
     minor: int,
 ) -> list[str]:
     """``wanted`` holds the user's ``min_effect`` and ``direction``."""
-    found = on_the_model(allowed, question.vary, *wanted)
+    found = on_the_model(allowed, question.vary, *wanted)[bool(question.along and not allowed) :]
+    found += [f"The rows were sorted by {question.along.labels.name}."] if question.along else []
     if question.has_holidays and "holidays" not in allowed:
         found.append("The holidays made no difference.")
     if question.kind == ORDERED:

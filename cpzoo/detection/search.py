@@ -133,6 +133,7 @@ class Search:
 
     def _fresh(self, groups: Iterable[Group]) -> Iterator[Group]:
         may_burst = self.limits.is_open and not self.question.vary and self.question.errors is None
+        may_burst &= not self.question.along
         for group in dict.fromkeys(groups):
             is_new = group not in self._tried and group.suits(self.question)
             is_new &= (group.noise, group.has_memory) not in self._unsuited
@@ -165,7 +166,9 @@ class Search:
         and abrupt. A drift's chain is slow, and could stand in for nothing less."""
         best = self.best
         parts = len(best.mode.what) + len(best.mode.pacf) + best.candidate_at(best.mode).degree
-        return len(best.mode.what) > 1.5 * best.plain_steps and parts > 2
+        return (
+            len(best.mode.what) > 1.5 * best.plain_steps and parts > 2 and not self.question.along
+        )
 
     def _neighbours(self) -> Iterator[Group]:
         """Ranks cannot see a peak grow that was already the highest. So a season that may change

@@ -14,7 +14,7 @@ from cpzoo.distributions._batched import BatchedRV
 from cpzoo.distributions.axis import Along, Axis, record_axis
 from cpzoo.distributions.introspect import evaluate, parameters, shape_of
 from cpzoo.distributions.types import TensorLike
-from cpzoo.engine.placements import draw_placement, placement_prior
+from cpzoo.engine.placements import draw_placement, draw_weighted, placement_prior
 
 #: The keywords that PyMC passes on to ``dist``.
 _PYMC_KEYWORDS = {"shape", "size", "dtype", "name", "rng", "return_next_rng", "initval", "dims"}
@@ -188,7 +188,7 @@ class WeightedChangepointsRV(ChangepointsRV):
         n, number, min_segment, log_location, _ = parameters
         changes = rng.choice(len(number), p=number / number.sum())
         slots = np.full(max(len(number) - 1, 1), n, dtype=np.int64)
-        slots[:changes] = weighted.draw_weighted(rng, log_location, changes, int(min_segment))
+        slots[:changes] = draw_weighted(rng, log_location, changes, int(min_segment))
         return slots
 
 

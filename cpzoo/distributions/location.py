@@ -77,24 +77,6 @@ def check_weighted_room(log_totals: TensorVariable, number: TensorVariable) -> N
         )
 
 
-def draw_weighted(
-    rng: np.random.Generator, log_location: np.ndarray, changes: int, min_segment: int
-) -> list[int]:
-    """A placement of so many changes: the recursion forward, and then the changes backward."""
-    n = len(log_location) + 1
-    own = np.concatenate([np.full(min_segment, -np.inf), log_location[min_segment - 1 :]])
-    own[n - min_segment + 1 :] = -np.inf
-    ways = [own]
-    for _ in range(changes - 1):
-        before = np.logaddexp.accumulate(ways[-1])[:-min_segment]
-        ways.append(own + np.concatenate([np.full(min_segment, -np.inf), before]))
-    positions = [n]
-    for each in ways[:changes][::-1]:
-        options = each[: positions[0] - min_segment + 1]
-        positions.insert(0, int(np.argmax(options + rng.gumbel(size=len(options)))))
-    return positions[:-1]
-
-
 def likely_placement(
     shares: list[TensorVariable], changes: TensorVariable, n: TensorVariable, min_segment: int
 ) -> TensorVariable:

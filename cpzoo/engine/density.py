@@ -15,7 +15,7 @@ from cpzoo.engine.problem import Problem
 def coefficients(problem: Problem, point: Point) -> np.ndarray:
     """Return those of each regime, as (regime, column)."""
     table = np.zeros((len(point.position) + 1, len(point.beta)))
-    table[0], knots = point.beta, problem.design.clock[point.position - 1]
+    table[0], knots = point.beta, problem.knots(point)
     for kind, column in enumerate(problem.prior.column):
         table[1:, column] += point.jump[:, kind]
         if problem.prior.bends[kind]:

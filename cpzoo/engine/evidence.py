@@ -103,6 +103,16 @@ def log_joint(observed: Observed, mode: Point, log_volume: float, covariance: np
     return float(total)
 
 
+def _log_knot_volume(problem: Problem, trace: Trace, mode: Point) -> float:
+    """Return the part of its gap that each bend's knot fills. The mode's is one draw of it, so its
+    density is taken as a Normal's typical one."""
+    bends, total = int(np.asarray(problem.prior.bends) @ np.asarray(problem.prior.bit)), 0.0
+    for m in mode.position[mode.affects(bends)] if trace.fraction is not None else ():
+        own = np.asarray(trace.fraction)[(trace.position == m) & (trace.what & bends > 0)]
+        total += np.log(np.clip(own.std() * np.sqrt(2 * np.pi * np.e), 1e-4, 1)) * (len(own) > 5)
+    return total
+
+
 def log_evidence(observed: Observed, trace: Trace, rng: np.random.Generator) -> tuple[float, Point]:
     """Return it from the draws of an exact chain, with the point at which it was found."""
     problem, (best, rows) = observed.problem, likeliest_draw(trace)
@@ -116,4 +126,5 @@ def log_evidence(observed: Observed, trace: Trace, rng: np.random.Generator) -> 
     climber = Climber(own_rows, problem.prior, rng)
     mode, log_volume = climber.climb(point)
     total = log_joint(observed, mode, log_volume, covariance)
+    total += _log_knot_volume(problem, trace, mode)
     return total - log_share(trace, rows, mode, own_rows, climber.odds_of_edges()), mode

@@ -19,6 +19,12 @@ class Point(NamedTuple):
     pacf: np.ndarray  # as many as the memory has lags
     shape: float
     errors: np.ndarray  # the latent ones, or those in the gaps; empty if there are none
+    #: If knots may lie between the values: by position, how far across its gap each one is.
+    knots: dict[int, float] | None = None
+
+    def fractions(self) -> np.ndarray:
+        """Return those of its changes' knots. One that was not given is in the middle."""
+        return np.array([(self.knots or {}).get(m, 0.5) for m in self.position])
 
     def lengths(self, n: int) -> np.ndarray:
         """Return that of each regime, in a series of n."""
@@ -44,13 +50,14 @@ class Trace(NamedTuple):
     order: np.ndarray
     paths: np.ndarray  # if they are kept: the latent errors, or the values in the gaps
     tally: np.ndarray  # (draw, accepted or tried, move)
+    fraction: np.ndarray | None = None  # of each slot's knot, if those may lie between the values
 
     @property
     def number(self) -> np.ndarray:
         return (self.what > 0).sum(axis=1)
 
     def take(self, draws: np.ndarray | slice) -> "Trace":
-        return Trace._make(part[draws] for part in self)
+        return Trace._make(None if part is None else part[draws] for part in self)
 
     def with_slots(self, slots: int, n: int) -> "Trace":
         """Return the same draws with so many slots, which must hold them."""
@@ -63,15 +70,30 @@ class Trace(NamedTuple):
                 np.hstack([part, np.full((len(part), extra, *part.shape[2:]), fill, part.dtype)])
                 for part, fill in zip(self[:4], fills, strict=True)
             )
-        return self._replace(position=position, what=what, jump=jump, sigma=sigma)
+        fraction = self.fraction
+        if fraction is not None:
+            fraction = np.pad(fraction, [(0, 0), (0, max(extra, 0))])[:, :slots]
+        return self._replace(
+            position=position, what=what, jump=jump, sigma=sigma, fraction=fraction
+        )
 
     def point(self, draw: int) -> Point:
         """Return a draw, without its errors."""
         k = np.count_nonzero(self.what[draw])
         changes = (part[draw, :k] for part in self[:3])
         shared = self.beta[draw], self.stage[draw], self.pacf[draw, : self.order[draw]]
+        knots = None
+        if self.fraction is not None:
+            knots = dict(zip(self.position[draw, :k], self.fraction[draw, :k], strict=True))
         return Point._make(
-            [*changes, self.sigma[draw, : k + 1], *shared, float(self.shape[draw]), np.zeros(0)]
+            [
+                *changes,
+                self.sigma[draw, : k + 1],
+                *shared,
+                float(self.shape[draw]),
+                np.zeros(0),
+                knots,
+            ]
         )
 
 
@@ -81,4 +103,4 @@ def joined(traces: Sequence[Trace], n: int) -> Trace:
     if len(traces) == 1:
         return traces[0].with_slots(slots, n)
     parts = zip(*(trace.with_slots(slots, n) for trace in traces), strict=True)
-    return Trace._make(map(np.concatenate, parts))
+    return Trace._make(None if each[0] is None else np.concatenate(each) for each in parts)

@@ -214,6 +214,7 @@ def factor_parameters(kinds: list[str], duration: float, lags: int) -> dict[str,
         "jump": (JUMP_FREEDOM, [scales[kind] for kind in kinds if kind in scales] or 1),
         "sigma": CHANGING_SIGMA if "spread" in kinds else SIGMA,
         "pacf": (0, pacf_scales(lags)),
+        "nu": (np.log(TAILS[0]), TAILS[1]),
     }
 
 

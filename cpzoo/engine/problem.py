@@ -13,6 +13,7 @@ from cpzoo.engine import priors
 from cpzoo.engine.joint_prior import ChangePrior, NoisePrior, Prior
 from cpzoo.engine.likelihoods.base import Likelihood
 from cpzoo.engine.placements import Placement
+from cpzoo.engine.point import Point
 from cpzoo.engine.rows import Edges, Rows
 from cpzoo.engine.terms.base import Term
 
@@ -210,7 +211,20 @@ class Problem:
         before, links = np.maximum(positions - 1, 0), self.rough_links
         steps = np.abs(links[np.minimum(positions, self.n - 1)] - links[before])
         appeal = 0.1 + np.minimum(steps / (1.5 * self._usual_step), 6) ** 4
-        return Edges(rows, positions, widths, self.design.clock[before], appeal)
+        clock, allowed = self.design.clock, self.placement.allowed
+        if allowed is None:
+            return Edges(rows, positions, widths, clock[before], appeal)
+        span = clock[np.minimum(positions, self.n - 1)] - clock[before]
+        return Edges(rows, positions, widths * allowed[positions], clock[before], appeal, span)
+
+    def knots(self, point: Point) -> np.ndarray:
+        """Return the time at which each change's line would be joined."""
+        before, after = (self.design.clock[point.position - k] for k in (1, 0))
+        return (
+            before
+            if self.placement.allowed is None
+            else before + point.fractions() * (after - before)
+        )
 
     def rows(self) -> Rows:
         """Return a row for each value."""

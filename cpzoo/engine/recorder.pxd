@@ -9,7 +9,7 @@ cdef class Recorder:
     cdef Py_ssize_t[:, ::1] _position, _what, _stage
     cdef Ints _order
     cdef Floats _shape
-    cdef Matrix _sigma, _beta, _pacf, _paths
+    cdef Matrix _sigma, _beta, _pacf, _paths, _fraction
     cdef Cube _jump, tally
 
     cdef void _make_room(self) noexcept with gil

@@ -28,15 +28,18 @@ class Recorder:
             np.zeros(draws, np.intp),
             np.zeros((draws, paths)),
             np.zeros((draws, 2, len(MOVES))),
+            np.zeros((draws, 0)) if state.rows.has_knots else None,
         )
         self._beta, self._stage, self._pacf, self._shape = self.trace[4:8]
-        self._order, self._paths, self.tally = self.trace[8:]
+        self._order, self._paths, self.tally = self.trace[8:11]
         self._make_room()
 
     def _make_room(self) -> None:
         n, count = self._state.rows.position[self._state.rows.edges], self._state.count
         self.trace = self.trace.with_slots(count + count // 4 + 6, n)
         self._position, self._what, self._jump, self._sigma = self.trace[:4]
+        if self.trace.fraction is not None:
+            self._fraction = self.trace.fraction
 
     def record(self, draw: int) -> None:
         if self._state.count > self._what.shape[1]:
@@ -47,6 +50,8 @@ class Recorder:
             if self._state.changes.what[edge]:
                 self._position[draw, slot] = self._state.rows.position[edge]
                 self._what[draw, slot] = self._state.changes.what[edge]
+                if self._state.rows.has_knots:
+                    self._fraction[draw, slot] = self._state.rows.fraction[edge]
                 for kind in range(self._state.prior.kinds):
                     if self._state.changes.affects(edge, kind):
                         self._jump[draw, slot, kind] = self._state.changes.jump[edge, kind]

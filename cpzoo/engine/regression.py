@@ -108,6 +108,8 @@ class Regression:
         for kind in range(self._prior.kinds):
             column = self._prior.column[kind]
             self._slot[kind] = -1
+            for edge in range(self._rows.edges if self._rows.has_knots else 0):
+                self._knot[kind, edge] = self._state.knot(kind, edge)
             for slot in range(self._size):
                 if self._active[slot] == column:
                     self._slot[kind] = slot

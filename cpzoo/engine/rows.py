@@ -23,6 +23,9 @@ class Edges(NamedTuple):
     width: np.ndarray  # how many positions it stands for
     clock: np.ndarray  # the time of the value before it, which is the knot of a bend
     appeal: np.ndarray  # how often it is proposed as the start or end of an outlying stretch
+    span: np.ndarray | None = (
+        None  # if a knot may lie anywhere up to the next value, how far that is
+    )
 
 
 class Pooling(NamedTuple):
@@ -42,8 +45,8 @@ class Pooling(NamedTuple):
 
 class Rows:
     """``weight`` multiplies a row's log density, or for noise its precision. A ``gap`` is a missing
-    value, whose weight is 0 but which has an error if there is memory. ``known`` is a variance that adds
-    to sigma's square."""
+    value, whose weight is 0 but which has an error if there is memory. ``known`` is a variance
+    that adds to sigma's square."""
 
     def __init__(
         self,
@@ -79,6 +82,11 @@ class Rows:
             raise ValueError("The edges must rise from the start of the series to its end.")
         self.width = checks.floats("width", edges.width, last + 1, least=0)
         self.clock = checks.floats("clock", edges.clock, last + 1)
+        self.has_knots, self._before = edges.span is not None, np.array(self.clock)
+        self.span = checks.floats(
+            "span", 0 * edges.width if edges.span is None else edges.span, last + 1
+        )
+        self.fraction = np.zeros(last + 1)
         appeal = checks.floats("appeal", edges.appeal, last + 1, least=1e-9)
         self.appeal = np.concatenate([[0.0], appeal.cumsum()])
 
@@ -95,3 +103,8 @@ class Rows:
         self.offset = checks.floats("offset", pooling.offset, length)
         self.within = checks.floats("within", pooling.within, width, width)
         self.within_pull = checks.floats("within_pull", pooling.within_pull, width)
+
+    def place_knot(self, edge: int, fraction: float) -> None:
+        """Put an edge's knot so far across its gap."""
+        self.fraction[edge] = fraction
+        self.clock[edge] = self._before[edge] + fraction * self.span[edge]

@@ -11,7 +11,6 @@ import numpy as np
 from cpzoo.arrays import median
 from cpzoo.engine import priors, suspects
 from cpzoo.engine.observed import Observed
-from cpzoo.engine.placements import draw_placement
 from cpzoo.engine.point import Point
 
 #: Least squares and medians use no more values than this, evenly spaced.
@@ -118,7 +117,7 @@ def with_steps(
     """Add a step before each of these ranks, the earlier listed first, as far as there is room.
     The levels are then fitted to ``y``, by default the values themselves."""
     placement, likelihood = observed.problem.placement, observed.likelihood
-    is_free = np.ones(placement.n + 1, bool)
+    is_free = np.ones(placement.n + 1, bool) & (placement.allowed is None or placement.allowed)
     taken, shortest = list[int](), max(placement.min_segment, observed.lags(point))
     for position in (0, *point.position, placement.n):
         is_free[max(position - shortest + 1, 0) : position + shortest] = False
@@ -157,7 +156,7 @@ def at_random(observed: Observed, point: Point, rng: np.random.Generator, change
     changes = max(changes, placement.fewest)
     if not changes:
         return point
-    positions = draw_placement(rng, placement.n, changes, placement.min_segment, changes)
+    positions = placement.draw(rng, changes)
     what = np.asarray(prior.what)[point.stage[prior.trend]]
     return with_changes(point, positions, rng.choice(len(what), changes, p=what / what.sum()))
 

@@ -109,6 +109,8 @@ class State:
         np.asarray(self.changes.jump)[edges] = jump
         np.asarray(self.changes.sigma)[np.append(0, edges)] = sigma
         np.asarray(self.beta)[:], np.asarray(self.stage)[:] = beta, stage
+        for edge in range(1, rows.edges if rows.has_knots else 0):
+            rows.place_knot(edge, (point.knots or {}).get(rows.position[edge], 0.5))
         self.count, self.shape = k, point.shape
         self.spread_sigmas(0, rows.edges, self.changes.sigma[0])
         self.refit()
@@ -128,6 +130,9 @@ class State:
             np.array(self.memory.pacf)[: self.memory.order],
             self.shape,
             np.array(self.errors) if has_errors else np.zeros(0),
+            {self.rows.position[k]: self.rows.fraction[k] for k in edges}
+            if self.rows.has_knots
+            else None,
         )
 
     def variant(self) -> int:

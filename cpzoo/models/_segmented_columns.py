@@ -65,7 +65,7 @@ def segmented_columns(
         noise = _declare_noise(layout, data, changed[:, -1], m)
         if layout.factors:
             own = np.arange(layout.columns, layout.series)
-            factors = _errors(layout, own, mean[own], noise)
+            factors = _errors(layout, own, mean[own], noise, layout.likelihoods[-1].has_shape)
             model.register_rv(factors, "factors", dims=("factor", "time"))
             mean += (now[..., steady:] * factors.T[:, None]).sum(axis=-1).T
         if len(layout.latent):
@@ -129,7 +129,8 @@ def _errors(
 ) -> TensorVariable:
     """Return the law of some series, as (series, time), about their means."""
     if not (lags := layout.data["order"][own].max()):
-        return pm.Normal.dist(mean, noise["sigma"][own], shape=(len(own), layout.n))
+        law = partial(pm.StudentT.dist, noise["shape"][own, None]) if is_heavy else pm.Normal.dist
+        return law(mu=mean, sigma=noise["sigma"][own], shape=(len(own), layout.n))
     pacf = pt.specify_shape(noise["pacf"][own, :lags], (len(own), int(lags)))
     nu = noise["shape"][own] if is_heavy else np.zeros(len(own))
     return AutoregressiveErrors.dist(mean, pacf, noise["sigma"][own], nu, size=len(own))

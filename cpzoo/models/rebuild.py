@@ -22,7 +22,7 @@ def rebuildable(builder: _Builder) -> _Builder:
     @wraps(builder)
     def build(*arguments: Any, **options: Any) -> pm.Model:
         model = builder(*arguments, **options)
-        if "column" in model.coords:  # a table is not refitted
+        if {"column", "along"} & set(model.coords):  # only a series in time is refitted
             return model
         given = signature(builder).bind(*arguments, **options)
         _CALLS[model] = (

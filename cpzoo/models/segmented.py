@@ -15,6 +15,8 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from cpzoo._compat import add_labels
+from cpzoo.data.along import Along, between_distinct
 from cpzoo.data.columns import as_table, refuse_for_a_table
 from cpzoo.data.known import KnownDates, with_known
 from cpzoo.data.series import one_column
@@ -23,7 +25,7 @@ from cpzoo.distributions import by_regime
 from cpzoo.distributions.errors import AutoregressiveErrors
 from cpzoo.distributions.types import Priors
 from cpzoo.engine.likelihoods.base import Likelihood
-from cpzoo.engine.placements import placement_prior
+from cpzoo.engine.placements import placement_among, placement_prior, room_among
 from cpzoo.engine.priors import what_prior
 from cpzoo.models import _segmented_draws as from_draws
 from cpzoo.models._column_inputs import read_columns
@@ -73,6 +75,7 @@ def segmented(
     factors: int | None = None,
     errors: SeriesLike | float | None = None,
     at: KnownDates | None = None,
+    along: SeriesLike | pd.Index | None = None,
 ) -> pm.Model:
     """Steps, bends or changes of spread, while everything else goes on.
 
@@ -136,7 +139,18 @@ def segmented(
     at : label or list of labels, optional
         The first time of a new regime, known beforehand. The level steps there, and the slope bends
         too if ``vary`` names it. Other changes are still sought, unless ``changepoints=0``.
+    along : series, optional
+        A number or a date for each row, in place of the labels: in any order, and with repeats. The
+        rows are sorted by it, and changes fall between its distinct values. Each such gap is
+        equally likely, and a bend's knot may lie anywhere in it.
     """
+    axis = None if along is None else Along.of(along, y)
+    if axis:
+        y, covariates = axis.sorted(y, "y"), axis.sorted(covariates, "covariates")
+        exposure, trials = axis.sorted(exposure, "exposure"), axis.sorted(trials, "trials")
+        errors, allowed = axis.sorted(errors, "errors"), between_distinct(axis.clock.times)
+        if changepoints is None and number is None:
+            changepoints = 0, int(np.clip(room_among(allowed, min_segment), 1, 5))
     terms = {"covariates": covariates, "vary": vary, "likelihood": likelihood, "trend": trend}
     terms |= {"seasonal": seasonal, "harmonics": harmonics, "changing_seasons": changing_seasons}
     terms |= {"order": order}
@@ -151,15 +165,15 @@ def segmented(
         return number_from_weights(n, number, min_segment)
 
     if (table := as_table(y)) is not None:
-        refuse_for_a_table(errors=errors, at=at)
+        refuse_for_a_table(errors=errors, at=at, along=along)
         placement = placement_prior(len(table), weights := number_for(len(table)), min_segment)
         read = read_columns(table, terms | coding, factors, priors, placement)
         return segmented_columns(*read, weights, min_segment)
     if factors:
         raise ValueError("factors is for a table of several columns.")
     if at is not None:
-        terms["covariates"] = with_known(covariates, at, one_column(y, "y"), vary)
-    given = Inputs(y, **terms, coding=Coding(errors=errors, **coding))  # type: ignore[arg-type]
+        terms["covariates"] = with_known(covariates, at, one_column(y, "y"), vary, axis)
+    given = Inputs(y, **terms, coding=Coding(errors=errors, **coding), along=axis)  # type: ignore[arg-type]
     return _one_series(given, number_for(len(given.y)), min_segment, priors)
 
 
@@ -171,7 +185,7 @@ def _one_series(
 
     with new_model(y, number, **given.coords()) as model:
         n, data = length(), given.declare_data()
-        m = declare_changepoints(number, min_segment)
+        m, knots = _declare_where(number, min_segment, data["clock"], given.along)
         changed = _declare_what(kinds) * (m < n)[:, None]
         change = changed[:, np.array(list(given.jumps.values()), int)]
         if given.jumps:
@@ -191,7 +205,7 @@ def _one_series(
                 (change @ given.acts_on(["slope"]))[:, 0],
             )
             pm.Deterministic("slope", slope, dims="regime")
-            knots = pt.concatenate([[0.0], data["clock"][m - 1]])[: len(number)]
+            knots = pt.concatenate([[0.0], knots])[: len(number)]
             risen = pt.concatenate([[0.0], (slope[:-1] * pt.diff(knots)).cumsum()])
             beta += risen[:, None] * np.eye(1, len(given.coefficients))
             mean = by_regime(slope, m, n) * (data["clock"] - by_regime(knots, m, n))
@@ -211,6 +225,24 @@ def _one_series(
             noise["sigma"] = pt.sqrt(noise["sigma"] ** 2 + data["errors"] ** 2)
         _observe(y, given.likelihood, mean, data, priors, noise, given.order)
     return FAMILY.sign(model)
+
+
+def _declare_where(
+    number: np.ndarray, min_segment: int, clock: TensorVariable, along: Along | None
+) -> tuple[TensorVariable, TensorVariable]:
+    """Return the changepoints, and the time at which each one's line is joined."""
+    if along is None:
+        m = declare_changepoints(number, min_segment)
+        return m, clock[m - 1]
+    model, allowed = pm.modelcontext(None), between_distinct(along.clock.times)
+    placement_among(allowed, number, min_segment)  # it says if there is no room
+    add_labels(model, "along", along.labels)
+    model.add_coord("along_name", [along.labels.name])
+    pm.Data("along_times", along.clock.times[None], dims=("along_name", "along"))
+    m = declare_changepoints(number, min_segment, location=allowed[1:-1])
+    gap = clock[pt.minimum(m, len(along.labels) - 1)] - clock[m - 1]
+    knots = clock[m - 1] + gap * pm.Uniform("knot_fraction", dims="slot")
+    return m, pm.Deterministic("knots", knots, dims="slot")
 
 
 def _declare_what(kinds: list[str]) -> TensorVariable:
@@ -282,5 +314,14 @@ FAMILY = Family(
     log_likelihood=from_draws.log_likelihood,
     forecast=from_draws.forecast,
     effects=effects,
-    hidden=("beta_first", "slope_first", "sigma_new", "season", "jump", "change"),
+    hidden=(
+        "beta_first",
+        "slope_first",
+        "sigma_new",
+        "season",
+        "jump",
+        "change",
+        "knots",
+        "knot_fraction",
+    ),
 )

@@ -10,6 +10,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from cpzoo.data.along import Along
 from cpzoo.data.clock import UNEVEN_MEMORY, clock_of
 from cpzoo.data.covariates import INTERCEPT, design_matrix, named_by
 from cpzoo.data.known import as_errors
@@ -103,7 +104,10 @@ class Inputs:
         changing_seasons: Period | Iterable[Period] | None,
         order: int,
         coding: Coding,
+        along: Along | None = None,
     ) -> None:
+        """With ``along``, the rows must already be in its order."""
+        self.along = along
         if not isinstance(likelihood, str) or likelihood not in LIKELIHOODS:
             raise ValueError(f"likelihood must be one of {list(LIKELIHOODS)}; got {likelihood!r}.")
         self.likelihood, self.coding = LIKELIHOODS[likelihood], coding
@@ -119,7 +123,7 @@ class Inputs:
             raise ValueError(
                 f"order must be a whole number from 0 to 30, and at most len(y) - 3; got {order!r}."
             )
-        self.order, self._clock = int(order), clock_of(self.y.index)
+        self.order, self._clock = int(order), along.clock if along else clock_of(self.y.index)
         if order and not self._clock.is_even:
             warn(UNEVEN_MEMORY, DataWarning)
         if self.likelihood.size_name == "trials":

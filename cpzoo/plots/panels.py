@@ -205,12 +205,13 @@ class Panels:
             return
         for row, change in enumerate(changes.itertuples()):
             label = None if row else f"change, {self._summary.level:.0%} interval"
-            ax.axvline(
-                x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2, color=CHANGE, label=label
-            )
-            ax.axvspan(
-                x[change.m_lower - 1], x[change.m_upper], color=CHANGE, alpha=0.1, linewidth=0
-            )
+            at = x[change.m - 1] + (x[change.m] - x[change.m - 1]) / 2
+            places = at, x[change.m_lower - 1], x[change.m_upper]
+            if "x" in changes:
+                places = pd.Index([change.x, change.x_lower, change.x_upper])
+                places = places.tz_localize(None) if places.dtype.kind == "M" else places
+            ax.axvline(places[0], color=CHANGE, label=label)
+            ax.axvspan(places[1], places[2], color=CHANGE, alpha=0.1, linewidth=0)
 
     def _label_fit(self, ax: Axes) -> None:
         summary = self._summary
@@ -219,6 +220,7 @@ class Panels:
             ax.set_yticks(scores.to_numpy(), list(map(as_written, scores["category"].to_numpy())))
         name = summary.y.name if summary.y.ndim == 1 else None
         ax.set(title="Data and fit", ylabel=as_written(name or "y"))
+        ax.set_xlabel(as_written(summary.y.index.name) if "x" in summary.changepoints else "")
         legend_on_top(ax)
 
     def counterfactual(self, ax: Axes) -> None:

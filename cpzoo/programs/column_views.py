@@ -65,9 +65,12 @@ class ColumnViews:
         self, designs: list[Design], trace_of: Callable[[int], Trace], data: list[Draws]
     ) -> None:
         self._designs, self._trace_of, self._data = designs, trace_of, data
-        normal = {"likelihood_code": np.array(LIKELIHOODS["normal"].code)}
+        is_heavy = any(likelihood_of(each).is_mixture for each in data)
+        shared = {
+            "likelihood_code": np.array(LIKELIHOODS["student_t" if is_heavy else "normal"].code)
+        }
         self.factors = [
-            _as_series(designs[j], trace_of(j), normal)[0] for j in range(len(data), len(designs))
+            _as_series(designs[j], trace_of(j), shared)[0] for j in range(len(data), len(designs))
         ]
         self.m = trace_of(0).position
         lengths = np.diff(self.m, prepend=0, append=len(designs[0].clock)).clip(1)
@@ -169,9 +172,10 @@ class ColumnViews:
             columns[j], moved[j] = (unit, is_moved), np.abs(np.diff(unit, axis=1)).sum()
             if len(columns) > FEW_COLUMNS:
                 del columns[min(columns, key=moved.__getitem__)]
+        bar = _CLEARLY + np.log(max(len(columns) - 1, 1)) / 2  # the largest of many is larger
         for (i, first), (j, second) in combinations(columns.items(), 2):
             values = (first[0] * second[0]).sum(axis=-1).clip(-0.9999, 0.9999)
-            is_clear = np.abs(np.diff(np.arctanh(values))) > _CLEARLY * self._error
+            is_clear = np.abs(np.diff(np.arctanh(values))) > bar * self._error
             changed = (first[1] | second[1]) & is_clear
             sides = values[:, :-1], values[:, 1:]
             yield Effect("correlation", "correlation", *sides, changed, columns=(i, j))

@@ -75,7 +75,9 @@ class ColumnsProgram(Program):
             changes = (part[0, own] for part in trace[:3])
             rest = (part[0] for part in trace[4:8])
             points.append(
-                Point._make([*changes, trace.sigma[0, np.append(0, own + 1)], *rest, np.zeros(0)])
+                Point._make(
+                    [*changes, trace.sigma[0, np.append(0, own + 1)], *rest, np.zeros(0), None]
+                )
             )
         for j, errors in zip(layout.latent.tolist(), values.get("latent", ()), strict=True):
             points[j] = points[j]._replace(errors=np.array(errors))

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pymc as pm
 
+from cpzoo.data.along import between_distinct
 from cpzoo.data.series import LARGEST_DISPERSED_COUNT, LONG, as_positive
 from cpzoo.distributions import introspect
 from cpzoo.engine import density, start
 from cpzoo.engine.likelihoods import likelihood_with_code
 from cpzoo.engine.long.reference import FEWEST, Reference
 from cpzoo.engine.observed import Observed
+from cpzoo.engine.placements import placement_among
 from cpzoo.engine.point import MOVES, Point, Trace
 from cpzoo.engine.problem import Design, Parameters, Problem, Series
 from cpzoo.engine.sampler import APPROXIMATE, BinnedSampler, Sampler, sweep_cost
@@ -53,6 +55,7 @@ class SegmentedProgram(Program):
             "sigma",
             "sigma_new",
             "pacf",
+            "knot_fraction",
         )
         self.names = tuple(name for name in (*known, self._shape, *_PATHS) if name in free)
         self._sigma = next((name for name in ("sigma", "sigma_new") if name in free), "")
@@ -63,6 +66,12 @@ class SegmentedProgram(Program):
         if locations.has_gaps:  # the chain adds and drops one change, or two neighbours
             raise UnsupportedModelError("its prior skips a number of changes")
         placement = locations.prior
+        if "along_times" in model.named_vars:
+            number, allowed = (
+                data_value(named(model, "number_prior")),
+                between_distinct(design.clock),
+            )
+            placement = placement_among(allowed, number, placement.min_segment)
         orders = np.eye(lags + 1)[-1].tolist()
         self.problem = Problem(
             series, design, lambda _: placement, orders, self._priors(design, lags)
@@ -70,7 +79,8 @@ class SegmentedProgram(Program):
         #: If it is set, every chain starts from this point.
         self.near: Point | None = None
         self.cost = sweep_cost(self.problem, self.problem.n)
-        self.can_approximate = int(np.count_nonzero(series.size)) >= FEWEST and errors is None
+        self.can_approximate = int(np.count_nonzero(series.size)) >= FEWEST
+        self.can_approximate &= errors is None and placement.allowed is None
         self.is_large = self.problem.n > (LONG if placement.most <= 20 else LONG // 4)
         self.magnitude = 30 * np.abs(series.y).sum() + 30 * series.size.sum()
         if not likelihood.has_link:
@@ -96,7 +106,9 @@ class SegmentedProgram(Program):
         model = self.model
         clock, table = (data_value(named(model, name)) for name in ("clock", "design"))
         if not (
-            len(clock) == len(table) == n and np.isfinite(table).all() and np.diff(clock).min() > 0
+            len(clock) == len(table) == n
+            and np.isfinite(table).all()
+            and np.diff(clock).min() > -1e-300 * ("along_times" in model.named_vars)
         ):
             raise ValueError(f"design must be finite and clock must rise, each over {n} times.")
         if not np.all(table[:, 0] == 1):
@@ -142,6 +154,7 @@ class SegmentedProgram(Program):
             np.array(values.get("pacf", ())),
             float(values.get(self._shape, 1.0)),
             np.array(values.get("latent", ())),
+            dict(zip(m[:k], values.get("knot_fraction", ()), strict=False)),
         )
         if "y_missing" not in values:
             return point
@@ -164,6 +177,9 @@ class SegmentedProgram(Program):
             self._shape: trace.shape,
             **dict.fromkeys(_PATHS, trace.paths),
         }
+        if "knot_fraction" in self.names:
+            unused = rng.random(trace.what.shape)
+            values["knot_fraction"] = np.where(trace.what > 0, np.asarray(trace.fraction), unused)
         if "what" in self.names:
             unused = rng.choice(prior.what.shape[1], trace.what.shape, p=np.asarray(prior.what[0]))
             values["what"] = np.where(trace.what > 0, trace.what, unused).astype(np.int64)
@@ -192,7 +208,8 @@ class SegmentedProgram(Program):
             pacf=rng.uniform(-0.5, 0.5, len(point.pacf)),
             shape=point.shape * rng.lognormal(0, 0.2),
         )
-        parts = *point[:-1], len(point.pacf), rng.normal(centre, point.sigma[0]), ()
+        paths = rng.normal(centre, point.sigma[0])
+        parts = *point[:8], len(point.pacf), paths, (), rng.random(changes)
         trace = Trace._make(np.asarray(part)[None] for part in parts)
         return {name: draws[0] for name, draws in self.values(rng, trace).items()}
 

@@ -81,10 +81,13 @@ def by_regime(design: Design, trace: Trace) -> Draws:
         "sigma": trace.sigma if "spread" in design.kinds else trace.sigma[:, 0],
         "pacf": trace.pacf,
     }
+    if trace.fraction is not None:
+        before, after = (design.clock.take(trace.position - k, mode="clip") for k in (1, 0))
+        found["knots"] = before + trace.fraction * (after - before)
     if len(waves := design.of_variable("season")):
         found["season"] = trace.beta[:, waves]
     for column in design.of_variable("slope"):  # each line starts where the last one has got to
-        lengths = np.diff(design.clock[trace.position - 1], prepend=0)
+        lengths = np.diff(found.get("knots", design.clock[trace.position - 1]), prepend=0)
         found["slope"] = every[..., column]
         found["beta"][:, 1:, 0] += (found["slope"][:, :-1] * lengths).cumsum(axis=1)
     return found
@@ -107,7 +110,9 @@ def likelihood_of(draws: Draws) -> Likelihood:
 def knots(draws: Draws) -> np.ndarray:
     """Return the time at which each regime's line has its intercept's value, as (draw, regime)."""
     m = draws["changepoints"][:, : draws["beta"].shape[1] - 1]
-    return np.hstack([np.zeros((len(m), 1)), draws["clock"][m - 1]])
+    return np.hstack(
+        [np.zeros((len(m), 1)), draws.get("knots", draws["clock"][m - 1])[:, : m.shape[1]]]
+    )
 
 
 def season_by_regime(draws: Draws) -> np.ndarray:

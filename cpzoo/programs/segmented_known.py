@@ -32,7 +32,7 @@ def _in_force(draws: Draws, name: str, m: int) -> np.ndarray:
 
 def known_effects(draws: Draws, names: list[str]) -> dict[int, KnownEffects]:
     """Return them by position. Each is measured with the earlier ones in force."""
-    known = {j: found for j, name in enumerate(names) if (found := known_change(name))}
+    known = {j: change for j, name in enumerate(names) if (change := known_change(name))}
     inverse, size_name, found = inverse_link(draws), likelihood_of(draws).size_name, {}
     for m in sorted({m for _, m in known.values()}):
         own = {sort: j for j, (sort, at) in known.items() if at == m}
@@ -58,14 +58,13 @@ def known_effects(draws: Draws, names: list[str]) -> dict[int, KnownEffects]:
     return found
 
 
-def log_growth(draws: Draws, names: list[str], ends: list[int]) -> np.ndarray | None:
+def log_growth(draws: Draws, names: list[str], times: np.ndarray) -> np.ndarray | None:
     """Return the average rise of the logarithm in a step, as (draw, stretch), between each two of
-    these positions and then over all. It is None unless the trend is a line on that scale."""
+    these times and then over all. It is None unless the trend is a line on that scale."""
     is_straight = not any(is_trend(name) and not known_change(name) for name in names)
     if not ("slope" in draws and is_multiplicative(draws) and is_straight):
         return None
     clock, m = draws["clock"], draws["changepoints"][:, : draws["slope"].shape[1] - 1]
-    times = clock[np.clip(np.array(ends) - 1, 0, None)]
     turns = np.pad(
         draws.get("knots", clock[m - 1])[:, : m.shape[1]],
         [(0, 0), (1, 1)],

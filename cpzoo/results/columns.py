@@ -35,6 +35,8 @@ def _touched(effects: list[dict], least: float = 0.0) -> set[object]:
 
 
 class PlainColumns(Plain):
+    has_episodes = False
+
     @staticmethod
     def _name_of(y: pd.DataFrame) -> str:
         return f"the {y.shape[1]:,} columns" if y.shape[1] > 1 else str(y.columns[0])

@@ -18,16 +18,14 @@ def _borders(m: np.ndarray, n: int) -> np.ndarray:
     return np.concatenate([[1], (m[1:] + m[:-1]) // 2 + 1, [n]])
 
 
-def _matching(
-    draws: np.ndarray, ends: np.ndarray, borders: np.ndarray
-) -> list[tuple[np.ndarray, np.ndarray]]:
+def matching(draws: np.ndarray, ends: np.ndarray, n: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each reported change, given its position and interval, the draws that have it and its
     slot in each.
 
     A draw has it if it has a change in the credible interval and nearer to this one than to any
     other reported. Of several, the nearest counts.
     """
-    placements = Placements(draws, borders[-1])
+    placements, borders = Placements(draws, n), _borders(ends[:, 0], n)
     return [
         placements.nearest_within(m, max(low, borders[i]), min(high, borders[i + 1] - 1))
         for i, (m, low, high) in enumerate(ends)
@@ -71,7 +69,7 @@ def effect_table(
     gaps = Gaps(y if y.ndim == 1 else y.max(axis=1))
     borders = _borders(ends[:, 0], len(y))
     lengths = np.diff(ends[:, 0], prepend=0, append=len(y))
-    for i, (chosen, slots) in enumerate(_matching(draws, ends, borders)):
+    for i, (chosen, slots) in enumerate(matching(draws, ends, len(y))):
         m, low, high = ends[i]
         outer = slots, slots
         if gap := gaps.holding(low, high):

@@ -85,6 +85,10 @@ def forecast(
     sizes = {"exposure": exposure, "trials": trials}
     if posterior.family is None:
         return _own_forecast(posterior, horizon, covariates, sizes, further_changes, rng)
+    if "along" in posterior.constants.dims:
+        raise ValueError(
+            "Rows that lie along a variable are no series in time, so they have no forecast."
+        )
     family, y = posterior.family, posterior.y
     draws = posterior.sample(paths=posterior.has_draws_over_time or len(y) <= LONG)
     _check_horizon(horizon, len(draws["changepoints"]) * y.size // len(y))

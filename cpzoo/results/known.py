@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.arrays import quantiles
+from cpzoo.data.along import clock_along
 from cpzoo.data.clock import LENGTHS, clock_of
-from cpzoo.programs.segmented_known import KnownEffects
+from cpzoo.programs.segmented_draws import Draws
+from cpzoo.programs.segmented_known import KnownEffects, log_growth
 from cpzoo.results.effect_table import effect_table
 from cpzoo.results.summary import Summary
 
@@ -76,22 +78,25 @@ def add_known(summary: Summary, known: Mapping[int, KnownEffects]) -> None:
         summary.effects.attrs = attrs
 
 
-def growth_ends(summary: Summary) -> list[int]:
-    """Return the positions between which growth is told: the ends, and each reported bend."""
-    bends = summary.effects.loc[summary.effects["kind"] == "slope", "m"]
-    return sorted({0, *bends, len(summary.y)})
-
-
-def add_growth(summary: Summary, log_growth: np.ndarray | None) -> None:
-    """Give a summary its table ``growth``: for a year if its labels are dates or years, and else for
-    a step. ``log_growth`` is for a step, between the `growth_ends` and then over all."""
-    if log_growth is None:
+def add_growth(summary: Summary, draws: Draws, names: list[str]) -> None:
+    """Give a summary its table ``growth``, if these draws have a line on the log scale. It is for a
+    year if the labels are dates or years, and else for a step."""
+    bends = np.unique(summary.effects.loc[summary.effects["kind"] == "slope", "m"]).astype(int)
+    ends, labels = np.array([0, *(bends - 1), len(summary.y) - 1]), summary.y.index
+    is_along = "x" in summary.changepoints
+    clock = clock_along(labels) if is_along else clock_of(labels)
+    times = clock.times[ends]
+    if is_along:
+        knots = summary.changepoints.set_index("m")["x"].reindex(bends).dropna()
+        times[1:-1][np.isin(bends, knots.index)] = clock_along(
+            labels[:1].append(pd.Index(knots))
+        ).times[1:]
+    if (growth := log_growth(draws, names, times)) is None:
         return
-    clock, ends = clock_of(summary.y.index), np.array(growth_ends(summary))
     steps = LENGTHS["year"] / clock.length if clock.length else 1
     is_yearly = clock.unit == "year" or (clock.length is not None and np.ptp(clock.times) >= steps)
-    rates = np.expm1(quantiles(log_growth, _shares(summary.level)) * (steps if is_yearly else 1))
-    table = {"m_start": [*(ends[:-1] - 1).clip(0), 0], "m_end": [*(ends[1:] - 1), ends[-1] - 1]}
+    rates = np.expm1(quantiles(growth, _shares(summary.level)) * (steps if is_yearly else 1))
+    table = {"m_start": [*ends[:-1], 0], "m_end": [*ends[1:], ends[-1]]}
     summary.growth = pd.DataFrame(
         table | dict(zip(("growth", "lower", "upper"), rates, strict=True))
     )

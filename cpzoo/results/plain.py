@@ -70,6 +70,9 @@ def _returns(first: Change, second: Change) -> bool:
 
 
 class Plain:
+    #: Whether a change and its return are told as one.
+    has_episodes = True
+
     def __init__(
         self,
         y: pd.Series,
@@ -78,7 +81,7 @@ class Plain:
         effects: pd.DataFrame,
         level: float,
     ) -> None:
-        self._y, self._p_change, self._level, self._times = y, p_change, level, Times(y.index)
+        self._y, self._p_change, self._level, self._times = y, p_change, level, self._times_of(y)
         self._nouns, self._unit = effects.attrs.get("nouns", {}), effects.attrs.get("unit", "step")
         self._sought = effects.attrs.get("sought", self._nouns)
         self._reshaped = effects.attrs.get("reshaped", ())
@@ -93,10 +96,25 @@ class Plain:
         self._stories: list[list[Change]] = []
         for change in self._changes:
             last = self._stories[-1] if self._stories else []
-            if len(last) == 1 and y.ndim == 1 and _returns(last[0], change):
+            if len(last) == 1 and self.has_episodes and _returns(last[0], change):
                 last.append(change)
             else:
                 self._stories.append([change])
+
+    @staticmethod
+    def _times_of(y: pd.Series) -> Times:
+        return Times(y.index)
+
+    def _when(self, change: Change) -> str:
+        return self._times.at(change.m)
+
+    def _is_vague(self, change: Change) -> bool:
+        return change.lower < change.upper
+
+    def _row(self, change: Change) -> tuple[str, str]:
+        """Return its time and its interval, for a table."""
+        ends = dict.fromkeys(map(self._times.name, (change.lower, change.upper)))
+        return self._times.name(change.m), " to ".join(ends)
 
     @staticmethod
     def _name_of(y: pd.Series) -> str:
@@ -142,7 +160,7 @@ class Plain:
                 side = "higher" if back["after"] > there["before"] else "lower"
                 end += f" {side} than before{_from_to(there['before'], back['after'])}"
             return f"{what} for {times.length(first.m, story[1].m)}, {span}, and then {end}."
-        when = times.at(first.m)
+        when = self._when(first)
         if first.duration > 1:
             length = times.length(first.m, first.m + first.duration)
             when = f"over {length}, from {times.name(first.m)}"
@@ -191,7 +209,8 @@ class Plain:
             verb = "changed" if p >= 0.95 else "probably changed"
             return f"{name} {verb}, but it is not clear when or how. {chance}"
         if self._known:
-            return f"{'No other change was found' if p < 0.5 else 'It is not clear whether anything else changed'}. {chance}"
+            unclear = "It is not clear whether anything else changed"
+            return f"{'No other change was found' if p < 0.5 else unclear}. {chance}"
         if p < 0.5:
             return f"No {'clear ' * (p > 1 / 3)}change was found in {name}. {chance}"
         return f"It is not clear whether {name} changed. {chance}"
@@ -222,10 +241,8 @@ class Plain:
                 verb = "began" if sure[0][0].duration > 1 else "came"
                 lines[-1] += f" It {verb} {self._place(sure[0][0])}."
             else:
-                vague = [
-                    change for story in sure for change in story if change.lower < change.upper
-                ]
-                lines += [f"The change {self._times.at(c.m)} came {self._place(c)}." for c in vague]
+                vague = [change for story in sure for change in story if self._is_vague(change)]
+                lines += [f"The change {self._when(c)} came {self._place(c)}." for c in vague]
             for story in (each for each in self._stories if not each[0].is_sure):
                 odds = f"With a probability of {story[0].probability:.2f}"
                 lines.append(f"{odds}, {self._story(story)} That would be {self._place(story[0])}.")
@@ -244,13 +261,12 @@ class Plain:
             line = f"{when[0].upper()}{when[1:]}, {what}{sides}."
             if own[0]["lower"] * own[0]["upper"] < 0:
                 chance = probability_text(max(row["p_rise"], 1 - row["p_rise"]))
-                line += f" That may be no {'step' if own[1:] else 'effect'} at all: the probability of a {'rise' if row['p_rise'] > 0.5 else 'fall'} is {chance}."
+                line += f" That may be no {'step' if own[1:] else 'effect'} at all: the probability"
+                line += f" of a {'rise' if row['p_rise'] > 0.5 else 'fall'} is {chance}."
             total, *ends = (row[f"accumulated{end}"] for end in ("", "_lower", "_upper"))
             low, high = map(figure, sorted(np.sign(total) * np.array(ends)))
-            lines += [
-                line,
-                f"Since then it adds up to {figure(abs(total))} {'more' if total > 0 else 'less'} ({low} to {high}).",
-            ]
+            size = f"{figure(abs(total))} {'more' if total > 0 else 'less'}"
+            lines += [line, f"Since then it adds up to {size} ({low} to {high})."]
         return lines
 
     def on_growth(self, growth: pd.DataFrame) -> list[str]:
@@ -278,10 +294,7 @@ class Plain:
             what = self._in_brief(change)
             if change.duration > 1:
                 what += f" over {times.length(change.m, change.m + change.duration)}"
-            ends = dict.fromkeys(map(times.name, (change.lower, change.upper)))
-            rows.append(
-                (times.name(change.m), " to ".join(ends), f"{change.probability:.2f}", what)
-            )
+            rows.append((*self._row(change), f"{change.probability:.2f}", what))
         columns = ["from", f"{self._level:.0%} interval", "probability", "what changed"]
         return pd.DataFrame(rows, columns=columns)
 

@@ -6,6 +6,7 @@ answers do not follow from the draws that are saved with them, and are stored as
 
 import json
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import xarray as xr
 
 from cpzoo._compat import Result, groups_of
 from cpzoo.results import report
+from cpzoo.results.along import KNOTS, as_labels
 from cpzoo.results.columns import ColumnsSummary
 from cpzoo.results.summary import Summary
 
@@ -65,6 +67,10 @@ def _restored(stored: Mapping) -> pd.DataFrame:
 def answer_group(summary: Summary, posterior: xr.Dataset) -> xr.Dataset:
     y = summary.y
     fields = {name: getattr(summary, name) for name in _PLAIN}
+    if "x" in summary.changepoints and y.index.dtype.kind in "Mm":  # JSON has no dates
+        days = {k: (summary.changepoints[k] - y.index[0]) / pd.Timedelta(days=1) for k in KNOTS}
+        summary = copy(summary)
+        summary.changepoints = summary.changepoints.assign(**days)
     fields |= {k: _stored(getattr(summary, k).drop(columns=v)) for k, v in _LABELS.items()}
     fields |= {
         k: _stored(getattr(summary, k).drop(columns="first_after", errors="ignore"))
@@ -96,6 +102,8 @@ def stored_answer(result: Result) -> Summary | None:
         return None
     labels = group["time"].to_index().infer_objects().rename(fields["names"][1])
     changes, segments, effects, estimates = (_restored(fields[name]) for name in _LABELS)
+    if "x" in changes and labels.dtype.kind in "Mm":
+        changes = changes.assign(**{k: as_labels(changes[k].to_numpy(), labels) for k in KNOTS})
     m, ends = changes["m"].tolist(), changes[["m_lower", "m_upper"]].to_numpy().tolist()
     segments.insert(0, "start", labels[[0, *m]])
     segments.insert(1, "end", labels[np.array([*m, len(labels)]) - 1])

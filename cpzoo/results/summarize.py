@@ -9,13 +9,14 @@ import pymc as pm
 from cpzoo._compat import Result
 from cpzoo.data.series import LONG
 from cpzoo.programs.column_layout import Layout
-from cpzoo.programs.segmented_known import known_effects, log_growth
+from cpzoo.programs.segmented_known import known_effects
 from cpzoo.results import report
+from cpzoo.results.along import put_along
 from cpzoo.results.columns import summary_of_columns
 from cpzoo.results.diagnostics import diagnose, lasting_warnings
 from cpzoo.results.effects import reported_effects
 from cpzoo.results.grouped import combine
-from cpzoo.results.known import add_growth, add_known, growth_ends
+from cpzoo.results.known import add_growth, add_known
 from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
@@ -134,7 +135,11 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         )
         with np.errstate(all="ignore"):
             add_known(summary, known_effects(sample, names))
-            add_growth(summary, log_growth(sample, names, growth_ends(summary)))
+            if "along" in posterior.constants.dims:
+                labels = posterior.constants["along"].to_index().infer_objects()
+                name = posterior.constants["along_name"].item()
+                put_along(summary, labels.rename(name), draws, sample["knots"])
+            add_growth(summary, sample, names)
     return summary
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from cpzoo.data.labels import label_text
 from cpzoo.data.types import Json
 from cpzoo.results.plain import ROWS, Plain
+from cpzoo.results.plain_along import PlainAlong
 from cpzoo.results.sentences import (
     change_rows,
     describe_change,
@@ -89,7 +90,8 @@ class Summary:
         position, between the labels ``last_before`` and ``first_after``. Its credible interval
         runs from ``m_lower`` to ``m_upper``; ``earliest`` and ``latest`` are the first labels after
         those two. ``probability`` is that of a change anywhere in the interval. From `detect`,
-        ``duration`` is the number of values over which it arrives: 1 for a step.
+        ``duration`` is the number of values over which it arrives: 1 for a step. With ``along``,
+        ``x`` is its place in that variable, from ``x_lower`` to ``x_upper``.
     effects : DataFrame
         A row for each reported change ``m`` and each ``kind`` of thing that changed there: "level",
         "slope", "spread", "season" (its swing), "bursts" (their share of the values) or a
@@ -154,7 +156,8 @@ class Summary:
     read: str = field(default="", kw_only=True)
 
     def plainly(self) -> Plain:
-        return Plain(self.y, self.p_change, self.changepoints, self.effects, self.level)
+        kind = PlainAlong if "x" in self.changepoints else Plain
+        return kind(self.y, self.p_change, self.changepoints, self.effects, self.level)
 
     @property
     def _fixed(self) -> int | None:
@@ -173,13 +176,16 @@ class Summary:
 
     def sentences(self) -> list[str]:
         """Return the answer as it prints, without its table."""
-        if not self.remarks:
-            return self._detailed_sentences()
+        return self._plain_sentences() if self.remarks else self._detailed_sentences()
+
+    def _plain_sentences(self) -> list[str]:
         plain = self.plainly()
         lead = self.alerts + plain.on_known(self.known)
         return lead + plain.sentences(self._fixed) + plain.on_growth(self.growth)
 
     def _detailed_sentences(self) -> list[str]:
+        if "x" in self.changepoints:
+            return self._plain_sentences()
         many = len(self.changepoints) > _SENTENCES
         few = [] if many else [row for _, row in self.changepoints.astype(object).iterrows()]
         lines = self.alerts + (self.plainly().on_known(self.known) if len(self.known) else [])

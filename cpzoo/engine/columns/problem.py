@@ -86,7 +86,8 @@ def _column_problem(column: Column, factors: int, placement: Placement) -> Probl
 
 
 def _factor_problem(columns: list[Column], placement: Placement) -> Problem:
-    """It has a line if every column has, and one lag if any has a memory."""
+    """It has a line if every column has, one lag if any has a memory, and heavy tails if any
+    has those."""
     designs, clock = [column.design for column in columns], columns[0].design.clock
     lines = [term for design in designs for term in design.terms if term.bends]
     lines = [Slope(clock, lines[0].stages)] if len(lines) == len(designs) else []
@@ -96,7 +97,8 @@ def _factor_problem(columns: list[Column], placement: Placement) -> Problem:
     orders = [orders[0], 1 - orders[0]] if len(orders) > 1 else orders
     parameters = priors.factor_parameters(kinds, np.ptp(clock), len(orders) - 1)
     design = Design(clock, [Level(len(clock)), *lines], kinds or ["level"])
-    series = Series.of(LIKELIHOODS["normal"], np.zeros(len(clock)))
+    is_heavy = any(column.series.likelihood.is_mixture for column in columns)
+    series = Series.of(LIKELIHOODS["student_t" if is_heavy else "normal"], np.zeros(len(clock)))
     return Problem(series, design, lambda _: placement, orders, parameters)
 
 

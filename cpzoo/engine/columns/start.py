@@ -10,7 +10,6 @@ from cpzoo.engine import start, suspects
 from cpzoo.engine.columns.problem import Column, JointPoint, JointProblem
 from cpzoo.engine.noise.memory import Memory
 from cpzoo.engine.observed import Observed
-from cpzoo.engine.placements import draw_placement
 from cpzoo.engine.point import Point
 from cpzoo.engine.problem import Problem
 from cpzoo.engine.terms.drift import cosines_needed
@@ -131,7 +130,9 @@ def _plain_factor(problem: Problem, values: np.ndarray) -> Point:
     order = max(order, min(prior.lags, int(lag > 3 / len(values) ** 0.5)))
     changes = none, none, np.zeros((0, prior.kinds)), np.ones(1)
     pacf, stage = 0.99 * lag * np.eye(1, order).ravel(), np.zeros(prior.terms, np.intp)
-    return Point(*changes, np.zeros(prior.width), stage, pacf, 1.0, np.zeros(0))
+    return Point(
+        *changes, np.zeros(prior.width), stage, pacf, np.exp(prior.shape[0, 0]), np.zeros(0)
+    )
 
 
 def starting_point(problem: JointProblem, rng: np.random.Generator) -> JointPoint:
@@ -217,8 +218,7 @@ def _with_enough(
     placement = problem.placement
     position = np.unique(np.concatenate([point.position for point in members]))
     if len(position) < placement.fewest:
-        size = placement.fewest
-        position = draw_placement(rng, problem.n, size, placement.min_segment, size)
+        position = placement.draw(rng, placement.fewest)
         j = int(np.argmax(problem.bits[:, 0] > 0))
         for i, point in enumerate(members):
             none = point.position[:0], point.what[:0], point.jump[:0], point.sigma[:1]

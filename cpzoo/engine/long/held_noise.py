@@ -109,7 +109,7 @@ class HeldNoise:
     def _squares(self, point: Point, errors: np.ndarray) -> np.ndarray:
         observed = self._observed
         shocks = observed.filtered(errors, point) / observed.sigmas(point)
-        return observed.gap_weights(point) * shocks**2
+        return observed.weights(point) * shocks**2
 
     def _fit_memory(self, point: Point, errors: np.ndarray) -> Point:
         """By weighted least squares, a lag at a time, on the errors predicted forward and back.

@@ -1,6 +1,7 @@
 cimport cython
 from cpzoo.engine.joint_prior cimport Prior
 from cpzoo.engine.moves.collapsed cimport Collapsed
+from cpzoo.engine.moves.knots cimport Knots
 from cpzoo.engine.moves.redraw cimport Redraw
 from cpzoo.engine.numeric cimport *
 from cpzoo.engine.quadratic cimport Expansion, Quadratic, Windows
@@ -15,6 +16,8 @@ cdef class Passes:
     cdef Random _random
     cdef Windows _windows
     cdef Redraw _redraw
+    cdef Knots _knots
+    cdef bint _has_knots
     cdef Collapsed _collapsed
     cdef Regression _regression, _rival
     cdef Ints _optional

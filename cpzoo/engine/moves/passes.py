@@ -5,6 +5,7 @@ import numpy as np
 
 if not cython.compiled:
     from cpzoo.engine.moves.collapsed import Collapsed
+    from cpzoo.engine.moves.knots import Knots
     from cpzoo.engine.moves.redraw import Redraw
     from cpzoo.engine.numeric import whole
     from cpzoo.engine.quadratic import Expansion, Quadratic, Windows
@@ -22,7 +23,12 @@ class Passes:
         self._redraw = Redraw(state, random, expansion, self._windows)
         self._collapsed, self._regression = Collapsed(state, random), Regression(state, quadratic)
         self._optional = optional = np.flatnonzero(np.asarray(state.prior.term_stages) > 1)
-        self._rival = Regression(state, quadratic) if len(optional) else self._regression
+        self._has_knots = state.rows.has_knots and any(state.prior.bends)
+        self._knots, has_rival = (
+            Knots(state, random, self._windows, self._redraw),
+            len(optional) or self._has_knots,
+        )
+        self._rival = Regression(state, quadratic) if has_rival else self._regression
         self.accepted = self.tried = 0
 
     def run(self, changes: float, corrected: bool, may_switch: bool) -> None:
@@ -30,7 +36,11 @@ class Passes:
         expansion, and whether a term may switch."""
         self._collapsed.draw_stretches()
         self._windows.lay_out(self._random, changes)
+        if self._state.rows.has_knots:
+            self._knots.refresh()
         self._redraw.begin(self._regression, corrected)
+        for _ in range(2 if self._has_knots else 0):
+            self._knots.slide(self._regression, self._rival, corrected)
         if may_switch and len(self._optional):
             self._switch_a_term(corrected)
         moves = 2 + whole(self._windows.expected + self._random.uniform())
