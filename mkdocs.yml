@@ -44,6 +44,7 @@ nav:
   - Getting an answer:
       - detect.md
       - columns.md
+      - breakpoints.md
       - command.md
       - files.md
       - data.md

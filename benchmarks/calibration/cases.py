@@ -23,6 +23,8 @@ SERIES = pd.Series(TIMES % 4, dtype=float).mask(np.isin(TIMES, [7, 25]))
 PROCESS = pd.Series(np.sin(TIMES)).where(TIMES % 3 == 1)
 COVARIATE, EXPOSURE = np.cos(TIMES), 1 + TIMES % 3 / 2
 TRIALS = 10 + TIMES % 7
+#: Uneven and repeated, and already in the order into which the model sorts its rows.
+DOSES = (TIMES // 4) ** 1.6
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,9 @@ def binomial(y: pd.Series) -> pm.Model:
 
 def segmented(y: pd.Series, likelihood: str, vary: tuple[str, ...], **options: Any) -> pm.Model:
     scales = [{"level": 0.5, "slope": 0.03, "x0": 0.4}[kind] for kind in vary if kind != "spread"]
+    means, spreads = ([0.5, 0, 0], [0.4, 0.2, 0.5]) if "at" in options else ([0.5, 0], [0.4, 0.2])
     priors = {
-        "beta": pm.Normal.dist([0.5, 0], [0.4, 0.2]),
+        "beta": pm.Normal.dist(means, spreads),
         "jump": pm.StudentT.dist(6, mu=0, sigma=scales),
     }
     if "slope" in vary:
@@ -142,6 +145,9 @@ CASES = {
     "segmented, gamma": Case(
         partial(segmented, likelihood="gamma", vary=("level", "slope")), SERIES + 1
     ),
+    "segmented, along": _segmented("normal", "slope", along=DOSES),
+    "segmented, counts along": _segmented("poisson", "level", "slope", along=DOSES),
+    "segmented, errors and at": _segmented("normal", "level", errors=0.1 + TIMES % 3 / 4, at=22),
     "poisson": Case(poisson, SERIES),
     "hidden_markov_poisson": Case(hidden_markov_poisson, SERIES),
     "multipath_poisson": Case(multipath_poisson, pd.DataFrame(np.reshape(SERIES, (10, 4)))),

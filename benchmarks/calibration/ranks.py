@@ -37,8 +37,12 @@ def quantities(draws: dict[str, np.ndarray], posterior: Posterior) -> dict[str, 
         # It depends on the data, so a sampler that returned the prior would fail here.
         "log likelihood": np.nansum(terms.reshape(len(terms), -1), axis=1),
     }
+    if "knots" in draws:
+        found["first knot"] = np.where(number > 0, draws["knots"][:, 0], -1)
     for name, variable in posterior.draws.items():
         if variable.dtype.kind != "f" or name in (
+            "knots",
+            "knot_fraction",
             "latent_missing",
             "cutpoints",
             "jump",
