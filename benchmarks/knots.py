@@ -11,8 +11,10 @@ import pandas as pd
 import pymc as pm
 
 import cpzoo as cz
-from benchmarks.common import ONE_CORE, fit, sample, speed_table
+from benchmarks.common import ONE_CORE, fit, sample, show, slowest_ess, speed_table
 
+PEER = "PyMC's default samplers"
+POPULATION = ["knot", "knot_spread", "share", "population", "spread", "sigma"]
 #: For each of the package's data sets: its rows, with x, y and any trials n, and R's first guess.
 SETS = {
     "down": ("with(down, data.frame(x = age, y = cases, n = births))", "30"),
@@ -55,15 +57,49 @@ def speed() -> None:
     rng = np.random.default_rng(1)
     x = rng.choice(np.linspace(0, 10, 25), 200)
     y = rng.normal(1 + 0.1 * x + 0.5 * np.maximum(x - 6.2, 0))
-    model, peer = joined_lines(pd.DataFrame({"x": x, "y": y}), 1), "PyMC's NUTS and Metropolis"
+    model = joined_lines(pd.DataFrame({"x": x, "y": y}), 1)
     theirs = [
         pm.NUTS(model.continuous_value_vars, model=model),
         pm.Metropolis([model["changepoints"]], model=model),
     ]
-    runs = {peer: sample(model, theirs, 2000), "cz.fit": fit(model)}
-    speed_table(runs, ["knots", "slope", "sigma"], peer)
+    runs = {PEER: sample(model, theirs, 1000, 500), "cz.fit": fit(model)}
+    speed_table(runs, ["knots", "slope", "sigma"], PEER)
+
+
+def growth_curves(subjects: int, rows: int, noise: float) -> pm.Model:
+    """Four children in five grow more slowly from about the age of 13."""
+    rng, child = np.random.default_rng(1), np.repeat(np.arange(subjects), rows)
+    level, slope, bend, knot = rng.normal([140, 5, -4, 13], [6, 0.5, 0.7, 1], (subjects, 4))[
+        child
+    ].T
+    age, changes = rng.uniform(8, 18, len(child)), (rng.random(subjects) < 0.8)[child]
+    height = rng.normal(
+        level + slope * (age - 13) + changes * bend * np.maximum(age - knot, 0), noise
+    )
+    return cz.models.segmented(height, along=age, groups=child, vary="slope", changepoints=1)
+
+
+def subjects_speed() -> None:
+    model = growth_curves(30, 10, 1)
+    theirs = [
+        pm.NUTS(model.continuous_value_vars, model=model),
+        pm.BinaryGibbsMetropolis([model["subject_changes"]], model=model),
+        pm.CategoricalGibbsMetropolis([model["what"]], model=model),
+    ]
+    runs = {PEER: sample(model, theirs, 300, 300), "cz.fit": fit(model, draws=2000)}
+    speed_table(runs, POPULATION, PEER)
+
+
+def subjects_scaling() -> None:
+    rows = []
+    for subjects, each, noise in [(100, 15, 1), (1000, 15, 1), (300, 3, 5)]:
+        draws, seconds = fit(growth_curves(subjects, each, noise), draws=500, tune=200, chains=2)
+        rows.append((subjects, each, noise, seconds / 1.4, slowest_ess(draws, POPULATION)))
+    show(pd.DataFrame(rows, columns=["subjects", "rows", "noise", "ms a sweep", "ESS of 1,000"]))
 
 
 if __name__ == "__main__":
     print(pd.concat({name: beside_r(name) for name in SETS}).round(3).to_string(), "\n")
     speed()
+    subjects_speed()
+    subjects_scaling()

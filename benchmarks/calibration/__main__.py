@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration import columns
+from benchmarks.calibration import columns, subjects
 from benchmarks.calibration.cases import CASES
 from benchmarks.calibration.figure import draw
 from benchmarks.calibration.own import OWN
@@ -18,7 +18,7 @@ from benchmarks.common import show
 
 #: The chance that sound samplers fail anywhere in a run.
 FALSE_ALARM = 0.01
-NAMES = [*OWN, *columns.CASES, *CASES]
+NAMES = [*OWN, *columns.CASES, *subjects.CASES, *CASES]
 
 
 def run(name: str, replicates: int, seed: int) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import eval_sh_legendre
 
 import cpzoo as cz
-from benchmarks.calibration import columns, own
+from benchmarks.calibration import columns, own, subjects
 from benchmarks.calibration.cases import CASES
 from cpzoo.results.posterior import Posterior
 
@@ -93,9 +93,8 @@ def replicate(name: str, index: int, seed: int = 0) -> dict[str, Any]:
     """Simulate from PyMC's own graph, and fit by `cz.fit`."""
     rng = np.random.default_rng([seed, index, *name.encode()])
     if name not in CASES:
-        true, drawn = (own if name in own.OWN else columns).simulate_and_fit(
-            name, rng, CHAINS, DRAWS
-        )
+        kind = own if name in own.OWN else subjects if name in subjects.CASES else columns
+        true, drawn = kind.simulate_and_fit(name, rng, CHAINS, DRAWS)
         return {
             "ranks": {k: rank(true[k][0], v[STRIDE - 1 :: STRIDE], rng) for k, v in drawn.items()},
             "p_change": np.mean(drawn["number of changes"] > 0),

@@ -49,6 +49,7 @@ def main() -> None:
 @click.option("--exposure", help="A column that multiplies the rate of counts.")
 @click.option("--trials", help="A column of trials, of which the series counts the successes.")
 @click.option("--along", help="A column, such as a dose, to look along in place of the time.")
+@click.option("--groups", help="A column of subjects, each with a change of its own; with --along.")
 @click.option("--errors", help="A column of the values' known standard errors.")
 @click.option("--at", multiple=True, help="A known date of change; several, separated by commas.")
 @click.option("--vary", help="What may change: level, slope, spread, season, or covariates.")

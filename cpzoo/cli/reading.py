@@ -23,6 +23,7 @@ class Arguments(TypedDict):
     trials: NotRequired[pd.Series]
     errors: NotRequired[pd.Series]
     along: NotRequired[pd.Series]
+    groups: NotRequired[pd.Series]
 
 
 class Read(NamedTuple):
@@ -62,6 +63,8 @@ class Reader:
         column = options.column
         if options.along and options.time:
             raise ValueError("--along takes the place of --time; give one of them.")
+        if options.groups and not options.along:
+            raise ValueError("--groups needs --along, the column of each row's time, age or dose.")
         reading["time"] = "none" if options.along else options.time
         if options.dataset:
             entry = catalogue.lookup(options.dataset)
@@ -77,6 +80,7 @@ class Reader:
                 options.trials,
                 options.errors,
                 options.along,
+                options.groups,
             ]
             table = open_table(options.file, reading, list(filter(None, wanted)), options.by)
         self._table, self._categories = table, split(options.categories)
@@ -86,12 +90,13 @@ class Reader:
         self._trials = options.trials and table.find(options.trials, "--trials")
         self._errors = options.errors and table.find(options.errors, "--errors")
         self._along = options.along and table.find(options.along, "--along")
+        self._groups = options.groups and table.find(options.groups, "--groups")
         self._by = options.by and table.find(options.by, "--by")
         self._others = [
             *self._covariates,
             *filter(None, [self._exposure, self._trials, self._errors, self._along]),
         ]
-        self._columns, taken = list[str](), [*self._others, self._by]
+        self._columns, taken = list[str](), [*self._others, self._by, self._groups]
         if column:
             self._columns = table.find_several(column, "--column", taken, not self._categories)
         elif not options.count_per:
@@ -134,6 +139,15 @@ class Reader:
             found["errors"] = frame[self._errors]
         if self._along:
             found["along"] = frame[self._along]
+        if self._groups:  # names are taken as they were written
+            names = self._table.cells[self._groups].to_numpy()[
+                slice(None) if rows is None else rows
+            ]
+            if len(names) != len(frame):
+                raise ValueError(
+                    "--groups needs a row for each value, so it goes with no counting."
+                )
+            found["groups"] = pd.Series(names, frame.index)
         return found
 
     def by_group(self) -> dict[Hashable, Arguments]:

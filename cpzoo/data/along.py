@@ -40,8 +40,11 @@ class Along(NamedTuple):
     given: pd.Index
 
     @staticmethod
-    def of(along: SeriesLike | pd.Index, y: SeriesLike) -> "Along":
-        given, name = to_pandas(y, "y").index, getattr(along, "name", None)
+    def of(along: SeriesLike | pd.Index | None, y: SeriesLike) -> "Along":
+        """By default the variable is the labels of y."""
+        given = to_pandas(y, "y").index
+        along = given if along is None else along
+        name = getattr(along, "name", None)
         values = to_pandas(
             along.to_series().reset_index(drop=True) if isinstance(along, pd.Index) else along,
             "along",
@@ -67,6 +70,10 @@ class Along(NamedTuple):
             )
         order = labels.argsort(kind="stable")
         return Along(labels[order].rename(name if isinstance(name, str) else "x"), order, given)
+
+    def unsorted(self) -> "Along":
+        """Return it with the rows in the order in which they were given."""
+        return Along(self.labels[np.argsort(self.order)], np.arange(len(self.order)), self.given)
 
     @property
     def clock(self) -> Clock:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from cpzoo.data.along import Along
 from cpzoo.data.columns import as_table, refuse_for_a_table
+from cpzoo.data.groups import refuse_with_groups
 from cpzoo.data.holidays import Holidays
 from cpzoo.data.known import KnownDates, with_known
 from cpzoo.data.machine import usable_cores
@@ -26,6 +27,7 @@ from cpzoo.detection.columns import Columns
 from cpzoo.detection.joint_answer import JointAnswer
 from cpzoo.detection.question import ORDERED, Limits, Question
 from cpzoo.detection.search import BinnedSearch, Effort, Search
+from cpzoo.detection.subjects import arguments_for
 from cpzoo.engine.long.reference import FEWEST
 from cpzoo.engine.priors import CHANGE_ODDS
 from cpzoo.errors import CpzooWarning, DataWarning, warn
@@ -58,6 +60,7 @@ def detect(
     trials: SeriesLike | int | None = None,
     vary: str | Iterable[str] | None = None,
     along: SeriesLike | pd.Index | None = None,
+    groups: SeriesLike | pd.Index | None = None,
     errors: SeriesLike | float | None = None,
     at: KnownDates | None = None,
     holidays: Holidays | None = None,
@@ -93,6 +96,9 @@ def detect(
     along : series, optional
         A number or a date for each row, such as a dose, in place of the labels: in any order, and
         with repeats. A bend's knot may lie between its values. No season or memory is sought.
+    groups : series, optional
+        Each row's subject, in a long table. Each has its own line and its own change, or none. The
+        answer is about the population, and its ``groups`` has each subject's.
     errors : series or float, optional
         Each measurement's known standard error. Any further noise is learned.
     at : label or list of labels, optional
@@ -128,11 +134,12 @@ def detect(
     axis = None
     with warnings.catch_warnings(record=True) as early:
         warnings.simplefilter("always", CpzooWarning)
-        if along is not None:
+        if along is not None or groups is not None:
             axis = Along.of(along, y)
+            axis = axis if groups is None else axis.unsorted()  # the subjects keep their order
             y, covariates = axis.sorted(y, "y"), axis.sorted(covariates, "covariates")
             exposure, trials = axis.sorted(exposure, "exposure"), axis.sorted(trials, "trials")
-            errors = axis.sorted(errors, "errors")
+            errors, groups = axis.sorted(errors, "errors"), axis.sorted(groups, "groups")
     table = as_table(y)
     check_length(y := one_column(y, "y") if table is None else table)
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
@@ -158,11 +165,18 @@ def detect(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CpzooWarning)
         if table is not None:
-            refuse_for_a_table(errors=errors, at=at, along=along)
+            refuse_for_a_table(errors=errors, at=at, groups=groups, along=along)
         if table is not None and model is None:
             asked = Columns(table, covariates, exposure, trials, vary, holidays)
             allowed = Limits.of(len(y), changepoints, min_segment or 2)
             summary = run.jointly(asked, allowed, min_effect, direction)
+        elif axis and groups is not None:
+            refuse_with_groups(at=at, holidays=holidays, min_segment=min_segment)
+            refuse_with_groups(min_effect=min_effect, direction=direction)
+            sizes = {"exposure": exposure, "trials": trials, "errors": errors}
+            given = arguments_for(y, axis.labels, groups, vary, dict(sizes))
+            given |= {"covariates": covariates, "changepoints": changepoints}
+            summary = run.named(model or "segmented", y, given)
         elif model is None:
             covariates = covariates if at is None else with_known(covariates, at, y, vary, axis)
             question = Question(y, covariates, exposure, trials, vary, holidays, errors, axis)
@@ -227,7 +241,8 @@ class _Run:
         summary = named.answer(
             model, self._approximate, self._seed, self._progressbar, self._sampling
         )
-        summary.remarks = [f"The model is {summary.title}.", *summary.notes * summary.approximate]
+        own = [f"The model is {summary.title}.", *summary.notes * summary.approximate]
+        summary.remarks = summary.remarks or own
         summary.changepoints["duration"] = 1
         return summary
 

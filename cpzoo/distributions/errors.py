@@ -59,7 +59,7 @@ class AutoregressiveErrors(pm.Continuous):
             forward, backward = later - own * earlier, earlier - own * later
         widening = pt.cumprod(1 - pacf[..., ::-1] ** 2, axis=-1)[..., ::-1] ** -0.5
         scale = sigma * pt.concatenate(
-            [widening * pt.ones_like(first[0]), pt.ones_like(forward)], -1
+            [widening * pt.ones_like(forward[..., 0, None]), pt.ones_like(forward)], -1
         )
         standard, nu = pt.concatenate([*first, forward], axis=-1) / scale, nu[..., None]
         heavy = pm.logp(pm.StudentT.dist(pt.where(nu > 0, nu, 1)), standard)

@@ -11,6 +11,11 @@ def _shaped(name: str, values: ArrayLike, dtype: type, shape: tuple[int, ...]) -
     return array if array.flags.writeable else array.copy()
 
 
+def shaped(name: str, values: ArrayLike, *shape: int) -> np.ndarray:
+    """Return numbers that never serve as indices, whatever their values."""
+    return _shaped(name, values, float, shape)
+
+
 def floats(name: str, values: ArrayLike, *shape: int, least: float = -np.inf) -> np.ndarray:
     """Return the values as a finite, contiguous, writable array of this shape."""
     array = _shaped(name, values, float, shape)

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from cpzoo.models import _segmented_columns
+from cpzoo.models import _segmented_columns, _segmented_subjects
 from cpzoo.models.autoregression import autoregression
 from cpzoo.models.binomial import binomial
 from cpzoo.models.hidden_markov_poisson import hidden_markov_poisson
@@ -32,4 +32,4 @@ __all__ = [
 
 #: Each model's description, from the file that bears its name.
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in __all__}
-FAMILIES[_segmented_columns.FAMILY.name] = _segmented_columns.FAMILY
+FAMILIES |= {each.FAMILY.name: each.FAMILY for each in (_segmented_columns, _segmented_subjects)}

@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable
 from scipy.special import gammaln, softmax
 
 from cpzoo._compat import add_labels
+from cpzoo.data.along import Along
 from cpzoo.data.options import uniform_number
 from cpzoo.distributions.changepoints import Changepoints, check_room
 from cpzoo.distributions.renewal import RenewalChangepoints
@@ -76,6 +77,14 @@ def declare_changepoints(
     ones = np.ones(max(len(number) - 1, 1), dtype="int64")
     pm.Deterministic("n_changepoints", pm.math.dot(changepoints < length(), ones))
     return changepoints
+
+
+def declare_along(along: Along) -> None:
+    """Record the variable along which the rows lie, for the results."""
+    model = pm.modelcontext(None)
+    add_labels(model, "along", along.labels)
+    model.add_coord("along_name", [along.labels.name])
+    pm.Data("along_times", along.clock.times[None], dims=("along_name", "along"))
 
 
 def observe(distribution: Any, y: pd.Series, data_name: str, **parameters: Any) -> None:

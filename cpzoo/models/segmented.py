@@ -15,9 +15,9 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from cpzoo._compat import add_labels
 from cpzoo.data.along import Along, between_distinct
 from cpzoo.data.columns import as_table, refuse_for_a_table
+from cpzoo.data.groups import Groups, refuse_with_groups
 from cpzoo.data.known import KnownDates, with_known
 from cpzoo.data.series import one_column
 from cpzoo.data.types import SeriesLike, TableLike
@@ -32,7 +32,9 @@ from cpzoo.models._column_inputs import read_columns
 from cpzoo.models._priors import declare, merge_priors, restrict
 from cpzoo.models._process import observe_process
 from cpzoo.models._segmented_columns import segmented_columns
+from cpzoo.models._segmented_subjects import segmented_subjects
 from cpzoo.models.declare import (
+    declare_along,
     declare_changepoints,
     length,
     new_model,
@@ -76,6 +78,7 @@ def segmented(
     errors: SeriesLike | float | None = None,
     at: KnownDates | None = None,
     along: SeriesLike | pd.Index | None = None,
+    groups: SeriesLike | pd.Index | None = None,
 ) -> pm.Model:
     """Steps, bends or changes of spread, while everything else goes on.
 
@@ -143,8 +146,15 @@ def segmented(
         A number or a date for each row, in place of the labels: in any order, and with repeats. The
         rows are sorted by it, and changes fall between its distinct values. Each such gap is
         equally likely, and a bend's knot may lie anywhere in it.
+    groups : series, optional
+        Each row's subject. Each has its own line and its own step or bend, or none, drawn around
+        the population's. Without ``along``, the labels of y say where its rows lie.
     """
-    axis = None if along is None else Along.of(along, y)
+    if groups is not None:
+        refuse_with_groups(seasonal=seasonal, order=order, ranks=ranks, resolution=resolution)
+        refuse_with_groups(smoothing=smoothing, at=at, min_segment=min_segment - 1)
+        changepoints = (0, 1) if changepoints is None and number is None else changepoints
+    axis = None if along is None and groups is None else Along.of(along, y)
     if axis:
         y, covariates = axis.sorted(y, "y"), axis.sorted(covariates, "covariates")
         exposure, trials = axis.sorted(exposure, "exposure"), axis.sorted(trials, "trials")
@@ -165,7 +175,7 @@ def segmented(
         return number_from_weights(n, number, min_segment)
 
     if (table := as_table(y)) is not None:
-        refuse_for_a_table(errors=errors, at=at, along=along)
+        refuse_for_a_table(errors=errors, at=at, groups=groups, along=along)
         placement = placement_prior(len(table), weights := number_for(len(table)), min_segment)
         read = read_columns(table, terms | coding, factors, priors, placement)
         return segmented_columns(*read, weights, min_segment)
@@ -174,6 +184,9 @@ def segmented(
     if at is not None:
         terms["covariates"] = with_known(covariates, at, one_column(y, "y"), vary, axis)
     given = Inputs(y, **terms, coding=Coding(errors=errors, **coding), along=axis)  # type: ignore[arg-type]
+    if axis and groups is not None:
+        subjects = Groups.of(groups, axis)
+        return segmented_subjects(given, axis, subjects, number_for(len(given.y)), priors)
     return _one_series(given, number_for(len(given.y)), min_segment, priors)
 
 
@@ -234,11 +247,9 @@ def _declare_where(
     if along is None:
         m = declare_changepoints(number, min_segment)
         return m, clock[m - 1]
-    model, allowed = pm.modelcontext(None), between_distinct(along.clock.times)
+    allowed = between_distinct(along.clock.times)
     placement_among(allowed, number, min_segment)  # it says if there is no room
-    add_labels(model, "along", along.labels)
-    model.add_coord("along_name", [along.labels.name])
-    pm.Data("along_times", along.clock.times[None], dims=("along_name", "along"))
+    declare_along(along)
     m = declare_changepoints(number, min_segment, location=allowed[1:-1])
     gap = clock[pt.minimum(m, len(along.labels) - 1)] - clock[m - 1]
     knots = clock[m - 1] + gap * pm.Uniform("knot_fraction", dims="slot")

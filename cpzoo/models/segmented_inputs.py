@@ -134,9 +134,9 @@ class Inputs:
             None if coding.errors is None else as_errors(coding.errors, self.recorded, coding.log)
         )
         table, times = design_matrix(covariates, self.y), self._clock.times
-        self.coefficients = list(table)
+        self.coefficients, self.covariates = list(table), table.to_numpy()[:, 1:]
         terms: list[Term] = [Level(len(times))]
-        terms += covariate_terms(self.coefficients[1:], table.to_numpy().T[1:])
+        terms += covariate_terms(self.coefficients[1:], self.covariates.T)
         seasons = self._seasons(seasonal, harmonics)
         self.waves = [wave for _, waves in seasons for wave in waves]
         self.kinds = self._kinds(vary)

@@ -14,11 +14,13 @@ from cpzoo.plots.column_panels import ColumnPanels
 from cpzoo.plots.fan import fans
 from cpzoo.plots.panels import Panels, as_written
 from cpzoo.plots.path_panels import PathPanels
+from cpzoo.plots.subjects import subject_panels
 from cpzoo.results.columns import ColumnsSummary
 from cpzoo.results.forecast import Forecast
 from cpzoo.results.grouped import GroupedSummary
 from cpzoo.results.multipath import MultipathSummary
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.subjects import SubjectsSummary
 from cpzoo.results.summarize import summarize
 from cpzoo.results.summary import Summary
 
@@ -43,7 +45,7 @@ def plot(
         "location", "number", "trace", "pacf", "latent", and "adjusted" for the series without its
         season and covariates. For several paths they are "fit", "heatmap", "timing", "number" and
         "trace". For a table they are "fit", which stacks up to eight columns, "map", "location",
-        "number" and "trace".
+        "number" and "trace". Subjects get small panels.
     ax : Axes, optional
         Where to draw a single panel.
     model : pm.Model, optional
@@ -59,6 +61,12 @@ def plot(
     else:
         level = result.level if isinstance(result, Summary) else 0.95
         summary = summarize(Posterior(result, model).idata, level=level)
+    if isinstance(summary, SubjectsSummary):
+        if kind not in ("overview", "fit") or counterfactual:
+            raise ValueError(
+                "Subjects have one figure, of their fits; leave the other options out."
+            )
+        return subject_panels(summary, ax)
     if not isinstance(summary, GroupedSummary):
         return _draw(summary, kind, ax, None, counterfactual)
     if ax is not None:

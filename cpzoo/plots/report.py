@@ -17,6 +17,7 @@ from cpzoo.plots.plot import plot
 from cpzoo.results.columns import PlainColumns
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.sentences import figure, percent, probability_text
+from cpzoo.results.subjects import SubjectsSummary
 from cpzoo.results.summary import Summary
 
 #: A series is sure to have changed from this probability on.
@@ -90,6 +91,8 @@ def page_of_one(summary: Summary, source: str, details: bool = False) -> bytes:
         body += _section("Changes", plain.changes_table(None))
     if len(summary.changepoints) and isinstance(plain, PlainColumns):
         body += _section("Columns", plain.effects_table(None))
+    elif isinstance(summary, SubjectsSummary):
+        body += _section("Subjects", summary.subjects_table(None))
     elif len(summary.effects) and summary.y.ndim == 1 and not plain.is_long:
         body += _section("Regimes", plain.regimes_table())
     body += "<h2>What was read, and what was allowed for</h2>\n"

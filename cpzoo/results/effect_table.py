@@ -48,6 +48,30 @@ def _across(
     return effect.before[at] - earlier, effect.after[at] + later
 
 
+def size_of(
+    effect: Effect,
+    at: np.ndarray | tuple[np.ndarray, np.ndarray],
+    before: np.ndarray,
+    after: np.ndarray,
+    shares: list[float],
+    is_signed: bool,
+) -> tuple[float, ...]:
+    """Return the columns from ``size`` to ``after``, given the two sides in the draws ``at``."""
+    size, relative = quantiles(after - before, shares), np.full(3, np.nan)
+    if effect.growth is not None and not np.isnan(effect.growth[0][at]).all():
+        before, after = (growth[at] for growth in effect.growth)
+        before, after = (each[~np.isnan(before)] for each in (before, after))
+        relative = quantiles((1 + after) / (1 + before) - 1, shares)
+    elif (
+        quantiles(before, 0.001) > 0
+        and quantiles(after, 0.001) >= 0
+        and effect.kind not in ("slope", "correlation")
+        and not (is_signed and effect.kind == "level")
+    ):
+        relative = quantiles(after / np.maximum(before, 1e-100) - 1, shares)
+    return *size, *relative, median(before), median(after)
+
+
 def effect_table(
     effects: Sequence[Effect],
     draws: np.ndarray,
@@ -98,31 +122,10 @@ def effect_table(
             if np.isnan(after - before).any():
                 continue
             owners.append(effect.columns)
-            size, relative = quantiles(after - before, shares), np.full(3, np.nan)
+            size = size_of(effect, at, before, after, shares, signed[effect.columns[:1] or 0])
             if effect.kind == "season" and median(effect.extent[at]) > 3 * abs(size[0]):
                 reshaped.append(int(m))
-            if effect.growth is not None and not np.isnan(effect.growth[0][at]).all():
-                before, after = (growth[at] for growth in effect.growth)
-                before, after = (each[~np.isnan(before)] for each in (before, after))
-                relative = quantiles((1 + after) / (1 + before) - 1, shares)
-            elif (
-                quantiles(before, 0.001) > 0
-                and quantiles(after, 0.001) >= 0
-                and effect.kind not in ("slope", "correlation")
-                and not (signed[effect.columns[:1] or 0] and effect.kind == "level")
-            ):
-                relative = quantiles(after / np.maximum(before, 1e-100) - 1, shares)
-            rows.append(
-                (
-                    m,
-                    effect.kind,
-                    *size,
-                    *relative,
-                    median(before),
-                    median(after),
-                    mask.mean(),
-                )
-            )
+            rows.append((m, effect.kind, *size, mask.mean()))
     values = np.array([row[2:] for row in rows], float).reshape(-1, len(EFFECT_COLUMNS) - 2)
     kinds = pd.Series([row[1] for row in rows])
     columns = np.array([row[0] for row in rows], int), kinds, *values.T

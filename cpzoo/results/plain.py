@@ -207,6 +207,7 @@ class Plain:
         p, name = self._p_change, self._name
         if p >= SURE:
             verb = "changed" if p >= 0.95 else "probably changed"
+            name = "Something else" if self._known else name
             return f"{name} {verb}, but it is not clear when or how. {chance}"
         if self._known:
             unclear = "It is not clear whether anything else changed"

@@ -13,11 +13,19 @@ class _Places(Times):
     def __init__(self, labels: pd.Index) -> None:
         self._labels, self.clock, self._form = labels, clock_along(labels), ""
 
+    def name(self, position: int) -> str:
+        """A measured value gets five digits, and more if the range is small beside it."""
+        if self._labels.dtype.kind != "f":
+            return super().name(position)
+        size, span = abs(self._labels[position]), self.clock.times[-1]
+        digits = 5 + int(np.log10(max(size / span, 1))) if span else 6
+        return label_text(float(f"{self._labels[position]:.{digits}g}"))
+
     def at(self, position: int) -> str:
         return f"at {self._labels.name} {self.name(position)}"
 
 
-def _rounded(*values: object) -> list[str]:
+def rounded(*values: object) -> list[str]:
     """Return a place and its interval's ends, to a tenth of that interval."""
     if isinstance(values[0], pd.Timestamp | pd.Timedelta):
         step = "D" if values[2] - values[1] > pd.Timedelta(days=5) else "min"  # type: ignore[operator]
@@ -60,7 +68,7 @@ class PlainAlong(Plain):
 
     def _row(self, change: Change) -> tuple[str, str]:
         if self._is_bend(change):
-            knot, low, high = _rounded(*self._knots[change.m])
+            knot, low, high = rounded(*self._knots[change.m])
             return knot, f"{low} to {high}"
         name = self._times.name
         return (

@@ -92,6 +92,7 @@ class Posterior:
         self.description = None if self.family else self._groups[f"{PREFIX}{which}"]
         #: Whether this is the multipath model, in which each path has one change of its own.
         self.has_paths = bool(self.family) and "path" in self.draws["changepoints"].dims
+        self.has_subjects = bool(self.family) and "subject_of" in self.constants
 
     @cached_property
     def layout(self) -> Layout | None:
@@ -100,6 +101,12 @@ class Posterior:
             return None
         data = {str(name): each.to_numpy() for name, each in self.constants.items()}
         return Layout(data, list(map(str, self.constants["coefficient"].to_numpy())))
+
+    @cached_property
+    def along(self) -> pd.Index:
+        """The variable along which the rows lie, if they do, under its name."""
+        labels = self.constants["along"].to_index().infer_objects()
+        return labels.rename(self.constants["along_name"].item())
 
     def sets(self) -> list["Posterior"]:
         """A view of each set of changes in the model."""
@@ -334,7 +341,7 @@ class Posterior:
 
     @property
     def has_background(self) -> bool:
-        return bool(self.family and not self.layout) and (
+        return bool(self.family and not self.layout and not self.has_subjects) and (
             "season" in self.draws or any(self._adjusting)
         )
 

@@ -21,6 +21,7 @@ from cpzoo.results.multipath import summarize_paths
 from cpzoo.results.placements import Placements
 from cpzoo.results.posterior import Posterior
 from cpzoo.results.stored_answer import stored_answer
+from cpzoo.results.subjects import summary_of_subjects
 from cpzoo.results.summary import Summary
 
 #: With more changes than this, few draws agree on their number, and each is judged by itself.
@@ -47,9 +48,13 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
     """
     report.check_level(level)
     given = idata if isinstance(idata, Summary) else stored_answer(idata)
-    if given is not None and level == given.level:
+    if given is idata and level == given.level:
         return given
     posterior = Posterior(idata, model)
+    if posterior.has_subjects:
+        return _of_subjects(posterior, level, given)
+    if given is not None and level == given.level:
+        return given
     if posterior.has_paths:
         return summarize_paths(posterior, level)
     if len(sets := posterior.sets()) > 1:
@@ -75,6 +80,16 @@ def _of_columns(posterior: Posterior, level: float) -> Summary:
         _doubts(posterior),
     )
     summary.idata, summary.model = posterior.idata, posterior.model
+    return summary
+
+
+def _of_subjects(posterior: Posterior, level: float, saved: Summary | None) -> Summary:
+    """All follows from the draws, except what `detect` said of the input."""
+    with np.errstate(all="ignore"):
+        summary = summary_of_subjects(posterior, level)
+    summary.warnings = saved.warnings if saved else _doubts(posterior)
+    if saved:
+        summary.read, summary.remarks = saved.read, saved.remarks
     return summary
 
 
@@ -136,9 +151,7 @@ def _summary(posterior: Posterior, level: float) -> Summary:
         with np.errstate(all="ignore"):
             add_known(summary, known_effects(sample, names))
             if "along" in posterior.constants.dims:
-                labels = posterior.constants["along"].to_index().infer_objects()
-                name = posterior.constants["along_name"].item()
-                put_along(summary, labels.rename(name), draws, sample["knots"])
+                put_along(summary, posterior.along, draws, sample["knots"])
             add_growth(summary, sample, names)
     return summary
 

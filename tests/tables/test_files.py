@@ -178,7 +178,7 @@ def test_a_very_wide_table_is_read_and_its_names_are_cut_short(tmp_path):
     ]
     (path := tmp_path / "wide.csv").write_text("\n".join(map(",".join, rows)))
     assert read(path, "--column c7")[0].tolist() == [7, 4, 1, 8, 5, 2, 9, 6]
-    with pytest.raises(ValueError, match=r"'c6'\] and 29,993 more\.$"):
+    with pytest.raises(ValueError, match=r"'c6'\] and 29,993 more\. For the changes"):
         read(path)
 
 

@@ -1,0 +1,1 @@
+"""Subjects whose lines and knots are drawn around a population's."""

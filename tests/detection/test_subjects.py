@@ -1,0 +1,96 @@
+"""`detect` on a long table of subjects."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import cpzoo as cz
+from cpzoo.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+SHORT = {"draws": 300, "chains": 2, "random_seed": 1, "progressbar": False}
+
+
+def children(bend=-4):
+    """Of twenty, the first fifteen slow down. The last has one row."""
+    rng, child = np.random.default_rng(1), np.append(np.repeat(np.arange(19), 10), 19)
+    age = 8 + np.arange(len(child)) % 10 + rng.random(len(child))
+    knot, level = rng.normal([13, 140], [1, 6], (20, 2))[child].T
+    height = rng.normal(level + 5 * (age - 13) + bend * (child < 15) * np.maximum(age - knot, 0))
+    names = [f"{each:03}" for each in child]
+    return pd.DataFrame({"child": names, "age": age, "height": height}), knot[::10]
+
+
+def detect(table, **options):
+    given = {"along": table["age"], "groups": table["child"]} | SHORT | options
+    return cz.detect(table["height"], **given)
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return detect(children()[0].sample(frac=1, random_state=1))
+
+
+def test_the_population_and_each_subject_are_found(summary):
+    [change], [effect] = summary.changepoints.itertuples(), summary.effects.itertuples()
+    assert change.x_lower < 13 < change.x_upper
+    assert (effect.kind, effect.size) == ("slope", pytest.approx(-4, abs=0.4))
+    for name, truth in {"share": 0.75, "knot_spread": 1}.items():
+        assert summary.population.loc[name, "lower"] < truth < summary.population.loc[name, "upper"]
+    each = summary.subjects.sort_index()
+    assert (each["p_change"][:19] > 0.5).tolist() == [True] * 15 + [False] * 4
+    assert each["x"][:15].to_numpy() == pytest.approx(children()[1][:15], abs=1)
+    assert summary.groups["003"].changepoints["x"].item() == each.loc["003", "x"]
+    assert str(summary.groups["016"]).startswith("No change was found")
+
+
+def test_a_subject_with_one_row_gets_the_populations_answer(summary):
+    alone = summary.subjects.loc["019"]
+    assert alone["p_change"] == pytest.approx(summary.population.loc["share", "median"], abs=0.1)
+    assert alone["p_seen"] == 0
+    assert "Read 1 value" in str(summary.groups["019"])
+    assert len(cz.plot(summary.groups["019"]).axes) == 1
+
+
+def test_it_is_plotted_and_saved(summary, tmp_path):
+    assert len(cz.plot(summary).axes) == 13
+    cz.save(summary, tmp_path / "answer.nc")
+    again = cz.summarize(cz.load(tmp_path / "answer.nc"))
+    assert (str(again), again.to_dict()) == (str(summary), summary.to_dict())
+    with pytest.raises(ValueError, match="no forecast"):
+        cz.forecast(summary, 2)
+
+
+def test_straight_lines_have_no_change():
+    summary = detect(children(bend=0)[0])
+    assert summary.p_change < 0.3
+    assert str(summary).startswith("No change was found")
+
+
+def test_the_command_keeps_the_subjects_names(tmp_path):
+    children()[0].to_csv(tmp_path / "children.csv", index=False)
+    flags = ["--along", "age", "--groups", "child", "--draws", "100", "--seed", "1", "--json"]
+    flags += ["--report", str(tmp_path / "page.html")]
+    result = CliRunner().invoke(main, ["detect", str(tmp_path / "children.csv"), *flags])
+    assert json.loads(result.stdout)["subjects"][3]["subject"] == "003"
+    assert "<h2>Subjects</h2>" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"groups": ["a"] * 191}, "single subject"),
+        ({"groups": np.arange(191)}, "single row"),
+        ({"groups": ["a", None] + ["b"] * 189}, "no value at position 1"),
+        ({"changepoints": 2}, "one change at most"),
+        ({"vary": "spread"}, "vary may name"),
+        ({"at": 13}, "at does not go with groups"),
+        ({"model": "poisson"}, "takes no"),
+    ],
+)
+def test_bad_input_names_its_cause(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        detect(children()[0], **options)
