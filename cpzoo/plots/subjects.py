@@ -27,7 +27,8 @@ def _panel(ax: Axes, summary: SubjectsSummary, draws: Draws, posterior: Posterio
     y = summary.y / (draws[size_name][rows] if size_name else 1)
     dots = {"color": DATA, "ms": 2.5, "alpha": min(1, 15 / len(y) ** 0.5)}
     ax.plot(time_axis(ax, y.index), y.to_numpy(), "o", **dots, mew=0)
-    times = np.linspace(*draws["clock"][rows][[0, -1]], 100)
+    own = draws["clock"][rows]
+    times = np.linspace(own[0], own[-1], 100)
     links = line(draws, subject, times)
     if "beta" in draws:
         links += draws["beta"] @ centred_covariates(draws["design"])[rows].mean(axis=0)[:, None]

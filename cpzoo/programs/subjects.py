@@ -73,26 +73,34 @@ class SubjectsProgram(Program):
 
     def _prior(self) -> Prior:
         both = self._parameters("beta", ([], [])), self._parameters("population")
+        mean, scale = map(np.concatenate, zip(*both, strict=True))
         chances, (low, high) = self._data["what_prior"], self._parameters("knot")
         return Prior(
-            *(self._sets[chances > 0], chances[chances > 0]),
-            *map(np.concatenate, zip(*both, strict=True)),
-            *(self._parameters(name, (0, 1.0))[1] for name in ("spread", "knot_spread", "sigma")),
-            (low - self._centre, high - self._centre),
-            self._parameters("share"),
-            self._parameters(self._shape, (0.0, 1.0)),
+            sets=self._sets[chances > 0],
+            chances=chances[chances > 0],
+            mean=mean,
+            scale=scale,
+            spread=self._parameters("spread")[1],
+            knot_spread=self._parameters("knot_spread")[1],
+            sigma=self._parameters("sigma", (0, 1.0))[1],
+            knot=(low - self._centre, high - self._centre),
+            share=self._parameters("share"),
+            shape=self._parameters(self._shape, (0.0, 1.0)),
         )
 
     def point(self, values: Values) -> Population:
         return Population(
-            self._sets[values["what"]],
-            np.append(values.get("beta", []), values["population"]),
-            np.array(values["spread"]),
-            float(values["knot"] - self._centre),
-            *(float(values.get(k, 1)) for k in ("knot_spread", "share", "sigma", self._shape)),
-            1.0 * values["subject_changes"],
-            values["subject_knot"] - self._centre,
-            (values["subject_terms"] - values["population"]) / values["spread"],
+            is_on=self._sets[values["what"]],
+            common=np.append(values.get("beta", []), values["population"]),
+            spread=np.array(values["spread"]),
+            knot=float(values["knot"] - self._centre),
+            knot_spread=float(values["knot_spread"]),
+            share=float(values["share"]),
+            sigma=float(values.get("sigma", 1)),
+            shape=float(values.get(self._shape, 1)),
+            changes=1.0 * values["subject_changes"],
+            knots=values["subject_knot"] - self._centre,
+            offsets=(values["subject_terms"] - values["population"]) / values["spread"],
         )
 
     def values(self, points: list[Population]) -> Values:

@@ -125,9 +125,9 @@ class SubjectsChain:
         step *= prior.knot_spread
         self._try(name, now._replace(knot=now.knot + step, knots=now.knots + step))
         now = self.point
-        spread = abs(now.knot_spread + prior.knot_spread * self._walk("knot_spread"))
-        knots = now.knot + (now.knots - now.knot) * spread / now.knot_spread
-        self._try("knot_spread", now._replace(knot_spread=spread, knots=knots))
+        width = abs(now.knot_spread + prior.knot_spread * self._walk("knot_spread"))
+        knots = now.knot + (now.knots - now.knot) * width / now.knot_spread
+        self._try("knot_spread", now._replace(knot_spread=width, knots=knots))
         # A subject changes if its uniform number is below the share.
         now, uniform = self.point, rng.random(self._count)
         uniform = np.where(now.changes, uniform * now.share, 1 - uniform * (1 - now.share))
