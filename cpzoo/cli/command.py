@@ -209,7 +209,8 @@ def _many(
         answer = text.getvalue().removesuffix("\n")
     deliver(answer, [_writer(options.report, page)] if options.report else [])
     changed, failed = (table["n_changes"] > 0).sum(), table["error"].count()
-    show(f"{len(table)} series: {changed} changed, {failed} failed.", error=True)
+    when = " at other dates than --at" * bool(options.at)
+    show(f"{len(table)} series: {changed} changed{when}, {failed} failed.", error=True)
     if failure:
         raise failure
     if failed == len(table):

@@ -32,17 +32,31 @@ def between_distinct(times: np.ndarray) -> np.ndarray:
     return np.pad(np.diff(times) > 0, 1)
 
 
+def _refuse_another_order(values: object, rows: pd.Index, is_labelled: bool, name: str) -> None:
+    """Rows in any order can be matched by label or by position, and a guess could be wrong."""
+    own = values.index if is_labelled and isinstance(values, pd.Series | pd.DataFrame) else rows
+    if not own.equals(rows) and len(own) == len(rows) and own.isin(rows).all():
+        raise ValueError(
+            f"{name} has the labels of y in another order. Match them with .reindex(y.index), or "
+            "pass an array to go by position."
+        )
+
+
 class Along(NamedTuple):
     #: The sorted values under the variable's name, and the row that each came from.
     labels: pd.Index
     order: np.ndarray
     #: The labels of the rows as they were given.
     given: pd.Index
+    #: Whether y came with those labels.
+    is_labelled: bool
 
     @staticmethod
     def of(along: SeriesLike | pd.Index | None, y: SeriesLike) -> "Along":
-        """By default the variable is the labels of y."""
+        """For subjects, the variable is by default the labels of y, unless those count the rows."""
         given = to_pandas(y, "y").index
+        if along is None and given.dtype.kind in "iu" and given.is_unique:
+            raise ValueError("groups needs along: each row's own time, age or dose.")
         along = given if along is None else along
         name = getattr(along, "name", None)
         values = to_pandas(
@@ -51,6 +65,8 @@ class Along(NamedTuple):
         )
         if values.ndim > 1:
             raise ValueError("along must have one value for each row, and it has several columns.")
+        is_labelled = isinstance(y, pd.Series | pd.DataFrame)
+        _refuse_another_order(along, given, is_labelled, "along")
         labels = pd.Index(align(values, given, "along"))
         if labels.hasnans:
             raise ValueError(
@@ -69,11 +85,12 @@ class Along(NamedTuple):
                 DataWarning,
             )
         order = labels.argsort(kind="stable")
-        return Along(labels[order].rename(name if isinstance(name, str) else "x"), order, given)
+        labels = labels[order].rename(name if isinstance(name, str) else "x")
+        return Along(labels, order, given, is_labelled)
 
     def unsorted(self) -> "Along":
         """Return it with the rows in the order in which they were given."""
-        return Along(self.labels[np.argsort(self.order)], np.arange(len(self.order)), self.given)
+        return self._replace(labels=self.labels[np.argsort(self.order)], order=np.sort(self.order))
 
     @property
     def clock(self) -> Clock:
@@ -83,5 +100,9 @@ class Along(NamedTuple):
         """Return something that has a row for each of y's in their new order, labelled from 0."""
         if values is None or (np.ndim(values) == 0 and not isinstance(values, dict)):  # type: ignore[arg-type]
             return values
-        rows = align(to_pandas(values, name), self.given, name)
-        return cast(_T, rows.iloc[self.order].reset_index(drop=True))
+        return cast(_T, self.aligned(values, name).iloc[self.order].reset_index(drop=True))
+
+    def aligned(self, values: object, name: str) -> pd.Series | pd.DataFrame:
+        """Return it under the labels of y, in the order in which the rows were given."""
+        _refuse_another_order(values, self.given, self.is_labelled, name)
+        return align(to_pandas(values, name), self.given, name)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from cpzoo.data.along import Along
-from cpzoo.data.series import align, to_pandas
 from cpzoo.data.types import SeriesLike
 
 
@@ -17,17 +16,22 @@ class Groups(NamedTuple):
 
     @staticmethod
     def of(groups: SeriesLike | pd.Index, along: Along) -> "Groups":
-        given = to_pandas(np.asarray(groups) if isinstance(groups, pd.Index) else groups, "groups")
+        given = along.aligned(
+            np.asarray(groups) if isinstance(groups, pd.Index) else groups, "groups"
+        )
         if given.ndim > 1:
             raise ValueError("groups must name one subject for each row, and has several columns.")
-        codes, names = pd.factorize(np.asarray(align(given, along.given, "groups"), object))
+        codes, names = pd.factorize(np.asarray(given, object))
         if (codes < 0).any():
             raise ValueError(f"groups has no value at position {np.argmin(codes)}; drop that row.")
         if len(names) < 2:
             raise ValueError("groups names a single subject; leave it out.")
         if len(names) == len(codes):
             raise ValueError("Every subject in groups has a single row; leave groups out.")
-        return Groups(pd.Index(names.tolist(), tupleize_cols=False), codes[along.order])
+        labels = pd.Index(names.tolist(), tupleize_cols=False)
+        if labels.inferred_type.startswith("mixed"):  # such as tuples, which no result can hold
+            labels = labels.map(str) if labels.map(str).is_unique else labels.map(repr)
+        return Groups(labels, codes[along.order])
 
     def within(self, values: np.ndarray) -> np.ndarray:
         """Return the values less their own subject's mean."""

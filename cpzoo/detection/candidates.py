@@ -94,7 +94,8 @@ def smooth_degrees(question: Question) -> list[int]:
         for name in question.covariates
     ):
         return []
-    return [degree for degree in priors.DEGREES if degree > 1 and _has_room(question, degree, 0)]
+    places = question.along.labels[question.y.notna()].nunique() if question.along else np.inf
+    return [k for k in priors.DEGREES if 1 < k < places and _has_room(question, k, 0)]
 
 
 class Group(NamedTuple):

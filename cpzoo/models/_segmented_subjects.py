@@ -78,7 +78,7 @@ def segmented_subjects(
         add_labels(model, "subject", groups.names)
         model.add_coord("y_name", [name])
         pm.Data("y_named", np.ones(1), dims="y_name")
-        pm.Data("subject_rows", np.bincount(groups.codes), dims="subject")
+        pm.Data("subject_rows", np.bincount(groups.codes, y.notna()).astype(int), dims="subject")
         pm.Data("number_prior", number, dims="changes")
         pm.Data("term_code", terms, dims="term")
         declare_along(along)

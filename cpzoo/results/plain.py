@@ -72,6 +72,8 @@ def _returns(first: Change, second: Change) -> bool:
 class Plain:
     #: Whether a change and its return are told as one.
     has_episodes = True
+    #: Whether an effect's sum over the later rows means anything.
+    sums = True
 
     def __init__(
         self,
@@ -267,7 +269,7 @@ class Plain:
             total, *ends = (row[f"accumulated{end}"] for end in ("", "_lower", "_upper"))
             low, high = map(figure, sorted(np.sign(total) * np.array(ends)))
             size = f"{figure(abs(total))} {'more' if total > 0 else 'less'}"
-            lines += [line, f"Since then it adds up to {size} ({low} to {high})."]
+            lines += [line] + [f"Since then it adds up to {size} ({low} to {high})."] * self.sums
         return lines
 
     def on_growth(self, growth: pd.DataFrame) -> list[str]:

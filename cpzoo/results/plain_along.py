@@ -36,7 +36,7 @@ def rounded(*values: object) -> list[str]:
 
 
 class PlainAlong(Plain):
-    has_episodes = False
+    has_episodes = sums = False
 
     def __init__(
         self,

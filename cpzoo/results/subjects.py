@@ -20,7 +20,7 @@ from cpzoo.results.effect_table import size_of
 from cpzoo.results.plain import ROWS, Change
 from cpzoo.results.plain_along import PlainAlong, rounded
 from cpzoo.results.posterior import Posterior
-from cpzoo.results.sentences import figure, percent
+from cpzoo.results.sentences import figure, listed, percent
 from cpzoo.results.summary import EFFECT_COLUMNS, Parts, Summary, records
 
 
@@ -30,6 +30,11 @@ class PlainSubjects(PlainAlong):
     @staticmethod
     def _is_bend(change: Change) -> bool:
         return True
+
+    @staticmethod
+    def _worth_telling(rows: pd.DataFrame) -> pd.DataFrame:
+        """Subjects may surely change, and some rise while others fall."""
+        return rows[rows["lower"] * rows["upper"] > 0]
 
 
 class _Describer(Protocol):
@@ -63,9 +68,9 @@ class SubjectsSummary(Summary):
         The median and the interval of the ``share`` of subjects that change, of the standard
         deviation of their knots (``knot_spread``), and of each other parameter, given a change.
     subjects : DataFrame
-        A row for each: its number of ``rows``; ``p_change``; ``p_seen``, the probability that it
-        changed between its own first and last rows; and its knot ``x``, from ``x_lower`` to
-        ``x_upper``, if it has one.
+        A row for each: its number of observed ``rows``; ``p_change``; ``p_seen``, the
+        probability that it changed between its own first and last rows; and its knot ``x``, from
+        ``x_lower`` to ``x_upper``, if it has one.
     groups : mapping
         Each subject's own summary, by its name.
     """
@@ -86,6 +91,8 @@ class SubjectsSummary(Summary):
         share, low, high = map(percent, self.population.loc["share"])
         spread, *ends = map(figure, self.population.loc["knot_spread"])
         unit = " days" * (self.y.index.dtype.kind in "Mm")
+        is_mixed = all(self.effects["lower"] * self.effects["upper"] <= 0)
+        lines += ["The average size may be zero, so subjects may differ in direction."] * is_mixed
         return [
             *lines,
             f"That is for a typical subject that changes, as about {share} do ({low} to {high}).",
@@ -222,5 +229,9 @@ def summary_of_subjects(posterior: Posterior, level: float) -> SubjectsSummary:
     summary.subjects = _subject_table(draws, names, y.index, level)
     summary.groups = _EachSubject(names, describe)
     summary.remarks = [f"Each of the {len(names):,} subjects has its own line."]
+    summary.allowed_for = list(map(str, constants["coefficient"].to_numpy()[1:]))
+    summary.allowed_for += ["the known errors"] * ("errors" in draws)
+    if summary.allowed_for:
+        summary.remarks.append(f"Allowed for: {listed(summary.allowed_for)}.")
     summary.remarks.append(f"The likelihood is {likelihood_of(draws).name}.")
     return summary

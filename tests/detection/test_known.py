@@ -38,6 +38,13 @@ def test_a_step_is_told_as_between_two_doses():
     assert "between dose 4 and 5" in str(summary)
 
 
+def test_two_doses_are_a_step_or_nothing():
+    dose = np.arange(40) % 2
+    with pytest.warns(cz.DataWarning, match="only 2 distinct"):
+        summary = detect(np.random.default_rng(1).normal(size=40), along=dose)
+    assert summary.changepoints.empty
+
+
 def test_the_command_takes_repeated_doses():
     flags = ["--along", "dose", "--json", "--seed", "1"]
     result = CliRunner().invoke(main, ["detect", str(REPEATED), *flags])
@@ -86,6 +93,7 @@ def test_a_wild_stretch_with_large_errors_is_no_change():
         ({"along": np.ones(46)}, "single distinct value"),
         ({"along": np.where(YEARS == 1980, np.nan, YEARS)}, "no value at position 5"),
         ({"along": YEARS[:5]}, "along"),
+        ({"along": pd.Series(YEARS, YEARS[::-1])}, "another order"),
         ({"at": 1900}, "no value before then"),
         ({"at": 2030}, "no value from then"),
         ({"at": "spring"}, "like the labels"),

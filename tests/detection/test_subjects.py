@@ -70,6 +70,16 @@ def test_straight_lines_have_no_change():
     assert str(summary).startswith("No change was found")
 
 
+def test_subjects_with_odd_names_change_in_opposite_directions():
+    x, subject = np.tile(np.arange(10.0), 8), np.arange(80) // 10
+    y = np.random.default_rng(1).normal(np.where(subject % 2, 5, -5) * (x > 4))
+    names = pd.Series([1, "1", (2, "a"), *"bcdef"])[subject].to_numpy()
+    summary = cz.detect(y, along=x, groups=names, **SHORT)
+    assert str(summary).startswith("The series changed at x 4.")
+    assert "may differ in direction" in str(summary)
+    assert summary.groups["'1'"].effects["size"].item() == pytest.approx(5, abs=2)
+
+
 def test_the_command_keeps_the_subjects_names(tmp_path):
     children()[0].to_csv(tmp_path / "children.csv", index=False)
     flags = ["--along", "age", "--groups", "child", "--draws", "100", "--seed", "1", "--json"]
@@ -85,6 +95,7 @@ def test_the_command_keeps_the_subjects_names(tmp_path):
         ({"groups": ["a"] * 191}, "single subject"),
         ({"groups": np.arange(191)}, "single row"),
         ({"groups": ["a", None] + ["b"] * 189}, "no value at position 1"),
+        ({"along": None}, "needs along"),
         ({"changepoints": 2}, "one change at most"),
         ({"vary": "spread"}, "vary may name"),
         ({"at": 13}, "at does not go with groups"),
