@@ -54,7 +54,7 @@ def arrivals(
     positions = pt.arange(1, log_location.shape[-1] + 1)
     fits = (positions >= min_segment) & (positions <= log_location.shape[-1] + 1 - min_segment)
     log_location = pt.where(fits, log_location, -np.inf)
-    top = pt.maximum(log_location.max(axis=-1, keepdims=True), -1e300)
+    top = pt.maximum(log_location.max(axis=-1, keepdims=True), np.float64(-1e300))
     weights, shares, log_totals = pt.exp(log_location - top), [], [pt.zeros_like(top)]
     ways = weights
     for _ in range(slots):

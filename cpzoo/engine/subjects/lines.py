@@ -188,8 +188,10 @@ class Lines:
         self._each = each = np.empty(self._subjects)
         from_common = cython.declare(cython.bint, common is not None)
         from_own = cython.declare(cython.bint, own is not None)
-        common = checks.shaped("scores", common if from_common else 0 * coefficients, self._width)
-        own = checks.shaped("scores", own if from_own else 0 * offsets, *shape)
+        common = checks.shaped(
+            "scores", 0 * coefficients if common is None else common, self._width
+        )
+        own = checks.shaped("scores", 0 * offsets if own is None else own, *shape)
         common_view = cython.declare(cython.double[::1], common)
         own_view = cython.declare(cython.double[:, ::1], own)
         if len(self._y) < _WORTH_A_THREAD:
