@@ -62,7 +62,8 @@ def speed() -> None:
         pm.NUTS(model.continuous_value_vars, model=model),
         pm.Metropolis([model["changepoints"]], model=model),
     ]
-    runs = {PEER: sample(model, theirs, 1000, 500), "cz.fit": fit(model)}
+    runs = {PEER: sample(model, theirs, 5000), "cz.fit": fit(model)}
+    runs["cz.fit, 5,000 draws"] = fit(model, draws=5000)
     speed_table(runs, ["knots", "slope", "sigma"], PEER)
 
 
