@@ -147,7 +147,7 @@ class Reader:
                 raise ValueError(
                     "--groups needs a row for each value, so it goes with no counting."
                 )
-            found["groups"] = pd.Series(names, frame.index)
+            found["groups"] = pd.Series(names, frame.index).mask(names == "")
         return found
 
     def by_group(self) -> dict[Hashable, Arguments]:

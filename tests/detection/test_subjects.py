@@ -89,6 +89,13 @@ def test_the_command_keeps_the_subjects_names(tmp_path):
     assert "<h2>Subjects</h2>" in (tmp_path / "page.html").read_text()
 
 
+def test_the_command_refuses_a_row_without_a_subject(tmp_path):
+    children()[0].replace({"child": {"002": ""}}).to_csv(tmp_path / "children.csv", index=False)
+    flags = ["--along", "age", "--groups", "child"]
+    result = CliRunner().invoke(main, ["detect", str(tmp_path / "children.csv"), *flags])
+    assert (result.exit_code, "groups has no value at position 20" in result.output) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
