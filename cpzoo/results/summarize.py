@@ -48,8 +48,8 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
     """
     report.check_level(level)
     given = idata if isinstance(idata, Summary) else stored_answer(idata)
-    if given is idata and level == given.level:
-        return given
+    if isinstance(idata, Summary) and level == idata.level:
+        return idata
     posterior = Posterior(idata, model)
     if posterior.has_subjects:
         return _of_subjects(posterior, level, given)
