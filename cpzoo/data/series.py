@@ -1,6 +1,6 @@
 """Turn whatever a user passes as a series into a checked pandas Series of floats."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -181,3 +181,11 @@ def spread_out(seen: np.ndarray, where: Any, times: pd.Index, paths: pd.Index | 
     values = np.full((len(times), 1 if paths is None else len(paths)), np.nan)
     values.ravel()[slice(None) if where is None else np.asarray(where)] = seen.ravel()
     return pd.Series(values[:, 0], times) if paths is None else pd.DataFrame(values, times, paths)
+
+
+#: The check of values, by their likelihood's support.
+AS_SUPPORT: dict[str, Callable[..., pd.Series]] = {
+    "real": as_numbers,
+    "positive": as_positive,
+    "counts": as_counts,
+}

@@ -209,7 +209,7 @@ class JointAnswer:
         candidates, drawn = self._candidates(), (views.m < n).sum(axis=1)
         summary.allowed_for = self._allowed_for(candidates)
         summary.remarks = remarks.on_the_model(summary.allowed_for, asked.vary, *self._wanted)
-        left_out = (views.m < n).sum(axis=1).mean() - summary.location.sum()
+        left_out = drawn.mean() - summary.location.sum()
         summary.remarks += [remarks.LEFT_OUT] * bool(left_out > 0.5 and not any(self._wanted))
         summary.remarks += asked.notes
         noises = Counter(each.noise.description for each in candidates)

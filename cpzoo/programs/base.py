@@ -138,6 +138,14 @@ class Program(ABC):
             raise UnsupportedModelError("its log density is not that of the zoo's model")
 
 
+def started_at(start: Values | None, chains: list[Chain]) -> list[Chain]:
+    """Return the chains, moved to the start if there is one."""
+    if start:
+        for chain in chains:
+            chain.move_to(start)
+    return chains
+
+
 def wide_normal(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and precision of a Normal that covers the draws with room to spare."""
     low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=0)

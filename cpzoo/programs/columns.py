@@ -7,21 +7,20 @@ import pymc as pm
 from scipy import stats
 from scipy.special import xlog1py, xlogy
 
-from cpzoo.data.series import as_counts, as_numbers, as_positive
+from cpzoo.data.series import AS_SUPPORT
 from cpzoo.engine import density
 from cpzoo.engine.columns.problem import JointPoint, JointTrace
 from cpzoo.engine.columns.sampler import JointSampler, joint_cost
 from cpzoo.engine.placements import draw_placement
 from cpzoo.engine.point import Point
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.programs.base import Chain, Program, Values
+from cpzoo.programs.base import Chain, Program, Values, started_at
 from cpzoo.programs.column_layout import DIMENSIONS, Layout
 from cpzoo.programs.locations import Locations
 from cpzoo.programs.model_data import data_value, named, observed_values
 
 _ALWAYS = ("changepoints", "pattern", "leader", "follows", "jump", "beta_first")
 _SOMETIMES = ("what", "sigma", "sigma_new", "pacf", "shape", "factors", "latent")
-_CHECKS = {"real": as_numbers, "positive": as_positive, "counts": as_counts}
 
 
 def layout_of(model: pm.Model) -> Layout:
@@ -47,7 +46,7 @@ class ColumnsProgram(Program):
         self.names += tuple(name for name in (*_SOMETIMES, *missing) if name in free)
         observed = {name: observed_values(model, name) for name in self.observed}
         for name, _, likelihood, _ in layout.observations:
-            if _CHECKS[likelihood.support](observed[name].ravel(), name).hasnans:
+            if AS_SUPPORT[likelihood.support](observed[name].ravel(), name).hasnans:
                 raise ValueError(f"{name} must be finite; build a new model to change its gaps.")
         locations = Locations(model, model["changepoints"])
         if locations.has_gaps:
@@ -237,10 +236,7 @@ class ColumnsProgram(Program):
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
-        chains: list[Chain] = [_Chain(self, rng) for rng in rngs]
-        for chain in chains if start else ():
-            chain.move_to(start or {})
-        return chains
+        return started_at(start, [_Chain(self, rng) for rng in rngs])
 
 
 class _Chain(Chain):

@@ -6,20 +6,19 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor.random import basic
 
-from cpzoo.data.series import as_counts, as_numbers, as_positive
+from cpzoo.data.series import AS_SUPPORT
 from cpzoo.distributions.introspect import fixed_parameters
 from cpzoo.engine.likelihoods import likelihood_with_code
 from cpzoo.engine.subjects.chain import SubjectsChain
 from cpzoo.engine.subjects.problem import Population, Prior, Subjects
 from cpzoo.errors import UnsupportedModelError
-from cpzoo.programs.base import Chain, Program, Values
+from cpzoo.programs.base import Chain, Program, Values, started_at
 from cpzoo.programs.model_data import data_value, named, observed_series
 from cpzoo.programs.subject_draws import centred_covariates, links, term_sets
 
 _ALWAYS = ("what", "population", "spread", "knot", "knot_spread", "share")
 _OWN = ("subject_terms", "subject_knot", "subject_changes")
 _DATA = ("clock", "design", "subject_of", "term_code", "likelihood_code", "what_prior")
-_CHECKS = {"real": as_numbers, "positive": as_positive, "counts": as_counts}
 #: The family of each prior for which the chain was derived.
 FAMILIES = {
     **dict.fromkeys(("population", "beta"), basic.NormalRV),
@@ -37,7 +36,7 @@ class SubjectsProgram(Program):
         super().__init__(model)
         self._data = data = {name: data_value(named(model, name)) for name in _DATA}
         likelihood, y = likelihood_with_code(data["likelihood_code"].item()), observed_series(model)
-        _CHECKS[likelihood.support](y, "y")
+        AS_SUPPORT[likelihood.support](y, "y")
         self._shape, self._centre = likelihood.shape_name, data["clock"].mean()
         optional = [name for name in ("beta", "sigma", self._shape) if name in model.named_vars]
         self.names = tuple(named(model, k, free=True).name for k in (*_ALWAYS, *_OWN, *optional))
@@ -144,10 +143,7 @@ class SubjectsProgram(Program):
     def chains(
         self, rngs: list[np.random.Generator], start: Values | None = None, each: Callable = map
     ) -> list[Chain]:
-        chains: list[Chain] = [_Chain(self, rng) for rng in rngs]
-        for chain in chains if start else ():
-            chain.move_to(start or {})
-        return chains
+        return started_at(start, [_Chain(self, rng) for rng in rngs])
 
 
 class _Chain(Chain):

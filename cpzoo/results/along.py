@@ -7,6 +7,7 @@ from cpzoo.arrays import quantiles
 from cpzoo.data.along import clock_along
 from cpzoo.results import report
 from cpzoo.results.effect_table import matching
+from cpzoo.results.report import median_and_ends
 from cpzoo.results.summary import Summary
 
 #: The columns that `changepoints` gains.
@@ -38,7 +39,7 @@ def _knots(summary: Summary, times: np.ndarray, m: np.ndarray, knots: np.ndarray
     ):
         kinds = own.get(at[i], set())
         if "slope" in kinds and "level" not in kinds and len(rows):
-            found[i] = quantiles(knots[rows, slots], [0.5, (1 - level) / 2, (1 + level) / 2])
+            found[i] = quantiles(knots[rows, slots], median_and_ends(level))
     return found
 
 

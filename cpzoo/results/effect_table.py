@@ -10,6 +10,7 @@ from cpzoo.data.clock import clock_of
 from cpzoo.engine.terms.base import Effect
 from cpzoo.results.gaps import Gaps
 from cpzoo.results.placements import Placements
+from cpzoo.results.report import median_and_ends
 from cpzoo.results.summary import EFFECT_COLUMNS
 
 
@@ -86,7 +87,7 @@ def effect_table(
     is measured from one side of them to the other. So is one across any other changes that lie
     within the share ``transient`` of the reported regime beside it.
     """
-    rows, shares = [], [0.5, (1 - level) / 2, (1 + level) / 2]
+    rows, shares = [], median_and_ends(level)
     reshaped = list[int]()  # where a season changed its shape far more than its swing
     signed, owners = np.atleast_1d((np.asarray(y) < 0).any(axis=0)), list[tuple[int, ...]]()
     ends = np.column_stack([changes[name].to_numpy() for name in ("m", "m_lower", "m_upper")])

@@ -11,11 +11,8 @@ from cpzoo.data.clock import LENGTHS, clock_of
 from cpzoo.programs.segmented_draws import Draws
 from cpzoo.programs.segmented_known import KnownEffects, log_growth
 from cpzoo.results.effect_table import effect_table
+from cpzoo.results.report import median_and_ends
 from cpzoo.results.summary import Summary
-
-
-def _shares(level: float) -> list[float]:
-    return [0.5, (1 - level) / 2, (1 + level) / 2]
 
 
 def mixed_known(
@@ -59,7 +56,7 @@ def add_known(summary: Summary, known: Mapping[int, KnownEffects]) -> None:
         change = pd.DataFrame({"m": [m], "m_lower": [m], "m_upper": [m]})
         tables.append(effect_table(columns, np.full((len(accumulated), 1), m), change, y, level))
         rose = np.mean(effects[0].after > effects[0].before)
-        rows.append((m, y.index[m], rose, *quantiles(accumulated, _shares(level))))
+        rows.append((m, y.index[m], rose, *quantiles(accumulated, median_and_ends(level))))
     if rows:
         names = [
             "m",
@@ -95,7 +92,9 @@ def add_growth(summary: Summary, draws: Draws, names: list[str]) -> None:
         return
     steps = LENGTHS["year"] / clock.length if clock.length else 1
     is_yearly = clock.unit == "year" or (clock.length is not None and np.ptp(clock.times) >= steps)
-    rates = np.expm1(quantiles(growth, _shares(summary.level)) * (steps if is_yearly else 1))
+    rates = np.expm1(
+        quantiles(growth, median_and_ends(summary.level)) * (steps if is_yearly else 1)
+    )
     table = {"m_start": [*ends[:-1], 0], "m_end": [*ends[1:], ends[-1]]}
     summary.growth = pd.DataFrame(
         table | dict(zip(("growth", "lower", "upper"), rates, strict=True))

@@ -26,6 +26,11 @@ def check_level(level: float) -> None:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
 
 
+def median_and_ends(level: float) -> list[float]:
+    """Return the shares whose quantiles are a median and its central interval."""
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
+
+
 def cap_warnings(number: pd.Series, prior: ArrayLike | None = None) -> list[str]:
     """Warn if the data, and not the prior, put much of the posterior at the cap: they favour it
     over the other numbers together, and favour none of those more. ``prior`` weighs the numbers,

@@ -20,6 +20,7 @@ from cpzoo.results.effect_table import size_of
 from cpzoo.results.plain import ROWS, Change
 from cpzoo.results.plain_along import PlainAlong, rounded
 from cpzoo.results.posterior import Posterior
+from cpzoo.results.report import median_and_ends
 from cpzoo.results.sentences import figure, listed, percent
 from cpzoo.results.summary import EFFECT_COLUMNS, Parts, Summary, records
 
@@ -126,10 +127,6 @@ class SubjectsSummary(Summary):
         }
 
 
-def _shares(level: float) -> list[float]:
-    return [0.5, (1 - level) / 2, (1 + level) / 2]
-
-
 def _given(values: np.ndarray, is_changed: np.ndarray) -> np.ndarray:
     """Where nothing ever changes, the prior's draws stand in."""
     return values[is_changed] if is_changed.any() else values
@@ -152,7 +149,7 @@ def _described(
         m = np.searchsorted(draws["clock"][rows], places, "right")
         return np.clip(m, min(len(y) - 1, 1), len(y) - 1)
 
-    places = np.quantile(knots, _shares(level))
+    places = np.quantile(knots, median_and_ends(level))
     m, low, high = position(places).tolist()
     changes = report.change_table(y.index, [m], [(low, high)], lambda *_: p)
     changes = changes.assign(duration=1, **dict(zip(KNOTS, as_labels(places, labels), strict=True)))
@@ -162,7 +159,7 @@ def _described(
         at = np.flatnonzero(np.asarray(effect.changed))
         if len(at) >= is_changed.sum() / 2:
             sides = effect.before[at], effect.after[at]
-            size = size_of(effect, at, *sides, _shares(level), bool((y < 0).any()))
+            size = size_of(effect, at, *sides, median_and_ends(level), bool((y < 0).any()))
             sizes.append((m, effect.kind, *size, len(at) / is_changed.sum()))
     table = pd.DataFrame(sizes, columns=EFFECT_COLUMNS)
     table.attrs = {"nouns": {each.kind: each.noun for each in effects}}
@@ -192,7 +189,7 @@ def _subject_table(draws: Draws, names: pd.Index, labels: pd.Index, level: float
     for subject, first, last in spans.itertuples():
         is_changed, knots = _is_changed(draws, subject), draws["subject_knot"][:, subject]
         is_seen = is_changed & (first <= knots) & (knots < last)
-        places = np.quantile(_given(knots, is_changed), _shares(level))
+        places = np.quantile(_given(knots, is_changed), median_and_ends(level))
         rows.append((draws["subject_rows"][subject], is_changed.mean(), is_seen.mean(), *places))
     table = pd.DataFrame(rows, names, ["rows", "p_change", "p_seen", *KNOTS])
     return table.assign(**{k: as_labels(table[k].to_numpy(), labels) for k in KNOTS})
@@ -219,7 +216,7 @@ def summary_of_subjects(posterior: Posterior, level: float) -> SubjectsSummary:
     summary, is_changed = describe(None), _is_changed(draws, None)
     parameters = _in_use(posterior, draws, is_changed)
     summary.population = pd.DataFrame(
-        [np.quantile(each, _shares(level)) for each in parameters.values()],
+        [np.quantile(each, median_and_ends(level)) for each in parameters.values()],
         pd.Index(parameters, name="parameter"),
         ["median", "lower", "upper"],
     )
