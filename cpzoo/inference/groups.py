@@ -9,8 +9,15 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.basic import Join
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from cpzoo.distributions.introspect import INTERPRETED, once_per_model, parents
 from cpzoo.programs.base import Values
@@ -57,7 +64,26 @@ def _evaluator(model: pm.Model, variable: TensorVariable, free: tuple) -> Callab
                 for chain in zip(*draws, strict=True)
             ]
         )
-    return pytensor.function(list(inputs.values()), graph, mode=INTERPRETED)
+    whole = FunctionGraph(outputs=[graph], clone=False)
+    in2out(_all_draws_at_once).rewrite(whole)
+    return pytensor.function(list(inputs.values()), whole.outputs[0], mode=INTERPRETED)
+
+
+@node_rewriter([Blockwise])
+def _all_draws_at_once(_: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
+    """PyTensor would loop over the draws in Python for these, which takes longer than sampling."""
+    op, first, batch = node.op.core_op, node.inputs[0], node.op.batch_ndim(node)
+    if isinstance(op, ViewOp):
+        return [first]
+    is_table = first.type.broadcastable == (True,) * batch + (False,)
+    if isinstance(op, AdvancedSubtensor) and is_table and len(node.inputs) == 2:
+        if node.inputs[1].dtype.startswith("int"):
+            return [first.ravel()[node.inputs[1]]]
+    elif isinstance(op, Join) and all(each.ndim == batch + 1 for each in node.inputs):
+        zeros = sum(each[..., :1].sum(axis=-1, keepdims=True).zeros_like() for each in node.inputs)
+        joined = pt.concatenate([each + zeros for each in node.inputs], axis=-1)
+        return [joined.astype(node.outputs[0].dtype)]
+    return None
 
 
 def labelled(

@@ -176,6 +176,23 @@ class SubjectsChain:
         odds = logit(now.share) * (1 - 2 * now.changes)
         self._try_each(now._replace(changes=1 - now.changes), self._now.own, odds)
 
+    def _scale_of(self, deviations: np.ndarray, old: float, prior_scale: float) -> float:
+        """Draw their standard deviation under a flat prior, and accept it on the half-Normal."""
+        if len(deviations) < 2:
+            return old
+        new = np.sqrt(deviations @ deviations / self._rng.chisquare(len(deviations) - 1))
+        return new if self._accepts((old**2 - new**2) / prior_scale**2 / 2) else old
+
+    def _with_new_spreads(self, now: Population) -> Population:
+        """Draw each given the terms of the subjects that use it. The others keep their offsets."""
+        spread, offsets = now.spread.copy(), now.offsets.copy()
+        for j in np.flatnonzero(now.is_on).tolist():
+            users = now.changes > 0 if self._problem.terms[j] >= 2 else slice(None)
+            terms = spread[j] * offsets[users, j]
+            spread[j] = self._scale_of(terms, spread[j], self._prior.spread[j])
+            offsets[users, j] = terms / spread[j]
+        return now._replace(spread=spread, offsets=offsets)
+
     def _given_subjects(self, now: Population) -> Population:
         """Draw the knot, its spread and the share, and from its prior all that is out of use."""
         prior, rng, count = self._prior, self._rng, self._count
@@ -190,9 +207,7 @@ class SubjectsChain:
             if len(used) > 1:
                 new = rng.normal(used.mean(), spread / np.sqrt(len(used)))
                 knot = new if prior.knot[0] < new < prior.knot[1] else knot
-                new = np.sqrt(((used - knot) ** 2).sum() / rng.chisquare(len(used) - 1))
-                is_accepted = self._accepts((spread**2 - new**2) / prior.knot_spread**2 / 2)
-                spread = new if is_accepted else spread
+                spread = self._scale_of(used - knot, spread, prior.knot_spread)
         return now._replace(
             knot=knot,
             knot_spread=spread,
@@ -233,7 +248,7 @@ class SubjectsChain:
         self._gain = warm_up * min(1.0, 3 / np.sqrt(self._sweeps))
         with np.errstate(all="ignore"):
             self._move_subjects()
-            self.load(self._given_subjects(self.point))
+            self.load(self._with_new_spreads(self._given_subjects(self.point)))
             likelihood = self._problem.likelihood
             follows = warm_up and (likelihood.has_link or likelihood.is_mixture)
             if likelihood.has_shape or follows:
@@ -241,6 +256,10 @@ class SubjectsChain:
                 if follows:
                     self._follow(point)
                 self.load(point)
+            elif not (likelihood.has_link or self._problem.known.any()):
+                misses = self._problem.y - self._links
+                sigma = self._scale_of(misses, self.point.sigma, self._prior.sigma)
+                self.load(self.point._replace(sigma=sigma))
             if len(self._prior.sets) > 1 and not (warm_up and self._sweeps < _SETTLING):
                 self._move_terms()
             self._move_common()
