@@ -10,6 +10,7 @@ from cpzoo.arrays import median
 from cpzoo.detection.burst_changes import with_bursts
 from cpzoo.detection.candidates import Candidate
 from cpzoo.detection.changes import Changes, mixture
+from cpzoo.detection.episodes import with_episodes
 from cpzoo.detection.mattering import going, that_matter
 from cpzoo.detection.pilot import Pilot
 from cpzoo.detection.question import BINARY, ORDERED
@@ -130,6 +131,9 @@ class Average:
             return self._parts[pilot]
         question, min_effect, n = self.search.question, self.wanted[0], self.n
         found = pilot.changes()
+        if "spread" in pilot.problem.design.kinds and not question.along:
+            adjusted = Adjusted.of(pilot)
+            found = with_episodes(found, adjusted.to_data(adjusted.values), self._rng)
         if pilot.group.has_bursts and (bursty := self.search.bursty):
             seen = question.y.notna().to_numpy()
             often = bursty.frequency.positions(len(pilot))

@@ -30,9 +30,13 @@ def wandering(pacf: np.ndarray, problem: Problem) -> np.ndarray:
     return first > max(0.9, 1 - 30 / problem.n)
 
 
+def shortest_spread(n: int) -> float:
+    return np.clip(n / 4, *_LASTING)
+
+
 def _lasts(m: np.ndarray, changed: np.ndarray, n: int) -> np.ndarray:
     before, after = neighbours(m, changed, n)
-    return np.minimum(m - before, after - m) >= np.clip(n / 4, *_LASTING)
+    return np.minimum(m - before, after - m) >= shortest_spread(n)
 
 
 def shows_noise(question: Question) -> bool:

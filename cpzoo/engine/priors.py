@@ -38,8 +38,10 @@ _ENOUGH, _RUNS = 50_000, 1000
 _BLOCKS = 8
 
 # Where `detect` does not know the model:
-#: The probability of each degree of trend. The smooth ones are there to stand for no change.
-DEGREES = {0: 0.82, 1: 0.15, 3: 0.015, 6: 0.01, 12: 0.005}
+#: The probability of each degree of trend. The smooth ones are there to stand for no change. A
+#: line's slope has a prior wide enough for sharp bends, which counts against a faint line; with
+#: less weight than this, faint lines are taken for steps.
+DEGREES = {0: 0.67, 1: 0.3, 3: 0.015, 6: 0.01, 12: 0.005}
 #: That of a level that drifts under the noise.
 DRIFT = 0.05
 #: The odds of bursts, and of a run of one value, anywhere. Those that the series is a running mean

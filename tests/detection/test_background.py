@@ -52,6 +52,19 @@ def test_a_slide_is_one_change_and_the_largest_is_printed(tmp_path):
     assert str(cz.summarize(cz.load(tmp_path / "slide.nc"))) == str(summary)
 
 
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_a_ragged_episode_is_a_change_of_level_and_loud_noise_is_not(memory):
+    rng = np.random.default_rng(1)
+    y, inside = 25 + lfilter([1], [1, -memory], rng.normal(size=300)), np.s_[130:138]
+    y[inside] = [10, 0.2, 0.4, 0, 0.3, 0.1, 7, 18]
+    summary = detect(y)
+    assert summary.changepoints["m"].tolist() == pytest.approx([130, 138], abs=1)
+    fall = summary.effects.iloc[0]
+    assert (fall["kind"], fall["lower"] < y[inside].mean() - 25 < fall["upper"]) == ("level", True)
+    y[inside] = 25 + np.array([9, -12, 7, -6, 11, -10, 5, -8])
+    assert found(y) == []
+
+
 def test_two_clean_steps_close_together_are_no_slide():
     assert found(np.random.default_rng(1).normal(np.repeat([0, 8, 16], [90, 10, 100]))) == [90, 100]
 

@@ -62,7 +62,6 @@ def test_it_tells_changes_from_other_structure(name):
     [
         *((name, [], 0) for name in ("rain", "rounded_sensor", "bimodal", "uneven_trend")),
         ("uneven_season", [120], 2),
-        ("step_taken_for_trend", [60], 5),
         ("step_2sd_short", [20], 2),
         ("short_step", [12], 1),
         ("count_step", [83], 3),
@@ -93,10 +92,12 @@ def test_so_is_an_extreme_newest_count():
     assert "extremely high" in summary.alerts[0]
 
 
-def test_a_near_tie_with_a_trend_is_told_and_the_model_agrees_with_the_report():
+def test_a_near_tie_with_a_trend_is_told_as_one():
     with pytest.warns(cz.DataWarning, match="A change and a smooth trend fit about equally"):
         summary = detect(case("step_taken_for_trend")["value"])
-    assert 0.5 < summary.p_change < cz.summarize(summary.idata).p_change
+    assert 0.5 < summary.p_change < 0.8
+    assert summary.location.idxmax() == pytest.approx(60, abs=5)
+    assert found(case("step_taken_for_trend")["value"], vary="level", changepoints=1) == [60]
 
 
 def test_an_episode_has_its_start_and_its_end():

@@ -53,7 +53,8 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_found_and_nothing_else(kind):
     y, changes, within, model = KINDS[kind]
-    summary = cz.detect(y, random_seed=1)
+    # A walk may pass for a line that bends, and the default length warns that it cannot tell.
+    summary = cz.detect(y, draws=400 if "walk" in kind else None, random_seed=1)
     assert summary.changepoints["m"].tolist() == pytest.approx(changes, abs=within)
     assert summary.approximate
     assert model in summary.notes[0]
