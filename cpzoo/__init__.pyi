@@ -16,9 +16,9 @@ from .inference.compare import leave_future_out as leave_future_out
 from .inference.exact import exact as exact
 from .inference.exact import fraction_sensitivity as fraction_sensitivity
 from .inference.fit import fit as fit
-from .inference.monitor import Monitor as Monitor
-from .inference.monitor import monitor as monitor
 from .inference.simulate import simulate as simulate
+from .monitoring.monitor import Monitor as Monitor
+from .monitoring.monitor import monitor as monitor
 from .plots.plot import plot as plot
 from .results.criteria import pmcc as pmcc
 from .results.criteria import rmse as rmse

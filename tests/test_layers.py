@@ -11,7 +11,17 @@ import cpzoo
 
 ROOT = Path(cpzoo.__file__).parent
 LAYERS = [
-    *("cli", "batch", "detection", "inference", "plots", "results", "models", "samplers"),
+    *(
+        "cli",
+        "batch",
+        "monitoring",
+        "detection",
+        "inference",
+        "plots",
+        "results",
+        "models",
+        "samplers",
+    ),
     *("programs", "distributions", "kernels", "engine", "datasets", "tables", "data"),
 ]
 

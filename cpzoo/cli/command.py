@@ -14,29 +14,10 @@ from typing import Any
 
 import cpzoo as cz
 from cpzoo.batch.checkpoint import write_rows
+from cpzoo.cli.doubts import collecting, for_the_shell
 from cpzoo.cli.outputs import check_paths, deliver, show
-from cpzoo.cli.reading import Arguments, Read, Reader, split
+from cpzoo.cli.reading import Arguments, Read, Reader, holidays_of, split
 from cpzoo.data.files import replacing
-
-#: What a warning or a note advises in Python, and the same on the command line.
-_ADVICE = {
-    r"changepoints=\((\d+), (\d+)\)": r"--changepoints \1,\2",
-    "approximate=False": "--exact",
-    r"draws=(\d+)": r"--draws \1",
-    r"Run more draws\.": "Run more draws, with --draws.",
-    r"\bmin_effect\b": "--min-effect",
-    r"for instance with \.reindex\(\) or \.asfreq\(\)": "in rows that have a time and no value",
-}
-
-
-@contextmanager
-def _collecting(doubts: list[str]) -> Iterator[None]:
-    """Keep our warnings, silence all others, and leave standard output to the answer."""
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
-        warnings.simplefilter("always", cz.CpzooWarning)
-        yield
-    ours = (str(w.message) for w in caught if issubclass(w.category, cz.CpzooWarning))
-    doubts[:] = dict.fromkeys([*doubts, *ours])
 
 
 def run(options: Options) -> None:
@@ -50,13 +31,12 @@ def run(options: Options) -> None:
         k: getattr(options, k)
         for k in ("min_effect", "min_segment", "draws", "approximate", "direction")
     }
-    holidays = split(options.holidays)
-    optional["holidays"] = holidays[0] if len(holidays) == 1 else holidays or None
+    optional["holidays"] = holidays_of(options)
     optional["at"] = [date for dates in options.at for date in split(dates)] or None
     optional |= {"vary": split(options.vary) or None, "changepoints": _range(options.changepoints)}
     settings |= {name: value for name, value in optional.items() if value is not None}
     doubts: list[str] = []
-    with _collecting(doubts):
+    with collecting(doubts):
         reader = Reader(options)
         series: dict[Hashable, Arguments] = (
             reader.by_group() if options.by else {"": reader.arguments()}
@@ -89,12 +69,6 @@ def _range(text: str | None) -> int | tuple[int, ...] | None:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
-def _for_the_shell(advice: str) -> str:
-    for python, shell in _ADVICE.items():
-        advice = re.sub(python, shell, advice)
-    return advice
-
-
 def _source(options: Options) -> str:
     return options.dataset or ("standard input" if options.file == "-" else Path(options.file).name)
 
@@ -104,7 +78,7 @@ def _writer(path: Path, content: Callable[[], bytes]) -> Callable[[], None]:
         import matplotlib
 
         matplotlib.use("Agg")
-        with replacing(path) as temporary, _collecting([]):
+        with replacing(path) as temporary, collecting([]):
             temporary.write_bytes(content())
 
     return write
@@ -114,15 +88,15 @@ def _one(
     series: Arguments, settings: dict[str, Any], read: Read, doubts: list[str], options: Options
 ) -> None:
     try:
-        with _collecting([]):  # the summary repeats them
+        with collecting([]):  # the summary repeats them
             summary = cz.detect(**series, **settings)
     except ValueError as error:
         raise ValueError(
-            f"{_for_the_shell(str(error))} ({' '.join([str(read), *doubts])})"
+            f"{for_the_shell(str(error))} ({' '.join([str(read), *doubts])})"
         ) from error
-    summary.warnings = doubts + list(map(_for_the_shell, summary.warnings))
-    summary.notes = [str(read), *map(_for_the_shell, summary.notes)]
-    summary.read, summary.remarks = str(read), list(map(_for_the_shell, summary.remarks))
+    summary.warnings = doubts + list(map(for_the_shell, summary.warnings))
+    summary.notes = [str(read), *map(for_the_shell, summary.notes)]
+    summary.read, summary.remarks = str(read), list(map(for_the_shell, summary.remarks))
 
     def figure() -> bytes:
         cz.plot(summary).savefig(
@@ -187,7 +161,7 @@ def _many(
             )
         except UnwrittenError as error:
             table, failure = error.table, error
-    table["warnings"] = table["warnings"].map(_for_the_shell, na_action="ignore")
+    table["warnings"] = table["warnings"].map(for_the_shell, na_action="ignore")
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
 
     def page() -> bytes:
@@ -214,6 +188,4 @@ def _many(
     if failure:
         raise failure
     if failed == len(table):
-        raise ValueError(
-            f"Every series failed. The first: {_for_the_shell(table['error'].iloc[0])}"
-        )
+        raise ValueError(f"Every series failed. The first: {for_the_shell(table['error'].iloc[0])}")

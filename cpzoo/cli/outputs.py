@@ -16,11 +16,11 @@ _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 def check_paths(options: Options) -> None:
     """Before any analysis."""
-    if options.plot and options.plot.suffix.lower() not in _FIGURES:
+    if getattr(options, "plot", None) and options.plot.suffix.lower() not in _FIGURES:
         raise ValueError(f"--plot must end in one of {', '.join(_FIGURES)}.")
     seen = {"the input file": Path(options.file)} if options.file not in (None, "-") else {}
-    for flag in ("plot", "save", "output", "report"):
-        if (path := getattr(options, flag)) is None:
+    for flag in ("plot", "save", "output", "report", "state"):
+        if (path := getattr(options, flag, None)) is None:
             continue
         try:
             check_writable(path)

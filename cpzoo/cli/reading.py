@@ -55,6 +55,11 @@ def split(names: str | None) -> list[str]:
     return [name.strip() for name in (names or "").split(",") if name.strip()]
 
 
+def holidays_of(options: Options) -> str | list[str] | None:
+    given = split(options.holidays)
+    return given[0] if len(given) == 1 else given or None
+
+
 class Reader:
     def __init__(self, options: Options) -> None:
         reading = cast(Reading, {k: getattr(options, k) for k in Reading.__annotations__})

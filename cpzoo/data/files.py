@@ -1,6 +1,7 @@
 """Writing a file all at once, or not at all."""
 
 import errno
+import glob
 import os
 import shutil
 import tempfile
@@ -19,6 +20,13 @@ def is_stream(path: str | os.PathLike) -> bool:
 
 def _beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.part")
+
+
+def remove_leftovers(target: Path) -> None:
+    """Remove what writers that were killed left beside a file. None may be at work."""
+    if len(target.name) < 50:  # or another file's could have such a name
+        for path in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
+            path.unlink(missing_ok=True)
 
 
 def cannot_write(path: str | os.PathLike, error: OSError) -> OSError:

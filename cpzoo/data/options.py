@@ -1,6 +1,6 @@
 """Checks of the arguments that several functions share."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TypeGuard
 
 import numpy as np
@@ -38,3 +38,12 @@ def uniform_number(changepoints: object) -> np.ndarray:
             f"such as (0, 1); got {changepoints!r}."
         )
     return (np.arange(pair[1] + 1) >= pair[0]) / (pair[1] - pair[0] + 1)
+
+
+def check_wanted(min_effect: object, direction: object) -> None:
+    if min_effect is not None and not (
+        isinstance(min_effect, Real) and 0 <= float(min_effect) < np.inf
+    ):
+        raise ValueError(f"min_effect must be a share, such as 0.05 for 5%; got {min_effect!r}.")
+    if direction not in (None, "up", "down"):
+        raise ValueError(f'direction must be "up" or "down"; got {direction!r}.')

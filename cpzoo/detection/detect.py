@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import partial
-from numbers import Real
 from typing import TypedDict, Unpack, cast
 
 import numpy as np
@@ -17,7 +16,7 @@ from cpzoo.data.groups import refuse_with_groups
 from cpzoo.data.holidays import Holidays
 from cpzoo.data.known import KnownDates, with_known
 from cpzoo.data.machine import usable_cores
-from cpzoo.data.options import check_counts, check_method, uniform_number
+from cpzoo.data.options import check_counts, check_method, check_wanted, uniform_number
 from cpzoo.data.series import LONG, check_length, one_column
 from cpzoo.data.types import RandomSeed, SeriesLike, TableLike
 from cpzoo.detection.answer import Answer
@@ -144,10 +143,7 @@ def detect(
     check_length(y := one_column(y, "y") if table is None else table)
     lengths = {k: sampling.get(k) for k in ("draws", "tune", "chains", "cores", "thin")}
     check_counts(max_changes=max_changes, min_segment=min_segment, **lengths)
-    if min_effect is not None and not (isinstance(min_effect, Real) and 0 <= min_effect < np.inf):
-        raise ValueError(f"min_effect must be a share, such as 0.05 for 5%; got {min_effect!r}.")
-    if direction not in (None, "up", "down"):
-        raise ValueError(f'direction must be "up" or "down"; got {direction!r}.')
+    check_wanted(min_effect, direction)
     if changepoints is None and max_changes:
         changepoints = (0, max_changes)
     if changepoints is not None:

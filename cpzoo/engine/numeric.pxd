@@ -1,5 +1,5 @@
 from libc.math cimport M_PI as PI
-from libc.math cimport INFINITY, atanh, exp, expm1, lgamma, log, log1p, sqrt, tanh
+from libc.math cimport INFINITY, atanh, erfc, exp, expm1, lgamma, log, log1p, sqrt, tanh
 
 ctypedef Py_ssize_t Index
 ctypedef Py_ssize_t[::1] Ints

@@ -6,7 +6,7 @@ They are NumPy's, which like C's return infinities where the `math` module raise
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import erfc, gammaln  # noqa: F401
 
 Ints: TypeAlias = np.ndarray
 Floats: TypeAlias = np.ndarray

@@ -80,6 +80,24 @@ FACTOR_LEADS = 0.4
 #: mixes far better if it is not.
 FACTOR_LEVEL = 0.3
 
+# Where a monitor watches a stream:
+#: The probability that a change is a step, a bend, a rise in the spread or a fall.
+STREAM_KINDS = np.array([0.84, 0.08, 0.06, 0.02])
+#: The size of a step, and of a bend, is a mixture of Normals: each has a weight, and a scale in
+#: standard deviations of the noise. A step's last widens to any estimate, so none is too far.
+STREAM_SIZES = np.array([[(0.1, 0.5), (0.8, 1.5), (0.1, 5)], [(0.5, 0.05), (0.4, 0.3), (0.1, 1.5)]])
+#: Half of all changes are in one column, and the rest touch each with one of these probabilities.
+STREAM_SHARES = np.array([0.1, 0.5, 0.95])
+#: The odds of each lag of the memory, and the standard deviation of its coefficient.
+STREAM_LAGS, STREAM_LAG_SCALE = np.array([0.5, 0.1, 0.2, 0.1, 0.05]), 0.5
+#: The odds of a memory by which a series that has been high for a while is due to be low.
+STREAM_REBOUND = 0.01
+#: The level rests on about so many of the latest values. A slope and a season rest on as many as
+#: the history had, within the next two numbers.
+LEVEL_HORIZON, HORIZONS = 3000, (300, 2000)
+#: After a change, the noise's old variance is worth so many new values.
+VARIANCE_AFTER_A_CHANGE = 20
+
 
 class Scales(NamedTuple):
     """Of the data, on the scale of the predictor."""

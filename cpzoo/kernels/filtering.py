@@ -25,9 +25,8 @@ TIME, LOG_WEIGHT, CHANGES, TOTALS = range(4)
 #: The entries of a filter's scalars. CLOSED is the log evidence if a regime ends now, and EXPECTED
 #: the number of changes in that case.
 NEWEST, NOW, LAST_ALARM, CLOSED, EXPECTED = range(5)
-#: What is written down after each value. No start before OLDEST has any probability. SURPRISE is
-#: how much better the latest value was predicted than the prior would have, in nats.
-FORWARD, OLDEST, RECENT, SINCE, ALARM, SURPRISE = range(6)
+#: What is written down after each value. No start before OLDEST has any probability.
+FORWARD, OLDEST, RECENT, SINCE = range(4)
 _MERGE_EVERY = 32
 
 
@@ -92,7 +91,8 @@ def _merge(starts: Floats, scores: Floats, newest: int, settings: Settings, now:
 def advance(
     score: Score, starts: Floats, scalars: Floats, settings: Settings, values: Floats, out: Floats
 ) -> None:
-    """Take in some values, as (statistic, time). The score's totals must be those of the table."""
+    """Take in some values, as (statistic, time), up to any that raises an alarm. The score's totals
+    must be those of the table."""
     capacity, newest = starts.shape[1], int(scalars[NEWEST])
     times, log_weights = starts[TIME], starts[LOG_WEIGHT]
     scores, weights = np.zeros(capacity), np.zeros(capacity)
@@ -134,11 +134,9 @@ def advance(
                 break
             recent, best = recent + weights[i], i if weights[i] > weights[best] else best
         out[RECENT, t], out[SINCE, t] = min(recent / total, 1.0), times[best]
-        out[ALARM, t] = out[RECENT, t] >= settings.threshold
-        out[SURPRISE, t] = top + math.log(total) - log_weights[newest] - scores[newest]
-        out[SURPRISE, t] += settings.log_odds
-        if out[ALARM, t]:
+        if out[RECENT, t] >= settings.threshold:
             scalars[LAST_ALARM] = now
+            break
     scalars[NEWEST] = newest
 
 

@@ -37,7 +37,7 @@ class Change(NamedTuple):
         return self.probability >= SURE and any(is_clear or [True])
 
 
-def _from_to(before: float, after: float) -> str:
+def from_to(before: float, after: float) -> str:
     """Round both as far as the change, and the smaller of them, still show."""
     size = abs(after - before)
     digits = 1 - int(np.floor(np.log10(np.clip(min(abs(before), abs(after)), size / 10, size))))
@@ -160,7 +160,7 @@ class Plain:
             end = "came back"
             if abs(there["size"] + back["size"]) > _margin(there, back):
                 side = "higher" if back["after"] > there["before"] else "lower"
-                end += f" {side} than before{_from_to(there['before'], back['after'])}"
+                end += f" {side} than before{from_to(there['before'], back['after'])}"
             return f"{what} for {times.length(first.m, story[1].m)}, {span}, and then {end}."
         when = self._when(first)
         if first.duration > 1:
@@ -170,7 +170,7 @@ class Plain:
         has_sizes = len(kinds) == 1 and kinds[0] not in ("slope", "bursts")
         if has_sizes and first.duration == 1 and not what.endswith("changed shape"):
             before, after = (first.effects[0][side] for side in ("before", "after"))
-            when += _from_to(before, after) if 0 != before != after != 0 else ""
+            when += from_to(before, after) if 0 != before != after != 0 else ""
         return f"{what} {when}.{' Its average did not change.' * self._keeps_average(first)}"
 
     def _keeps_average(self, change: Change) -> bool:
@@ -260,7 +260,7 @@ class Plain:
                 self._times.at(row["m"]),
             )
             what = " and ".join(self._effect(each, self._name) for each in own)
-            sides = _from_to(own[0]["before"], own[0]["after"]) if len(own) == 1 else ""
+            sides = from_to(own[0]["before"], own[0]["after"]) if len(own) == 1 else ""
             line = f"{when[0].upper()}{when[1:]}, {what}{sides}."
             if own[0]["lower"] * own[0]["upper"] < 0:
                 chance = probability_text(max(row["p_rise"], 1 - row["p_rise"]))

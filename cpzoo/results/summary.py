@@ -155,6 +155,11 @@ class Summary:
     #: What was read, if there is more to say than ``y`` shows.
     read: str = field(default="", kw_only=True)
 
+    @property
+    def pending(self) -> Pending | None:
+        """What will make ``model`` and ``idata``, if they wait for their first use."""
+        return own if isinstance(own := vars(self)["idata"], Pending) else None
+
     def plainly(self) -> Plain:
         kind = PlainAlong if "x" in self.changepoints else Plain
         return kind(self.y, self.p_change, self.changepoints, self.effects, self.level)

@@ -1,6 +1,7 @@
 """The monitor against a filter that keeps every start, written here from the textbook formulas."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -204,14 +205,24 @@ def test_a_skipped_time_is_named_once(rng):
     assert len(watch.update(y[103:])) == 7
 
 
+def heard(watch, values, changes, within=12):
+    """Whether an alarm follows each change closely, and nothing else raises one."""
+    alarms = np.flatnonzero(watch.update(values)["alarm"])
+    delays = alarms[:, None] - changes
+    is_prompt = (delays >= 0) & (delays < within)
+    return is_prompt.any(axis=0).all() and is_prompt.any(axis=1).all()
+
+
 @pytest.mark.parametrize("order", [0, 1])
-def test_it_warns_when_measurements_outgrow_the_prior_if_only_for_a_while(rng, order):
-    model = cz.models.autoregression(rng.normal(10, 1, 100), order=order)
-    assert (
-        cz.monitor(model).update(rng.normal(np.repeat([10, 1e4, 18], [30, 1, 60])))["alarm"].any()
-    )
-    with pytest.warns(cz.DataWarning, match="far outside the model's prior"):
-        cz.monitor(model).update(rng.normal(np.repeat([110, 10], 60)))
+@pytest.mark.parametrize("far", [110, 1e5])
+def test_it_still_hears_measurements_that_have_left_the_prior(rng, order, far):
+    watch = cz.monitor(cz.models.autoregression(rng.normal(10, 1, 100), order=order))
+    assert heard(watch, rng.normal(np.repeat([far, far + 5, 10, 15], 80)), [0, 80, 160, 240])
+
+
+def test_it_still_hears_measurements_whose_noise_has_shrunk(rng):
+    watch = cz.monitor(cz.models.autoregression(rng.normal(10, 1, 100), order=0))
+    assert heard(watch, rng.normal(np.repeat([10, 10.04], 80), 0.01), [0, 80])
 
 
 @pytest.mark.parametrize("wild", [1e7, 2**32 - 1, 9.97e36])
@@ -228,7 +239,25 @@ def test_a_constant_history_warns_unless_it_is_given_a_scale():
     assert watch.update([99.9] * 5)["alarm"].any()
 
 
-def test_it_warns_when_the_series_outgrows_the_prior(rng):
-    watch = cz.monitor(cz.models.poisson(rng.poisson(10_000, 100)))
-    with pytest.warns(cz.DataWarning, match="far outside the model's prior"):
-        assert watch.update(rng.poisson(20_000, 30))["alarm"].iloc[0]
+@pytest.mark.parametrize("rates", [(0.05, 3, 9, 3), (10_000, 20_000, 20_400, 5, 15)])
+@pytest.mark.parametrize("seed", range(3))
+def test_it_still_hears_counts_and_proportions_that_have_left_the_prior(rates, seed):
+    rng, changes = np.random.default_rng(seed), 60 * np.arange(len(rates) - 1)
+    y = rng.poisson(np.repeat(rates, [100] + [60] * len(changes)))
+    for model in (cz.models.poisson(y[:100]), cz.models.binomial(y[:100], 100_000)):
+        assert heard(cz.monitor(model), y[100:], changes, within=15)
+
+
+def test_following_the_series_does_not_depend_on_the_batches_and_each_alarm_is_told(tmp_path):
+    y = pd.read_csv(Path(__file__).with_name("rare_errors.csv")).iloc[:, -1].to_numpy()
+    whole, watch, rows = cz.monitor(model := cz.models.poisson(y[:100])), cz.monitor(model), []
+    table = whole.update(y[100:])
+    for part in np.array_split(y[100:], 33):
+        rows.append(watch.update(part))
+        watch.save(tmp_path / "watch.nc")
+        watch = cz.Monitor.load(tmp_path / "watch.nc")
+    pd.testing.assert_frame_equal(pd.concat(rows), table, check_index_type=False)
+    assert whole.alarms.index.tolist() == pytest.approx([155, 215, 275], abs=5)
+    lowest, highest = (whole.alarms["before"] + whole.alarms[k] for k in ("lower", "upper"))
+    assert ((lowest < [3, 9, 3]) & (highest > [3, 9, 3])).all()
+    assert whole.alarms["what"].iloc[-1].startswith("The series fell ")

@@ -1,0 +1,1 @@
+"""Watching a series as its values arrive."""
