@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 #: The formats of a conjugate model's saved monitor, and of any other.
 CONJUGATE_FORMAT, FORMAT = 1, 2
+_COLUMNS, _NOTHING = pd.Index(["p_recent", "since", "alarm", "what"]), pd.Series([""]).array
 
 
 def settings_of(
@@ -218,10 +219,14 @@ class Monitor:
             position = outcome.since[place] + timeline.stop - timeline.seen
             text = sentence(effects, len(self._model.names), times, position) if times else ""
             alarms[place], is_alarm[place], what[place] = (effects, text), True, text
-        columns = {"p_recent": outcome.recent, "since": timeline.at(outcome.since).array}
-        columns |= {"alarm": is_alarm} | ({"what": what} if self._is_regression else {})
+        columns = [outcome.recent, timeline.at(outcome.since).array, is_alarm]
+        if self._is_regression:
+            columns.append(pd.Series(what).array if alarms else _NOTHING.repeat(size))
         labels = timeline.line[timeline.stop - size : timeline.stop] if labels is None else labels
-        return pd.DataFrame(columns, labels, copy=False), alarms
+        # With names for keys, pandas would take as long as all the rest for a lone value.
+        table = pd.DataFrame(dict(enumerate(columns)), labels, copy=False)
+        table.columns = _COLUMNS[: len(columns)]
+        return table, alarms
 
     @property
     def _is_regression(self) -> bool:

@@ -178,4 +178,4 @@ def redundancy(tracks: list[Track], now: int) -> float:
 def next_lesson(tracks: list[Track], now: int) -> int:
     """Lessons come often while a variance rests on few values."""
     fewest = min(now - each.noise.since + each.noise.worth for each in tracks)
-    return now + int(np.clip(fewest / 6, 4, 500))
+    return now + int(np.clip(fewest / 6, 4, RECORDS // 2))

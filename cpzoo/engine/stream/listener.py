@@ -23,7 +23,7 @@ _SETTLING = 12
 _SHORTEST = 50
 #: A change is taken in without an alarm when it is this sure not to matter; or this sure to be
 #: there, and so many values old.
-_SURE, _PATIENCE = 0.99, 100
+_SURE, _PATIENCE = 0.99, 60
 
 
 class Listener:

@@ -12,7 +12,7 @@ cdef class Tracker:
     cdef Index _width, _longest
     cdef Matrix _table, _rows, _records, _caps
     cdef Cube _sums, found, _sizes
-    cdef Floats _flat, _wander, _profile, _visits, _memory, _caution, _tilted, _tilts, _bounds
+    cdef Floats _flat, _wander, _profile, _visits, _memory, _trust, _tilted, _tilts, _bounds
     cdef Floats _kinds, _gain
     cdef Ints _phases, _spell
     cdef double _variance, _shape, _resolution, _unit, _miss, _total, _weight, _cap, mattering

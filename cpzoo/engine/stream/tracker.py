@@ -32,7 +32,7 @@ CALM = _CALM = 2.3
 #: A phase of a profile is worth no more values than this, so that it follows a slow change.
 _VISITS = 30.0
 #: The largest log Bayes factor, which keeps every sum finite.
-_LARGEST = 600.0
+_LARGEST = 350.0
 
 
 class Tracker:
@@ -60,7 +60,7 @@ class Tracker:
         self._bounds = checks.shaped("bounds", track.bounds, 2)
         self._memory = checks.shaped("memory", noise.memory, LAGS)
         self._caps = checks.shaped("caps", noise.caps, 2, STATES)
-        self._caution = checks.shaped("caution", noise.caution, 2)
+        self._trust = 1 / checks.shaped("caution", noise.caution, 2)
         self._tilted = checks.shaped("tilted", noise.tilted, 2)
         self._tilts, self._kinds = state.TILTS, priors.STREAM_KINDS
         self._sizes, self._unit = priors.STREAM_SIZES, 1.0
@@ -82,7 +82,7 @@ class Tracker:
         last, pace = self._flat[first], 1.0
         total = self._memory[0] * last + self._memory[1] * self._flat[first + stride]
         for j in range(2, LAGS):
-            pace /= 4
+            pace *= 0.25
             self._flat[first + stride * j] += pace * (last - self._flat[first + stride * j])
             total += self._memory[j] * self._flat[first + stride * j]
         # A trace that fades must not become a subnormal number, on which arithmetic is slow.
@@ -159,7 +159,7 @@ class Tracker:
         if not self._is_seen:
             return
         width, miss, square = self._width, self._miss, self._miss * self._miss / self._total
-        precision = self._weight * factor / self._total
+        precision, plain = self._weight * factor / self._total, 1 / self._total
         for j in range(width):
             self._table[0, j] += self._gain[j] * precision * miss
             for i in range(width):
@@ -172,7 +172,7 @@ class Tracker:
                 trace = self._seen_in(row, t)
                 self._sums[slot, kind, 0] += trace * precision * miss
                 self._sums[slot, kind, 1] += trace * precision * trace
-                self._sums[slot, kind, 2] += trace * trace / self._total
+                self._sums[slot, kind, 2] += trace * trace * plain
                 for j in range(width):
                     self._table[row, j] -= self._gain[j] * precision * trace
             if self._cap > _CALM:
@@ -190,20 +190,20 @@ class Tracker:
     def _weigh_size(self, slot: int, kind: int, reach: float) -> float:
         """Integrate over the size of a step or a bend, and return the odds that it matters."""
         score = self._sums[slot, kind, 0]
-        caution = self._caution[1 if score > 0 else 0]
-        score, information = score / caution, self._sums[slot, kind, 1] / caution + 1e-300
+        trust = self._trust[1 if score > 0 else 0]
+        score, information = score * trust, self._sums[slot, kind, 1] * trust + 1e-300
         total, first, second = 1e-300, 0.0, 0.0
         for part in range(3):
             scale = self._sizes[kind, part, 1] * self._unit
             if kind == STEP and part == 2:
                 scale = max(scale, abs(score) / information)
-            variance = 1 / (information + 1 / (scale * scale))
-            odds = exp(min(score * score * variance / 2, _LARGEST)) * sqrt(variance) / scale
+            shrunk = 1 / (1 + information * scale * scale)
+            variance = shrunk * scale * scale
+            odds = exp(min(score * score * variance / 2, _LARGEST)) * sqrt(shrunk)
             odds *= self._sizes[kind, part, 0] * self._kinds[kind]
-            share = odds / (total + odds)
-            first += share * (score * variance - first)
-            second += share * (variance * (1 + score * score * variance) - second)
-            total += odds
+            total, first = total + odds, first + odds * (score * variance)
+            second += odds * (variance * (1 + score * score * variance))
+        first, second = first / total, second / total
         variance = max(second - first * first, 1e-300)
         self.found[slot, kind, 0], self.found[slot, kind, 1] = total, first
         self.found[slot, kind, 2] = variance
@@ -218,12 +218,12 @@ class Tracker:
         does, are left in ``mattering`` and ``step_mattering``."""
         self.step_mattering = self._weigh_size(slot, STEP, 1.0)
         self.mattering = self.step_mattering + self._weigh_size(slot, BEND, age)
-        caution = max(self._caution[0], self._caution[1])
-        spread = self._kinds[SPREAD] * exp(min(self._sums[slot, SPREAD, 0] / caution, _LARGEST))
+        trust = min(self._trust[0], self._trust[1])
+        spread = self._kinds[SPREAD] * exp(min(self._sums[slot, SPREAD, 0] * trust, _LARGEST))
         if self._likelihood.has_link:  # their dispersion seldom changes, and raises no alarm
             spread *= self._kinds[SPREAD]
         else:
-            fall = exp(min(self._sums[slot, SPREAD, 1] / caution, _LARGEST))
+            fall = exp(min(self._sums[slot, SPREAD, 1] * trust, _LARGEST))
             spread += self._kinds[SPREAD + 1] * fall
             self.mattering += spread * hears_spread
         self.found[slot, SPREAD, 0] = spread
