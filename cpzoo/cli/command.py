@@ -164,6 +164,8 @@ def _many(
     table["warnings"] = table["warnings"].map(for_the_shell, na_action="ignore")
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
 
+    when = " at other dates than --at" * bool(options.at)
+
     def page() -> bytes:
         from cpzoo.plots.report import page_of_many
 
@@ -172,7 +174,7 @@ def _many(
             for name, each in series.items()
             if not isinstance(each["y"], ValueError)
         }
-        return page_of_many(rows, values, _source(options), str(read), doubts)
+        return page_of_many(rows, values, _source(options), str(read), doubts, when)
 
     answer = None
     if options.as_json:
@@ -183,7 +185,6 @@ def _many(
         answer = text.getvalue().removesuffix("\n")
     deliver(answer, [_writer(options.report, page)] if options.report else [])
     changed, failed = (table["n_changes"] > 0).sum(), table["error"].count()
-    when = " at other dates than --at" * bool(options.at)
     show(f"{len(table)} series: {changed} changed{when}, {failed} failed.", error=True)
     if failure:
         raise failure

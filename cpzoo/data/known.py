@@ -30,7 +30,16 @@ def as_errors(errors: SeriesLike | float, y: pd.Series, log: bool = False) -> np
 
 def _position(label: Hashable, labels: pd.Index) -> int:
     """A time between two labels stands for the later one."""
-    times = as_times(labels)
+    times, ends = as_times(labels), re.match(r"(\d\d?)[./-](\d\d?)[./-]\d\d", str(label))
+    if (
+        ends
+        and is_ordered(times)
+        and int(ends[1]) != int(ends[2])
+        and max(map(int, ends.groups())) <= 12
+    ):
+        raise ValueError(
+            f"at is {label!r}, whose day could come first or second. Write it as year-month-day."
+        )
     try:
         if not is_ordered(times):
             return int(labels.astype(str).get_loc(str(label)))

@@ -13,6 +13,8 @@ from cpzoo.data.types import SeriesLike
 LARGEST_COUNT = 2.0**53
 #: Above this, rounding in the gamma functions would reach a sampler's acceptance decisions.
 LARGEST_DISPERSED_COUNT = 1e9
+#: Whole numbers with a larger mean are measurements, to a good approximation.
+LARGE_COUNTS = 30
 #: Beyond so many values, a model with an approximation uses it by default.
 LONG = 20_000
 #: The most values in a series.

@@ -9,6 +9,7 @@ from cpzoo.detection import checks, remarks
 from cpzoo.detection.averaging import LEVEL, Average, Visited
 from cpzoo.detection.best_model import BestModel, Length
 from cpzoo.detection.pilot import BinnedPilot
+from cpzoo.engine.placements import room_among
 from cpzoo.engine.sampler import APPROXIMATE
 from cpzoo.errors import CapWarning, ConvergenceWarning, CpzooWarning, DataWarning, warn
 from cpzoo.programs.segmented_draws import TITLE
@@ -154,7 +155,10 @@ class Answer:
     def _cap_warnings(self, best: Visited) -> list[str]:
         limits = self._search.limits
         mass = np.mean(best.pilot.trace.number[best.draws] == limits.most)
-        if not max(limits.fewest, 1) < limits.most < self._n // limits.min_segment - 1:
+        room = self._n // limits.min_segment - 1
+        if limits.allowed:
+            room = room_among(np.frombuffer(limits.allowed, bool), limits.min_segment)
+        if not max(limits.fewest, 1) < limits.most < room:
             return []
         if mass > 0.1:
             return [report.cap_advice(limits.most, mass)]

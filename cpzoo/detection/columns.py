@@ -15,6 +15,7 @@ from cpzoo.data.columns import FEW_COLUMNS, by_column, without_idle_columns
 from cpzoo.data.covariates import named_by
 from cpzoo.data.holidays import Holidays
 from cpzoo.data.ranks import on_scale
+from cpzoo.data.series import LARGE_COUNTS
 from cpzoo.data.types import TableLike
 from cpzoo.detection import candidates
 from cpzoo.detection.candidates import Group, Noise
@@ -26,8 +27,6 @@ from cpzoo.engine.problem import Design, Parameters, Series
 from cpzoo.engine.terms.drift import cosines_needed
 from cpzoo.programs.segmented_draws import kinds_in_order
 
-#: Whole numbers with a larger mean are measurements, to a good approximation.
-_LARGE_COUNTS = 30
 #: Measurements are ranked if this share of them lies at their lowest value.
 _AT_THE_FLOOR = 0.2
 #: The logarithm must predict better by so many nats, as sizes are easier to read without it.
@@ -50,7 +49,7 @@ def _noise_for(question: Question, design: Design) -> Noise:
         return candidates.noises(question)[0]
     seen = question.y.notna().to_numpy()
     y, columns = question.y.to_numpy()[seen], design.columns[:, seen]
-    if question.kind == WHOLE and y.mean() < _LARGE_COUNTS:
+    if question.kind == WHOLE and y.mean() < LARGE_COUNTS:
         is_count = misses(y, columns).var() > 0.6 * y.mean()
         return candidates.NEGATIVE_BINOMIAL if is_count else candidates.VALUES
     if np.mean(y == y.min()) > _AT_THE_FLOOR and len(np.unique(y)) > 10:

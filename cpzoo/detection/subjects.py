@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpzoo.data.along import Along
 from cpzoo.data.groups import Groups
-from cpzoo.data.series import as_numbers
+from cpzoo.data.series import LARGE_COUNTS, as_numbers
 from cpzoo.data.types import SeriesLike
 
 
@@ -20,7 +20,8 @@ def arguments_for(
 ) -> dict[str, object]:
     """Return those of `segmented`. ``sizes`` has any exposure, trials and errors.
 
-    Whole numbers are counts unless they vary far less than counts can, as heights in cm do.
+    Whole numbers are counts unless they are large, as weights in grams are, or vary far less than
+    counts can.
     """
     axis = Along.of(along, y)
     values = as_numbers(axis.sorted(y, "y"), "y")
@@ -32,7 +33,9 @@ def arguments_for(
     ):
         likelihood = "binomial"
         sizes = sizes | {"trials": 1 if sizes["trials"] is None else sizes["trials"]}
-    elif sizes["exposure"] is not None or (is_whole and np.mean(steps**2) > values.mean()):
+    elif sizes["exposure"] is not None or (
+        is_whole and values.mean() < min(np.mean(steps**2), LARGE_COUNTS)
+    ):
         likelihood = "negative_binomial"
     return sizes | {
         "along": along,

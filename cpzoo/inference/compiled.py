@@ -112,7 +112,7 @@ class _Run:
             self._advance(draws or first, thin, store, "Sampling")
             while True:
                 result, diagnosis = outcome()
-                affordable = 2 * store.length * thin * program.cost <= _BUDGET
+                affordable = 2 * store.length * thin * program.cost <= _BUDGET * program.patience
                 if draws or diagnosis.settled or not affordable:
                     return result, diagnosis
                 if store.length == capacity:

@@ -14,6 +14,7 @@ from cpzoo.data.known import known_change
 from cpzoo.data.profiles import phases_of, profile_column
 from cpzoo.data.ranks import coarse_resolution
 from cpzoo.data.recurring import local_dates, stretch_named
+from cpzoo.data.series import LARGE_COUNTS
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.likelihoods.base import Likelihood
 from cpzoo.engine.stream.adoption import Change
@@ -29,8 +30,8 @@ _LEAK = 0.98
 #: A cycle of the calendar of which the history has fewer turns may be there unseen. It is learned
 #: with the second number of harmonics, if it has from 4 steps to the third number.
 _TURNS, _HARMONICS, _LONGEST = 3, 3, 20_000
-#: Whole numbers with a larger mean are measurements; and zeros and ones with a smaller one, counts.
-_LARGE_COUNTS, _RARE = 30, 0.2
+#: Zeros and ones with a smaller mean are counts.
+_RARE = 0.2
 #: An episode of so many values could be a burst.
 _BRIEF = 12
 
@@ -51,7 +52,7 @@ def _family(source: Source) -> tuple[str, bool]:
     if name != "ranks":
         is_count = LIKELIHOODS[name].support == "counts"
         return "negative_binomial" if is_count else "normal", source.log or name == "gamma"
-    if y.min() >= 0 and not (y % 1).any() and 0.6 * y.mean() <= min(y.var(), 0.6 * _LARGE_COUNTS):
+    if y.min() >= 0 and not (y % 1).any() and y.mean() <= min(y.var() / 0.6, LARGE_COUNTS):
         return "negative_binomial", False
     return "normal", bool(y.min() > 0 and abs(np.log(y).skew()) < abs(y.skew()) - 0.3)
 

@@ -207,7 +207,9 @@ def page_of_many(
     source: str,
     read: str,
     doubts: list[str],
+    when: str = "",
 ) -> bytes:
+    """``when`` says which changes are counted, if not all are."""
     largest = {name: _largest(row, series.get(name)) for name, row in rows.items()}
 
     def rank(name: Hashable) -> tuple[bool, float, float]:
@@ -224,7 +226,9 @@ def page_of_many(
         for name, width, sort in _COLUMNS
     )
     order = sorted(rows, key=rank, reverse=True)
-    lead = f"Of {len(rows):,} series, {sure:,} changed with a probability of at least {_SURE}."
+    lead = (
+        f"Of {len(rows):,} series, {sure:,} changed{when} with a probability of at least {_SURE}."
+    )
     guide = (
         "Sure changes come first, the largest relative change at the top, and the others follow "
         "by their "

@@ -44,6 +44,8 @@ class Program(ABC):
     observed: tuple[str, ...] = ("y",)
     #: Rough seconds per sweep. It sizes batches and the sampling budget, reproducibly.
     cost: float
+    #: The share of the usual budget that its chains may spend.
+    patience = 1.0
     #: Default warm-up, and sweeps per stored draw when the length of the run is left to `fit`.
     tune, thin = 500, 1
     #: The draws of each chain that are enough to plot a fit and to forecast.

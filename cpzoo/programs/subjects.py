@@ -30,7 +30,8 @@ FAMILIES = {
 
 
 class SubjectsProgram(Program):
-    moves, tune = ("population",), 300
+    # Its chains hold the GIL, so their times add up.
+    moves, tune, patience = ("population",), 300, 0.2
 
     def __init__(self, model: pm.Model, method: str = "auto") -> None:
         super().__init__(model)

@@ -92,6 +92,8 @@ def add_growth(summary: Summary, draws: Draws, names: list[str]) -> None:
         return
     steps = LENGTHS["year"] / clock.length if clock.length else 1
     is_yearly = clock.unit == "year" or (clock.length is not None and np.ptp(clock.times) >= steps)
+    if labels.name and "year" in str(labels.name).lower() and labels.dtype.kind in "iuf":
+        steps, is_yearly = clock.times[-1] / (labels[-1] - labels[0]), True  # as of a census
     rates = np.expm1(
         quantiles(growth, median_and_ends(summary.level)) * (steps if is_yearly else 1)
     )

@@ -213,7 +213,8 @@ class Plain:
             return f"{name} {verb}, but it is not clear when or how. {chance}"
         if self._known:
             unclear = "It is not clear whether anything else changed"
-            return f"{'No other change was found' if p < 0.5 else unclear}. {chance}"
+            none = f"No other {'clear ' * (p > 1 / 3)}change was found"
+            return f"{none if p < 0.5 else unclear}. {chance}"
         if p < 0.5:
             return f"No {'clear ' * (p > 1 / 3)}change was found in {name}. {chance}"
         return f"It is not clear whether {name} changed. {chance}"
@@ -266,11 +267,27 @@ class Plain:
                 chance = probability_text(max(row["p_rise"], 1 - row["p_rise"]))
                 line += f" That may be no {'step' if own[1:] else 'effect'} at all: the probability"
                 line += f" of a {'rise' if row['p_rise'] > 0.5 else 'fall'} is {chance}."
-            total, *ends = (row[f"accumulated{end}"] for end in ("", "_lower", "_upper"))
-            low, high = map(figure, sorted(np.sign(total) * np.array(ends)))
-            size = f"{figure(abs(total))} {'more' if total > 0 else 'less'}"
-            lines += [line] + [f"Since then it adds up to {size} ({low} to {high})."] * self.sums
+            lines += [line] + [self._accumulated(row)] * self.sums
+            if any(self._bends_at(change, row["m"]) for change in self._changes):
+                lines.append(
+                    'The slope changed about then too. To count that, put "slope" in vary.'
+                )
         return lines
+
+    @staticmethod
+    def _bends_at(change: Change, m: int) -> bool:
+        return change.lower <= m <= change.upper and any(
+            e["kind"] == "slope" for e in change.effects
+        )
+
+    def _accumulated(self, row: dict) -> str:
+        total, *ends = (row[f"accumulated{end}"] for end in ("", "_lower", "_upper"))
+        size, *sides = (f"{figure(abs(x))} {'more' if x > 0 else 'less'}" for x in (total, *ends))
+        if ends[0] * ends[1] >= 0:
+            sides = list(map(figure, sorted(np.abs(ends))))
+        has_sequel = any(change.m > row["m"] for change in self._changes)
+        interval = " to ".join(sides)
+        return f"Since then it adds up to {size} ({interval}){', if it lasted' * has_sequel}."
 
     def on_growth(self, growth: pd.DataFrame) -> list[str]:
         """Return a sentence on each stretch between bends, and on their average."""

@@ -50,11 +50,14 @@ def movement(effect: Mapping, unit: str, verbs: tuple[str, str] = ("rose", "fell
             f"{verb} from {show(effect['before'])} to {show(effect['after'])} per {unit} "
             f"(a change of {low} to {high})"
         )
-    if not has_share or effect["relative"] > 9:
-        low, high = map(figure, sorted(sign * end for end in ends))
-        return f"{verb} by {figure(abs(effect['size']))} ({low} to {high})"
-    low, high = map(percent, sorted(sign * end for end in shares))
-    return f"{verb} {percent(abs(effect['relative']))} ({low} to {high})"
+    is_share = has_share and effect["relative"] <= 9
+    write, (low, high) = (percent, shares) if is_share else (figure, ends)
+    interval = " to ".join(map(write, sorted([abs(low), abs(high)])))
+    if low < 0 < high:
+        interval = f"from {write(-low)} lower to {write(high)} higher"
+    if is_share:
+        return f"{verb} {percent(abs(effect['relative']))} ({interval})"
+    return f"{verb} by {figure(abs(effect['size']))} ({interval})"
 
 
 def _what(effect: pd.Series, noun: str, unit: str) -> str:

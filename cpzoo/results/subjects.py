@@ -14,6 +14,7 @@ from cpzoo.data.types import Json
 from cpzoo.engine.subjects.problem import TERMS
 from cpzoo.programs import subject_draws
 from cpzoo.programs.segmented_draws import Draws, likelihood_of
+from cpzoo.programs.segmented_effects import is_multiplicative
 from cpzoo.results import report
 from cpzoo.results.along import KNOTS, as_labels
 from cpzoo.results.effect_table import size_of
@@ -231,4 +232,6 @@ def summary_of_subjects(posterior: Posterior, level: float) -> SubjectsSummary:
     if summary.allowed_for:
         summary.remarks.append(f"Allowed for: {listed(summary.allowed_for)}.")
     summary.remarks.append(f"The likelihood is {likelihood_of(draws).name}.")
+    if is_multiplicative(draws):
+        summary.remarks.append("The lines are of the logarithm, so a slope is a rate of growth.")
     return summary

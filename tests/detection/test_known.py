@@ -104,3 +104,23 @@ def test_a_wild_stretch_with_large_errors_is_no_change():
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         detect(pd.Series(np.sin(YEARS), YEARS), **options)
+
+
+def test_a_known_date_that_could_be_read_two_ways_is_refused():
+    y = pd.Series(np.random.default_rng(1).normal(size=500), DAYS)
+    with pytest.raises(ValueError, match="day could come first or second"):
+        detect(y, at="10/02/2019")
+
+
+def test_the_answer_at_a_known_date_says_what_its_total_leaves_out():
+    t, noise = np.arange(120), np.random.default_rng(1).normal(100, 2, 120)
+    assert "if it lasted" in " ".join(detect(noise + 20 * (t // 40 == 1), at=40).sentences())
+    told = " ".join(detect(noise + np.maximum(t - 60, 0), at=60).sentences())
+    assert 'put "slope" in vary' in told
+    assert " lower to " in told
+
+
+def test_growth_is_by_the_year_when_years_are_skipped():
+    years = pd.Index(YEARS[::5], name="year")
+    y = pd.Series(np.random.default_rng(1).normal(50 * 1.02 ** (years - 1975), 0.5), years)
+    assert detect(y, errors=0.5).growth["growth"].iloc[-1] == pytest.approx(0.02, abs=0.002)

@@ -112,3 +112,12 @@ def test_the_command_refuses_a_row_without_a_subject(tmp_path):
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         detect(children()[0], **options)
+
+
+@pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+def test_weights_in_whole_grams_are_no_counts():
+    rng, day = np.random.default_rng(1), np.tile(np.arange(0, 22, 2), 10)
+    grams = rng.normal(40 + 6 * day + 4 * np.maximum(day - 9, 0), 5).round()
+    summary = cz.detect(grams, along=day, groups=np.arange(110) // 11, draws=200, random_seed=1)
+    [bend] = summary.effects[summary.effects["kind"] == "slope"].itertuples()
+    assert bend.lower < 4 < bend.upper
