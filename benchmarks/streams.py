@@ -77,11 +77,18 @@ def _opening_hours(rng: Rng, shift: np.ndarray) -> tuple[pd.Series, np.ndarray]:
     return _dated(np.exp(3 + (hour > 7) * (hour < 18) + errors / 10), "h"), errors
 
 
+def _loud_by_day(rng: Rng, shift: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+    scale = np.where(np.arange(len(shift)) % 24 > 11, 4, 1)
+    errors = rng.normal(2 * shift / scale)
+    return _dated(100 + scale * errors, "h"), errors
+
+
 PLAIN: dict[str, Stream] = {"Normal": _added(_normal), "Poisson": _counts(lambda n: np.array(10.0))}
 ORDINARY: dict[str, Stream] = {
     "weekly counts": _counts(lambda n: 100 * _week(n), dated=True),
     "a week, a year and a trend": _year_and_trend,
     "opening hours": _opening_hours,
+    "louder by day": _loud_by_day,
     "spikes": _added(_normal, lambda rng, n: (rng.random(n) < 0.02) * rng.uniform(5, 30, n)),
     "bursts": _added(_normal, _bursts),
     "Student's t": _added(lambda rng, n: rng.standard_t(3, n) / 3**0.5),

@@ -68,12 +68,17 @@ def _flags(options: Options) -> dict:
 
 def _read(options: Options, flags: Mapping, doubts: list[str]) -> tuple[Arguments, bool, str]:
     """Return the rows, whether they have times, and a sentence on them. Rows at the end that have
-    no value yet are left for a later run."""
+    no value yet are left for a later run, as is the last period of events: it may not be over."""
     with collecting(doubts):
         reader = Reader(Options(**vars(options) | dict(flags) | dict.fromkeys(_ABSENT)))
         given = reader.arguments()
     read, y = reader.read([given]), pd.DataFrame(given["y"])
     stop = np.flatnonzero(y.notna().any(axis=1)).max(initial=-1) + 1
+    stop -= bool(stop and flags.get("count_per"))
+    if late := [str(name) for name in y if stop and pd.isna(y[name].iloc[stop - 1])]:
+        doubts.append(
+            f"The newest row lacks {late[:5]}. Values that are filled in later are ignored."
+        )
     return _rows(given, slice(stop)), is_ordered(as_times(y.index)) and bool(read.time), str(read)
 
 
@@ -126,6 +131,11 @@ def _new_rows(options: Options, watch: Monitor, doubts: list[str]) -> Arguments:
         )
     if watch.job["has_times"] and has_times:
         with suppress(TypeError):
+            if len(y) and as_times(y.index)[-1] < watch.last_label:
+                doubts.append(
+                    f"The file ends before {label_text(watch.last_label)}, which the monitor has "
+                    "seen. If that time was a mistake, start again with a new --state."
+                )
             return _rows(given, np.flatnonzero(as_times(y.index) > watch.last_label))
     if watch.job["has_times"]:
         raise ValueError(f"The file has no times that can follow {label_text(watch.last_label)}.")

@@ -33,6 +33,8 @@ class Effect(NamedTuple):
         """From the values before and after, and the ends of the latter's interval. A share makes
         sense only if the scale has a zero."""
         before, *later = np.asarray(values, float).tolist()
+        has_zero &= later[2] >= -1e-6 * abs(before)  # or the series has now crossed it
+        later = [max(each, 0.0) for each in later] if has_zero else later
         sizes = [each - before for each in later]
         is_share = before > 0 and kind != "slope" and (has_zero or kind == "spread")
         shares = [each / before if is_share else np.nan for each in sizes]

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 
-from cpzoo.data.clock import Clock
+from cpzoo.data.clock import LENGTHS, Clock
 from cpzoo.data.covariates import built_columns
 from cpzoo.data.holidays import holiday_named
 from cpzoo.data.known import known_change
@@ -40,6 +40,20 @@ def _dated(name: str, labels: pd.Index) -> np.ndarray | None:
     if (dates := local_dates(labels)) is None:
         return None
     return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
+
+
+def shift_unit(clock: Clock) -> str:
+    days = (
+        clock.length / LENGTHS["day"] * np.median(np.diff(clock.times)) if clock.length else np.inf
+    )
+    return "hour" if days < 0.6 else "day_of_week" if days < 2 else ""
+
+
+def shifts_of(labels: pd.Index, unit: str) -> np.ndarray:
+    """Return each time's "hour" or "day_of_week", or 0."""
+    if not unit or (dates := local_dates(labels)) is None:
+        return np.zeros(len(labels), np.intp)
+    return np.asarray(getattr(dates, unit), np.intp)
 
 
 def _family(source: Source) -> tuple[str, bool]:
@@ -142,7 +156,7 @@ class Column:
         if not self.floor:
             return self.likelihood.inverse_link(links)
         above = links.clip(max=250) - np.log(self.floor)
-        return self.floor * np.where(above > 0, np.exp(above), (1 + above).clip(0))
+        return self.floor * np.where(above > 0, np.exp(above), 1 + above)
 
     def effect(self, change: Change, pace: float) -> Effect:
         """``pace`` is the number of the clock's steps from one value to the next."""
@@ -186,7 +200,9 @@ def column_of(source: Source, clock: Clock) -> tuple[Column, History]:
     profile = next((k for k in table if phases_of(k, y.index) is not None), "")
     rest = [k for k in table if not (k in built or k == profile or is_trend(k))]
     dated = [k for k in rest if np.array_equal(_dated(k, y.index), table[k])]  # type: ignore[arg-type]
-    names, unseen = dated + [k for k in rest if k not in dated], _unseen_waves(waves, clock)
+    names = dated + [k for k in rest if k not in dated]
+    is_sparse = family != "normal" and y.sum() < LARGE_COUNTS  # too few events to guess from
+    unseen = [] if is_sparse else _unseen_waves(waves, clock)
     every, own = [*waves, *(each[:2] for each in unseen)], table[names].to_numpy(float)
     size = np.ones(len(y)) if source.size is None else source.size
     sizes = np.unique(size[y.notna()])
@@ -221,7 +237,9 @@ def column_of(source: Source, clock: Clock) -> tuple[Column, History]:
         likelihood,
         is_logged or likelihood.has_log_link,
         resolution,
-        Rows.of(likelihood, values, size, design)._replace(phases=places),
+        Rows.of(likelihood, values, size, design)._replace(
+            phases=places, shifts=shifts_of(y.index, shift_unit(clock))
+        ),
         np.array(reach),
         np.repeat([False, True, False], [len(waves), len(unseen), len(names)]),
         shape,

@@ -18,7 +18,7 @@ from cpzoo.engine.stream.state import COLUMNS, DESIGN, SIZE, Noise, Rows, Settin
 from cpzoo.engine.stream.watch import Heard, Watch
 from cpzoo.monitoring.alarms import Outcome
 from cpzoo.monitoring.batch import Batch
-from cpzoo.monitoring.column import Column, column_of
+from cpzoo.monitoring.column import Column, column_of, shift_unit, shifts_of
 from cpzoo.monitoring.source import Source
 from cpzoo.monitoring.stored import restored, stored
 from cpzoo.monitoring.timeline import Timeline
@@ -53,13 +53,15 @@ class Pace:
     #: Whether all values fall on whole steps, and whether those are weekdays.
     is_whole: bool
     skips_weekends: bool
+    #: The part of a date by which the noise may differ.
+    shift_unit: str
 
     @staticmethod
     def of(labels: pd.Index, clock: Clock) -> "Pace":
         times, is_row_number = clock.times, labels.equals(pd.RangeIndex(len(labels)))
         step = np.nan if is_row_number else _numbers(labels[[0, -1]])[1] / times[-1]
         usual, is_whole = float(np.median(np.diff(times))), not (times % 1).any()
-        return Pace(times[-1], usual, step, is_whole, clock.unit == "weekday")
+        return Pace(times[-1], usual, step, is_whole, clock.unit == "weekday", shift_unit(clock))
 
     def gaps(self, labels: pd.Index) -> np.ndarray:
         """Return the steps from each label to the next."""
@@ -78,6 +80,7 @@ class _Schedule(NamedTuple):
     line: pd.Index
     first: int
     gaps: np.ndarray
+    shifts: np.ndarray
     calendars: list[tuple[np.ndarray, np.ndarray]]
 
 
@@ -149,7 +152,8 @@ class Regression:
         if self.schedule and self.schedule.line is line:
             return self.schedule
         calendars = [each.calendar(line[first:], timeline.seen - size) for each in self.columns]
-        return _Schedule(line, first, self.pace.gaps(line[first - 1 :]), calendars)
+        shifts = shifts_of(line[first:], self.pace.shift_unit)
+        return _Schedule(line, first, self.pace.gaps(line[first - 1 :]), shifts, calendars)
 
     def _covariates(self, batch: Batch) -> list[np.ndarray]:
         """Holidays that were given as dates may be left out: one is then an outlier."""
@@ -195,7 +199,7 @@ class Regression:
                 after.columns[j], y = (column := after.columns[j]).modelled(batch.values[part, j])
                 design = column.design(times[part], dated[own][part], given[j][part])
                 table = Rows.of(column.likelihood, y, sizes[j][part], design).table
-                rows.append(Rows(table, places[own][part]))
+                rows.append(Rows(table, places[own][part], schedule.shifts[own][part]))
             after.watch.run(rows, gaps[part] / self.pace.usual, heard, first)
         if not np.isfinite(heard.recent).all():
             raise ValueError(

@@ -87,3 +87,12 @@ def test_two_runs_at_once_tell_an_alarm_once_and_import_no_pymc(job):
     runs = [subprocess.Popen(command(without), stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert "".join(run.communicate()[0] for run in runs).count(ALARM) == 1
     assert sorted(run.returncode for run in runs) == [0, 1]
+
+
+def test_a_day_of_events_that_is_not_over_waits_and_a_file_that_ends_early_is_named(job):
+    times = DAYS[0] + pd.to_timedelta(np.random.default_rng(1).uniform(0, 70, 7000), "D").round("s")
+    log = pd.Series(times.sort_values(), name="time")
+    for day in (*range(60, 66), 62):
+        done = job(log[log < DAYS[day] + pd.Timedelta(hours=3)], "--count-per", "day", index=False)
+        assert done.exit_code == 0
+    assert "The file ends before 2025-03-06" in done.stderr

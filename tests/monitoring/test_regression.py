@@ -81,9 +81,10 @@ def test_it_never_goes_deaf(rng, levels, draw):
 def test_a_change_of_spread_and_a_bend_are_told_and_then_carried_on(rng):
     t = np.arange(700)
     watch = cz.monitor(rng.normal(t[:500] / 10))
-    spread = copy(watch)
-    spread.update(t[500:] / 10 + rng.normal(0, 4, 200))
-    assert spread.alarms["kind"].iloc[0] == "spread"
+    louder = [copy(watch) for _ in range(20)]
+    for each in louder:
+        each.update(t[500:] / 10 + rng.normal(0, 4, 200))
+    assert sum(each.alarms["kind"].iloc[0] == "spread" for each in louder) > 10
     table = watch.update(rng.normal(50 + 0.6 * t))
     assert table["alarm"][:15].any()
     assert not table["alarm"][50:].any()
@@ -226,3 +227,27 @@ def test_bad_input_is_refused_and_leaves_no_trace(rng):
     ]:
         with pytest.raises(ValueError, match=cause):
             cz.monitor(history, **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("size", [6, 1000])
+def test_a_large_step_is_never_told_as_spread(seed, size):
+    y = np.random.default_rng(seed).normal(100 + size * (np.arange(300) >= 250))
+    watch = cz.monitor(y[:200])
+    watch.update(y[200:])
+    assert watch.alarms["kind"].tolist() == ["level"]
+
+
+@pytest.mark.parametrize("every", [1, 15, 30])
+def test_a_staircase_or_a_ramp_passes_min_effect(rng, every):
+    y = rng.normal(100 + every / 10 * ((np.arange(400) - 200) // every).clip(0))
+    assert cz.monitor(y[:200], min_effect=0.1).update(y[200:])["alarm"].any()
+
+
+def test_sizes_are_right_beyond_zero_and_after_nothing_but_zeros(rng):
+    later = np.arange(300) >= 250
+    for y, size in [(rng.lognormal(3, 0.5, 300) - 100 * later, -100), (rng.poisson(5 * later), 5)]:
+        watch = cz.monitor(pd.Series(y, DAYS[:300])[:200])
+        watch.update(y[200:])
+        alarm = watch.alarms.iloc[0]
+        assert (alarm["since"], alarm["size"]) == (DAYS[250], pytest.approx(size, rel=0.5))

@@ -95,6 +95,15 @@ def _wild_step(track: Track, slot: int, records: np.ndarray) -> tuple[float, flo
     return (new - old).item(), noise.variance * max(floor, 1) / curvature
 
 
+def _is_scatter(track: Track, errors: np.ndarray) -> bool:
+    """Return whether values that lie to one side are too unlike each other for a step. The filter
+    cannot tell, since it takes each for wild."""
+    if track.likelihood.has_link or track.noise.memory.sum() > 0.3 or len(errors) < 3:
+        return False
+    usual = median(np.abs(np.subtract.outer(errors, errors))[np.triu_indices(len(errors), 1)])
+    return usual > max(2.5, abs(median(errors)) / 2)
+
+
 def _new_spread(track: Track, errors: np.ndarray, start: int, now: int) -> tuple[float, float]:
     """Return the log of the factor on the standard deviation, and that logarithm's variance."""
     squares, noise = errors**2, track.noise
@@ -132,6 +141,11 @@ def _adopt_in(
     records = records[records[:, SIZE] > 0]
     errors, before = innovations(records, track.noise.memory), np.log(track.noise.variance) / 2
     is_told &= len(records) > 0
+    if is_told and kind == STEP and not track.bounds.any() and _is_scatter(track, errors):
+        kind, shares = SPREAD, 0 * shares
+    elif kind == STEP and track.bounds[np.isfinite(track.bounds)].any():
+        # Small steps are to add up, so no part of them may pass into the slope.
+        shares = np.outer(own, [shares.sum(), 0, 0])
     size = own @ track.found[:, kind, 1]
     variance = own @ (track.found[:, kind, 2] + (track.found[:, kind, 1] - size) ** 2)
     is_far = track.likelihood.has_link and abs(size) > _FAR
@@ -167,7 +181,7 @@ def adopt(tracks: list[Track], starts: Starts, settings: Settings, is_alarm: boo
     """Take in the change that the starts have become sure of. Returns what it did to the columns
     in which it matters, the clearest first."""
     shares = _shares(tracks, starts)
-    chances, changes = shares.sum(axis=(1, 2)), []
+    chances, changes, first = shares.sum(axis=(1, 2)), [], starts.suspect()
     for j, track in enumerate(tracks):
         is_told = chances[j] >= min(_TOLD, chances.max())
         kind, before, size, error = _adopt_in(track, shares[j], starts, is_told)
@@ -181,6 +195,8 @@ def adopt(tracks: list[Track], starts: Starts, settings: Settings, is_alarm: boo
             track.carried += size
             # One that went the unwanted way is no debt, but it does cancel what was carried.
             track.carried *= track.carried * settings.direction >= 0
+        if kind == STEP and not is_alarm:  # or steps that should add up would pass for a drift
+            track.records[_places(first, starts.now), SIZE] = 0
         change = Change(j, kind, min(chances[j], 1.0), before, size, error, track.level)
         clarity = abs(size) / (error + 1e-300)
         changes.append((not (is_wanted and clarity > 1.96), -clarity, change))

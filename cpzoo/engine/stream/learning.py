@@ -14,6 +14,8 @@ from cpzoo.engine.stream.state import (
     MOST_EVIDENCE,
     PAST,
     RECORDS,
+    SHIFT,
+    SHIFTS,
     SIZE,
     STATES,
     TILTS,
@@ -112,6 +114,23 @@ def _tilted(track: Track, squares: np.ndarray, caps: np.ndarray) -> np.ndarray:
     return np.maximum(np.log(means), -np.log1p(-TILTS) / 2)
 
 
+def _by_shift(shifts: np.ndarray, squares: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """Return the factor on each shift's variance. Their logarithms are shrunk towards each other by
+    as much as chance could have parted them. ``squares`` are relative to the ``old`` factors."""
+    counts = np.bincount(shifts, minlength=SHIFTS)
+    if (is_seen := counts >= 5).sum() < 2:
+        return np.ones(SHIFTS)
+    squares = np.minimum(squares, WILD**2)
+    means = np.bincount(shifts, squares, SHIFTS)[is_seen] / counts[is_seen]
+    logs = np.log(np.maximum(means, squares.mean() / 20 + 1e-300) * old[is_seen])
+    logs -= np.average(logs, weights=counts[is_seen])
+    errors = max(squares.var() / (squares.mean() ** 2 + 1e-300), 2) / counts[is_seen]
+    spread = max(np.mean(logs**2) - errors.mean() * (1 + 2 * np.sqrt(2 / len(logs))), 0)
+    found = np.zeros(SHIFTS)
+    found[is_seen] = logs * spread / (spread + errors)
+    return np.exp(found - np.average(found, weights=counts)).clip(1e-4, 1e4)
+
+
 def learn(track: Track, now: int, suspect: int) -> None:
     """The values from the time ``suspect`` on teach nothing, or a change could be explained away
     before it is sure. The records are kept in units of the present standard deviation."""
@@ -126,7 +145,13 @@ def learn(track: Track, now: int, suspect: int) -> None:
     states = records[:, BURSTING].astype(np.intp).clip(0, STATES - 1)
     is_tame = np.abs(innovations(records, noise.memory)) < WILD
     memory, lags = _memory(records[is_old & is_tame], track.least / noise.variance)
-    errors = innovations(records, memory)
+    errors, shifts = innovations(records, memory), records[:, SHIFT].astype(np.intp) % SHIFTS
+    by_shift = _by_shift(shifts[is_old], errors[is_old] ** 2, noise.by_shift)
+    if track.likelihood.has_link:  # no shift's counts vary less than their likelihood says
+        by_shift = np.maximum(by_shift, track.least / noise.variance)
+    factors = np.sqrt(noise.by_shift / by_shift)[shifts]
+    track.records[times % RECORDS, MISS:] *= factors[:, None]
+    errors *= factors
     caps = _caps(errors[is_old], states[is_old])
     own_caps = caps[1 * (errors > 0), states]
 
@@ -149,7 +174,8 @@ def learn(track: Track, now: int, suspect: int) -> None:
     weights = np.minimum(1, 2 * own_caps / (errors**2 + 1e-300))
     doubt = 1 + _ALARMING * (1 / max(worth, 1) + 2 * min(lags, lags**2) / max(len(errors), 1))
     first, stop = runs_of(np.abs(errors) > WILD)
-    track.noise = noise = replace(noise, variance=variance, memory=memory, caps=caps)
+    noise = replace(noise, memory=memory, by_shift=by_shift)
+    track.noise = noise = replace(noise, variance=variance, caps=caps)
     track.noise = replace(
         noise,
         longest=8 + 3 * int(np.max(stop - first, initial=0)),

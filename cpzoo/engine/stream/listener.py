@@ -100,7 +100,7 @@ class Listener:
         for part in range(parts):
             self._logs[0, part] = self._logs[1, part] = 0.0
         for tracker in self._trackers:
-            total += tracker.weigh(slot, age, hears_spread)
+            total += tracker.weigh(slot, self._window, hears_spread)
             mattering += tracker.mattering
             for part in range(parts):
                 share = self._shares[part] / self._step_prior

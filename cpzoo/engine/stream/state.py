@@ -18,9 +18,11 @@ STEP, BEND, SPREAD, SLOTS = 0, 1, 2, 40
 #: The entries of a row: the value, its exposure or trials, the link that fits it exactly, and a
 #: factor on its variance. Its columns follow.
 VALUE, SIZE, SATURATED, VARIANCE, DESIGN = range(5)
-#: The entries of a record: a row's first two, its predicted link, the state of the bursts, and its
-#: error. The lags follow. They and the error are in standard deviations of the prediction.
-PREDICTED, BURSTING, MISS, PAST = range(2, 6)
+#: The most *shifts*, the hours of a day or the days of a week, that may each have their own noise.
+SHIFTS = 24
+#: The entries of a record: a row's first two, its predicted link, its shift, the state of the
+#: bursts, and its error. The lags follow. They and the error are in standard deviations.
+PREDICTED, SHIFT, BURSTING, MISS, PAST = range(2, 7)
 RECORDS = 3000
 #: A value is *wild* if it is so many standard deviations from its prediction. The bursts' states
 #: are: calm; just after wild values; and after a run of 1, of 2, of 3 or 4, and of more.
@@ -48,8 +50,9 @@ class Rows(NamedTuple):
     """Some values of one column. A missing one has a size of 0."""
 
     table: np.ndarray
-    #: Each one's place in the profile, or 0.
+    #: Each one's place in the profile and its shift, or 0.
     phases: np.ndarray
+    shifts: np.ndarray
 
     @staticmethod
     def of(
@@ -63,10 +66,10 @@ class Rows(NamedTuple):
             shares = np.maximum(table[:, VALUE] / np.where(is_seen, size, 1), 1e-30)
             most = np.inf if likelihood.has_log_link else 1 - 1e-15
             table[:, SATURATED] = likelihood.link(np.minimum(shares, most))
-        return Rows(table, np.zeros(len(y), np.intp))
+        return Rows(table, *np.zeros((2, len(y)), np.intp))
 
     def between(self, first: int, stop: int) -> "Rows":
-        return Rows(self.table[first:stop], self.phases[first:stop])
+        return Rows._make(each[first:stop] for each in self)
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class Noise:
     worth: float = 0.0
     since: int = 0
     memory: np.ndarray = field(default_factory=partial(np.zeros, LAGS))
+    #: A factor on the variance in each shift.
+    by_shift: np.ndarray = field(default_factory=partial(np.ones, SHIFTS))
     #: The most evidence in a value below or above its prediction, in each state of the bursts.
     caps: np.ndarray = field(default_factory=partial(np.full, (2, STATES), MOST_EVIDENCE))
     #: A run of wild values that is longer than this is no burst.

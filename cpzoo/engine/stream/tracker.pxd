@@ -3,7 +3,7 @@ from cpzoo.engine.likelihoods.base cimport Likelihood
 from cpzoo.engine.numeric cimport *
 
 cdef Index LEVEL, SLOPE, ERROR, LAGS, COLUMNS, STEP, BEND, SPREAD, SLOTS, RECORDS, STATES
-cdef Index VALUE, SIZE, SATURATED, VARIANCE, DESIGN, PREDICTED, BURSTING, MISS, PAST
+cdef Index VALUE, SIZE, SATURATED, VARIANCE, DESIGN, PREDICTED, SHIFT, BURSTING, MISS, PAST
 cdef double WILD, _CALM, _VISITS, _LARGEST
 
 @cython.final
@@ -13,11 +13,11 @@ cdef class Tracker:
     cdef Matrix _table, _rows, _records, _caps
     cdef Cube _sums, found, _sizes
     cdef Floats _flat, _wander, _profile, _visits, _memory, _trust, _tilted, _tilts, _bounds
-    cdef Floats _kinds, _gain
-    cdef Ints _phases, _spell
+    cdef Floats _kinds, _gain, _by_shift
+    cdef Ints _phases, _shifts, _spell
     cdef double _variance, _shape, _resolution, _unit, _miss, _total, _weight, _cap, mattering
     cdef double step_mattering
-    cdef bint _is_seen
+    cdef bint _is_seen, _is_echo
 
     cdef void begin(self, Index slot) noexcept nogil
     @cython.locals(total=double, last=double)
@@ -32,4 +32,4 @@ cdef class Tracker:
     cdef void update(self, Index t, double factor) noexcept nogil
     @cython.locals(total=double, first=double, second=double, scale=double)
     cdef double _weigh_size(self, Index slot, Index kind, double reach) noexcept nogil
-    cdef double weigh(self, Index slot, Index age, bint hears_spread) noexcept nogil
+    cdef double weigh(self, Index slot, Index reach, bint hears_spread) noexcept nogil

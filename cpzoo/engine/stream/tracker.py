@@ -26,7 +26,7 @@ STEP, BEND, SPREAD, SLOTS = state.STEP, state.BEND, state.SPREAD, state.SLOTS
 VALUE, SIZE, SATURATED = state.VALUE, state.SIZE, state.SATURATED
 VARIANCE, DESIGN, PREDICTED = state.VARIANCE, state.DESIGN, state.PREDICTED
 BURSTING, MISS, PAST, RECORDS = state.BURSTING, state.MISS, state.PAST, state.RECORDS
-WILD, STATES = state.WILD, state.STATES
+WILD, STATES, SHIFT = state.WILD, state.STATES, state.SHIFT
 #: Only a value that could count for so many nats says anything of the spread.
 CALM = _CALM = 2.3
 #: A phase of a profile is worth no more values than this, so that it follows a slow change.
@@ -36,9 +36,11 @@ _LARGEST = 350.0
 
 
 class Tracker:
-    """It writes to the track's own arrays. ``rows`` and ``phases`` hold the new values."""
+    """It writes to the track's own arrays. The other arguments are the fields of `Rows`."""
 
-    def __init__(self, track: Track, rows: np.ndarray, phases: np.ndarray) -> None:
+    def __init__(
+        self, track: Track, rows: np.ndarray, phases: np.ndarray, shifts: np.ndarray
+    ) -> None:
         noise, width = track.noise, len(track.mean)
         self._likelihood, self._width, self._longest = track.likelihood, width, noise.longest
         self._variance, self._shape, self._resolution = (
@@ -50,6 +52,8 @@ class Tracker:
         self._flat, self._gain = table.reshape(-1), np.empty(width)
         self._rows = checks.shaped("rows", rows, len(rows), DESIGN + width - COLUMNS)
         self._phases = checks.indices("phases", phases, len(rows), below=max(len(track.profile), 1))
+        self._shifts = checks.indices("shifts", shifts, len(rows), below=state.SHIFTS)
+        self._by_shift = checks.shaped("by_shift", noise.by_shift, state.SHIFTS)
         self._profile = track.profile
         self._visits = checks.shaped("visits", track.visits, len(track.profile))
         self._wander = checks.shaped("wander", track.wander, width)
@@ -122,6 +126,7 @@ class Tracker:
         for j in range(width):
             self._move(width + j, width, gap)
         link, variance = self._seen_in(0, t), self._variance * self._rows[t, VARIANCE]
+        variance *= self._by_shift[self._shifts[t]]
         if len(self._profile):
             link += self._profile[self._phases[t]]
             variance *= 1 + 1 / self._visits[self._phases[t]]
@@ -145,7 +150,10 @@ class Tracker:
         self._records[record, VALUE] = self._rows[t, VALUE]
         self._records[record, SIZE] = self._rows[t, SIZE]
         self._records[record, PREDICTED], self._records[record, BURSTING] = link, bursting
-        self._records[record, MISS] = (miss + self._table[0, ERROR]) * scale
+        self._records[record, SHIFT] = self._shifts[t]
+        error, last = (miss + self._table[0, ERROR]) * scale, (now + RECORDS - 1) % RECORDS
+        self._is_echo = abs(error - self._records[last, MISS]) < abs(error) / 2
+        self._records[record, MISS] = error
         self._records[record, PAST] = self._table[0, ERROR + 1] * scale
         self._records[record, PAST + 1] = second * scale
         for j in range(2, LAGS):
@@ -166,6 +174,8 @@ class Tracker:
                 self._table[1 + j, i] -= self._gain[j] * self._gain[i] * precision
         # Rounded values cannot show that their noise is any finer than their step.
         rise, fall = min(square / 2, self._cap), max(square, self._resolution**2 / self._total) / 2
+        if self._is_echo and square > WILD * WILD:  # a second like it is a step, and no spread
+            rise = 1.0
         for slot in range(SLOTS):
             for kind in range(2):
                 row = 1 + width + 2 * slot + kind
@@ -213,11 +223,12 @@ class Tracker:
         below, above = (first - self._bounds[0]) / scale, (self._bounds[1] - first) / scale
         return total * (erfc(below) + erfc(above)) / 2
 
-    def weigh(self, slot: int, age: int, hears_spread: bool) -> float:
+    def weigh(self, slot: int, reach: int, hears_spread: bool) -> float:
         """Return the Bayes factor for any change. Those for one that matters, and for a step that
-        does, are left in ``mattering`` and ``step_mattering``."""
+        does, are left in ``mattering`` and ``step_mattering``. A bend is judged by how far it goes
+        in ``reach`` values."""
         self.step_mattering = self._weigh_size(slot, STEP, 1.0)
-        self.mattering = self.step_mattering + self._weigh_size(slot, BEND, age)
+        self.mattering = self.step_mattering + self._weigh_size(slot, BEND, reach)
         trust = min(self._trust[0], self._trust[1])
         spread = self._kinds[SPREAD] * exp(min(self._sums[slot, SPREAD, 0] * trust, _LARGEST))
         if self._likelihood.has_link:  # their dispersion seldom changes, and raises no alarm
