@@ -65,6 +65,14 @@ def detect_many(
         ``p_change``, ``n_changes``, and the lists ``m`` and ``first_after``, then ``model``,
         ``warnings`` and ``error``, and ``effects``, a list of the rows of `Summary.effects`.
         A series that fails has only its error.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> towns = cz.datasets.load("hus")
+    >>> table = cz.detect_many(towns, workers=1, changepoints=1, random_seed=1, progressbar=False)
+    >>> table["first_after"].to_dict()  # as text
+    {'newcastle': ['1985'], 'birmingham': ['1981']}
     """
     if not isinstance(frame, pd.DataFrame | Mapping):
         raise ValueError("frame must be a DataFrame with a column per series, or a dict of series.")

@@ -77,6 +77,13 @@ def count_events(dates: SeriesLike, per: str) -> pd.Series:
     """How many of the dates fall in each hour, day, week, month, quarter or year.
 
     It runs from the first event's period to the last one's, and a period with none counts 0.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> counts = cz.data.count_events(["2024-01-05", "2024-01-20", "2024-03-02"], "month")
+    >>> counts.tolist()
+    [2, 0, 1]
     """
     if per not in PERIODS:
         raise ValueError(f"per must be one of {list(PERIODS)}; got {per!r}.")

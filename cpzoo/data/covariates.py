@@ -33,6 +33,13 @@ def seasonal(y: SeriesLike, period: float, harmonics: int = 1) -> pd.DataFrame:
     harmonics : int
         Harmonic h adds ``sin(2 pi h t / period)`` and the cosine, with t counting from 1.
         A sine that is zero at every t is left out.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("seatbelts")["drivers"]
+    >>> cz.data.seasonal(y, 12, harmonics=2).columns.tolist()
+    ['sin_12', 'cos_12', 'sin_6', 'cos_6']
     """
     if not 2 <= period < np.inf:
         raise ValueError(f"period must be at least 2 observations; got {period}.")
@@ -55,6 +62,14 @@ def trend(y: SeriesLike, degree: int = 1) -> pd.DataFrame:
     """The column t / n, with t counting from 1: its coefficient is the rise over the series.
 
     A higher degree adds the Legendre polynomials ``curve_2``, ``curve_3`` and so on.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> cz.data.trend([3, 1, 4, 1])["trend"].tolist()
+    [0.25, 0.5, 0.75, 1.0]
+    >>> cz.data.trend([3, 1, 4, 1], degree=2).columns.tolist()
+    ['trend', 'curve_2']
     """
     if degree < 1:
         raise ValueError(f"degree must be at least 1; got {degree}.")

@@ -114,7 +114,8 @@ def detect(
     min_segment : int, optional
         The fewest values in a regime; by default 2.
     changepoints : int or (int, int), optional
-        Exactly so many changes, or from the fewest to the most. By default there is no cap.
+        Exactly so many changes, or from the fewest to the most. By default the cap is 10,000
+        changes, or 30 with ``along``.
     max_changes : int, optional
         Short for ``changepoints=(0, max_changes)``, which prevails if both are given.
     approximate : bool, optional
@@ -129,6 +130,18 @@ def detect(
     Summary
         Its ``model`` and ``idata`` hold the best model that agrees with it, and that model's draws.
         Each is made when it is first used.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("nile")["flow"]
+    >>> result = cz.detect(y, random_seed=1, progressbar=False)
+    >>> result.p_change > 0.9
+    True
+    >>> result.changepoints["first_after"].tolist()
+    [1899]
+    >>> result.segments["data_mean"].round().tolist()
+    [1098.0, 850.0]
     """
     axis = None
     with warnings.catch_warnings(record=True) as early:

@@ -73,6 +73,15 @@ class Changepoints(pm.Discrete):
     **kwargs : object
         As for any PyMC distribution. ``dims=("group", "slot")`` or ``size=groups`` gives each
         group changes of its own.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import cpzoo as cz
+    >>> with pm.Model():
+    ...     m = cz.distributions.Changepoints("changepoints", 100, (0, 2))
+    >>> print(pm.logp(m, [100, 100]).exp().eval().round(2))  # no change: both slots hold n
+    0.33
     """
 
     rv_op = ChangepointsRV()

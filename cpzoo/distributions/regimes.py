@@ -41,6 +41,12 @@ def by_regime(
     groups : array, optional
         For a long table: each row's group, as a label of the changepoints' first dimension or else
         as a number from 0. The result then has one entry for each row.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> cz.distributions.by_regime([10, 20, 30], [2, 5], 6).eval().tolist()
+    [10, 10, 20, 20, 20, 30]
     """
     if (n is None) == (along is None):
         raise ValueError(

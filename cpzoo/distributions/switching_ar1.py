@@ -53,6 +53,16 @@ class SwitchingAR1(pm.Continuous):
         Length of the path.
     mean : float
         A level that is added to the whole path.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import cpzoo as cz
+    >>> with pm.Model():
+    ...     x = cz.distributions.SwitchingAR1("x", 0.3, tau=[1, 0.25], changepoints=500, n=1000)
+    >>> path = pm.draw(x, random_seed=1)
+    >>> print(round(path[:500].std()), round(path[500:].std()))  # a quarter of the precision
+    1 2
     """
 
     rv_op = SwitchingAR1RV()

@@ -34,6 +34,15 @@ def chib_evidence(
     the rates is averaged over one run of Chib's sampler, and that of the staying probabilities
     over a second run with the rates held. If the sampler misses a mode, the estimate is too low
     and its error too small; `cpzoo.exact` gives the same quantity exactly.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.hidden_markov_poisson(cz.datasets.load("coal")["disasters"])
+    >>> estimate = cz.chib_evidence(model, draws=2000, random_seed=1)
+    >>> exact = cz.exact(model, progressbar=False)
+    >>> print(round(estimate.log_evidence), round(exact.log_evidence))
+    -179 -179
     """
     if draws < 20 * _BATCHES:
         raise ValueError(f"draws must be at least {20 * _BATCHES}; got {draws}.")

@@ -34,6 +34,15 @@ def compare(
         each model, so pass models, or the summaries of `cpzoo.detect` and `cpzoo.exact`.
     models : dict, optional
         Under the same names, your own models, for those results that `pm.sample` made.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("nile")["flow"]
+    >>> none = cz.models.autoregression(y, order=0, changepoints=0)
+    >>> one = cz.models.autoregression(y, order=0, changepoints=1)
+    >>> cz.compare({"none": none, "one": one}, random_seed=1).index.tolist()  # the best comes first
+    ['one', 'none']
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ValueError("results must be a dict of two or more fits, by name.")
@@ -69,6 +78,14 @@ def leave_future_out(
 
     Each refit sees the series only up to then, and so do its default priors. A change may still
     come at t itself. A missing value gives NaN.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> scores = cz.leave_future_out(cz.models.poisson(y), last=3, random_seed=1)
+    >>> scores.round().to_dict()
+    {1960: -1.0, 1961: -1.0, 1962: -1.0}
     """
     y, build = rebuild(model)
     if {"ranks", "smoothing"} & set(model.named_vars):

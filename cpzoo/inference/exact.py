@@ -51,6 +51,16 @@ def exact(
         number of changes or a ``fraction``. With a fraction, the default is "jeffreys".
     level : float
         Probability of the credible intervals.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> result = cz.exact(cz.models.poisson(y), progressbar=False)
+    >>> print(result.location.idxmax(), round(result.location.max(), 2))  # the likeliest year
+    1892 0.24
+    >>> print(round(result.posterior("rate", regime=0).mean(), 1))
+    3.1
     """
     check_level(level)
     program = _conjugate(model)
@@ -77,6 +87,14 @@ def fraction_sensitivity(model: pm.Model, fractions: Iterable[float] | None = No
 
     The default runs from 2 / n, the least for one change, to 1, which leaves the prior as it was.
     Call ``.plot(logx=True)`` on the result for the curves.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.poisson([4, 6, 3, 7, 5, 4, 1, 2, 0, 1, 3, 0, 1])
+    >>> table = cz.fraction_sensitivity(model, [0.2, 0.5, 1])
+    >>> table[1].round(2).tolist()  # the probability of one change
+    [0.98, 0.9, 0.5]
     """
     program = _conjugate(model)
     if fractions is None:

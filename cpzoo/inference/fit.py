@@ -78,6 +78,16 @@ def fit(
     DataTree, or InferenceData with PyMC 5
         If the latent paths of all draws would exceed 400 MB, they are left out of ``posterior``,
         and the group ``thinned_posterior`` holds every variable at evenly spaced draws.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.poisson(y), draws=500, random_seed=1, progressbar=False)
+    >>> dict(idata.posterior["rate"].sizes)
+    {'chain': 4, 'draw': 500, 'regime': 2}
+    >>> idata.posterior["rate"].mean(["chain", "draw"]).round().values.tolist()  # by regime
+    [3.0, 1.0]
     """
     model = check_request(model, method)
     check_counts(draws=draws, tune=tune, chains=chains, cores=cores, thin=thin)

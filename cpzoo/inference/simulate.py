@@ -52,7 +52,13 @@ def simulate(
 
     Examples
     --------
-    >>> simulate("latent_poisson", n=200, changepoints=[80], beta=[[1], [2]], alpha=0.5, tau=20)
+    >>> import cpzoo as cz
+    >>> y = cz.simulate("poisson", n=2000, changepoints=[800], rate=[2, 5], random_seed=1)
+    >>> print(round(y.iloc[:800].mean()), round(y.iloc[800:].mean()))
+    2 5
+    >>> truth = {"changepoints": [80], "beta": [[1], [2]], "alpha": 0.5, "tau": 20}
+    >>> cz.simulate("latent_poisson", truth, n=200, random_seed=1).shape
+    (200,)
     """
     values = {**(parameters or {}), **values}
     if not isinstance(model, pm.Model):

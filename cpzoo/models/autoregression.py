@@ -79,6 +79,14 @@ def autoregression(
     priors : dict, optional
         PyMC distributions for "beta", "phi" and "sigma". They are not conjugate, so the model is
         then sampled by step methods.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("real_interest")["rate"]
+    >>> result = cz.exact(cz.models.autoregression(y, order=0, changepoints=2), progressbar=False)
+    >>> result.segments["data_mean"].round(1).tolist()
+    [1.4, -1.8, 5.6]
     """
     y = check_scale(as_numbers(y))
     require_observations(y, 3)

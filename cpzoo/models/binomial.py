@@ -45,6 +45,14 @@ def binomial(
         As for `poisson`.
     priors : dict, optional
         A PyMC distribution for "p". One Beta for all regimes keeps the answer exact.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.binomial([2, 3, 1, 2, 9, 11, 10, 8], trials=20)
+    >>> result = cz.exact(model, progressbar=False)
+    >>> result.changepoints["m"].tolist(), result.segments["p"].round(2).tolist()
+    ([4], [0.11, 0.46])
     """
     y = as_counts(y)
     require_observations(y, 2)

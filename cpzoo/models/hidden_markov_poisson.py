@@ -56,6 +56,14 @@ def hidden_markov_poisson(
     priors : dict, optional
         PyMC distributions for "rate" and "stay". A Gamma and a Beta, each the same for all
         regimes, keep the answer exact.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> result = cz.exact(cz.models.hidden_markov_poisson(y, changepoints=1), progressbar=False)
+    >>> result.segments["rate"].round(1).tolist()
+    [3.1, 0.9]
     """
     y = as_counts(y)
     require_observations(y, 2)

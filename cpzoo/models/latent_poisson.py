@@ -75,6 +75,14 @@ def latent_poisson(
     priors : dict, optional
         PyMC distributions for "beta", "alpha" and "tau". A Normal, a TruncatedNormal or Uniform,
         and a Gamma keep the compiled sampler. A prior is truncated to its parameter's range.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.latent_poisson(y), random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).segments["data_mean"].round().tolist()
+    [3.0, 1.0]
     """
     y = as_counts(y, largest=LARGEST_COUNT)
     require_observations(y, 4)

@@ -60,6 +60,14 @@ def multipath_poisson(
     priors : dict, optional
         "theta" (Gamma) is the prior of the inverse mean of each regime's exponential rates, and
         "timing" (Dirichlet) replaces ``concentration``. Giving "rate" (Gamma) removes theta.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.multipath_poisson(cz.datasets.load("hus"))
+    >>> summary = cz.summarize(cz.fit(model, random_seed=1, progressbar=False))
+    >>> summary.path_location.idxmax().to_dict()
+    {'newcastle': 1985, 'birmingham': 1981}
     """
     y = as_path_counts(y)
     weights, n = as_path_exposure(exposure, y), len(y)

@@ -41,6 +41,15 @@ def negative_binomial(
     priors : dict, optional
         PyMC distributions for "beta" and for "dispersion", which all regimes share. A Normal and
         a LogNormal keep the compiled sampler.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("hus")["birmingham"]
+    >>> model = cz.models.negative_binomial(y, changepoints=(0, 1))
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).changepoints["first_after"].tolist()
+    [1981]
     """
     y = as_counts(y, largest=LARGEST_DISPERSED_COUNT)
     require_observations(y, 4)

@@ -63,6 +63,15 @@ def ordinal_probit(
     priors : dict, optional
         PyMC distributions for "jump" and "log_gap", the log distance between neighbouring
         cutpoints. Normals keep the compiled sampler.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = [0, 1, 0, 0] * 5 + [3, 2, 3, 3] * 5
+    >>> model = cz.models.ordinal_probit(y, changepoints=(0, 1))
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).changepoints["m"].tolist()
+    [20]
     """
     codes, levels = as_categories(y, categories)
     require_observations(codes, 3)

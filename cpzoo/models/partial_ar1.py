@@ -33,6 +33,14 @@ def partial_ar1(
     """The process of `partial_latent_poisson` without its counts.
 
     The arguments are the same.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> latent = [0.1, -0.1, None, 0.2, -0.1] * 4 + [4, -3, None, -5, 3] * 4
+    >>> idata = cz.fit(cz.models.partial_ar1(latent, vary="tau"), random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).changepoints["m"].tolist()
+    [20]
     """
     latent = as_numbers(latent, "latent")
     centre, defaults = process_defaults(latent, centre)

@@ -68,6 +68,16 @@ def partial_latent_poisson(
         they cannot be told from a series centred there.
     priors : dict, optional
         As for `latent_poisson`, and "omega", for which a Normal keeps the compiled sampler.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = [3, 1, 2, 4, 2] * 4 + [14, 9, 12, 17, 11] * 4
+    >>> latent = [0.3, -0.4, None, 0.5, -0.1] * 8
+    >>> model = cz.models.partial_latent_poisson(y, latent, vary="intercept")
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).changepoints["m"].tolist()
+    [20]
     """
     y = as_counts(y, largest=LARGEST_COUNT)
     require_observations(y, 4)

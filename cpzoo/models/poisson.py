@@ -50,6 +50,14 @@ def poisson(
         Makes the prior on the number Poisson with this mean, instead of uniform.
     priors : dict, optional
         A PyMC distribution for "rate". One Gamma for all regimes keeps the answer exact.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> result = cz.exact(cz.models.poisson(y), progressbar=False)
+    >>> result.changepoints["first_after"].tolist(), result.segments["rate"].round(1).tolist()
+    ([1892], [3.1, 0.9])
     """
     y = as_counts(y)
     require_observations(y, 2)

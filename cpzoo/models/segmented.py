@@ -149,6 +149,15 @@ def segmented(
     groups : series, optional
         Each row's subject. Each has its own line and its own step or bend, or none, drawn around
         the population's. Without ``along``, the labels of y say where its rows lie.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("nile")["flow"]
+    >>> model = cz.models.segmented(y, vary="level", likelihood="student_t")
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> cz.summarize(idata).changepoints["first_after"].tolist()
+    [1899]
     """
     if groups is not None:
         refuse_with_groups(seasonal=seasonal, order=order, ranks=ranks, resolution=resolution)

@@ -53,6 +53,16 @@ def plot(
     counterfactual : bool
         Add to the "fit" panel what the model would have expected had nothing changed. With
         known dates that is always drawn, and is without the effects at those alone.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> result = cz.exact(cz.models.poisson(y), progressbar=False)
+    >>> figure = cz.plot(result, ["fit", "location"])
+    >>> len(figure.axes)
+    2
+    >>> figure.savefig("coal.png")
     """
     if isinstance(result, Forecast):
         return fans(result, ax)

@@ -42,7 +42,18 @@ def _replicates(
 
 
 def rmse(result: Result | Summary, where: np.ndarray | bool = True) -> float:
-    """Root mean square difference between the observations and their fitted means."""
+    """Root mean square difference between the observations and their fitted means.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.poisson(y), random_seed=1, progressbar=False)
+    >>> round(cz.rmse(idata), 1)
+    1.2
+    >>> round(cz.rmse(idata, where=y.index >= 1900), 1)
+    1.0
+    """
     return float(np.sqrt(np.mean(_replicates(result, where)[0] ** 2)))
 
 
@@ -51,6 +62,14 @@ def pmcc(result: Result | Summary, where: np.ndarray | bool = True) -> PMCC:
 
     It adds the squared errors of the replicates' means to their variances. Both are exact given
     each draw, so no replicate is simulated.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> score = cz.pmcc(cz.fit(cz.models.poisson(y), random_seed=1, progressbar=False))
+    >>> [round(part, -1) for part in (score.total, score.fit, score.penalty)]
+    [370.0, 170.0, 200.0]
     """
     errors, variances = _replicates(result, where)
     fit, penalty = float(np.sum(errors**2)), float(variances.sum())

@@ -142,6 +142,16 @@ def geweke(result: Result, first: float = 0.1, last: float = 0.5) -> pd.DataFram
     """Geweke's (1992) test that each chain's first part has the same mean as its last.
 
     It covers the number of changes and every parameter that has no regime. Constants are left out.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.autoregression(cz.datasets.load("nile")["flow"], order=0)
+    >>> table = cz.geweke(cz.fit(model, chains=2, random_seed=1, progressbar=False))
+    >>> table.index.tolist()
+    [('n_changepoints', 0), ('n_changepoints', 1)]
+    >>> bool((table["z"].abs() < 5).all())  # no chain drifts
+    True
     """
     if not (first > 0 and last > 0 and first + last <= 1):
         raise ValueError(

@@ -80,6 +80,14 @@ def forecast(
     model : pm.Model, optional
         Your own model, if the result is from one. ``covariates`` then gives the future values of
         its `pm.Data` by name. Data that are constant, rise evenly or repeat exactly are continued.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.poisson(y), random_seed=1, progressbar=False)
+    >>> cz.forecast(idata, 3, random_seed=1).table()["mean"].round().to_dict()
+    {1963: 1.0, 1964: 1.0, 1965: 1.0}
     """
     posterior, rng = Posterior(idata, model), np.random.default_rng(random_seed)
     sizes = {"exposure": exposure, "trials": trials}

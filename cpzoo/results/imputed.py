@@ -9,7 +9,17 @@ from cpzoo.results.report import check_level
 
 
 def imputed(result: Result, *, level: float = 0.95) -> pd.DataFrame:
-    """The latent value at each time: ``mean``, ``sd``, ``lower``, ``upper`` and ``observed``."""
+    """The latent value at each time: ``mean``, ``sd``, ``lower``, ``upper`` and ``observed``.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.partial_ar1([0.3, 0.8, None, 0.9, 0.1, -0.4, None, -0.7, -0.2, 0.1])
+    >>> table = cz.imputed(cz.fit(model, random_seed=1, progressbar=False))
+    >>> gaps = table[~table["observed"]]
+    >>> (gaps["mean"] > 0).to_dict()  # each follows its neighbours
+    {2: True, 6: False}
+    """
     check_level(level)
     posterior = Posterior(result)
     paths = posterior.sample().get("latent")

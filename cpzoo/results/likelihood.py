@@ -54,6 +54,15 @@ def with_log_likelihood(result: Result, *, model: pm.Model | None = None) -> Res
     fewer draws.
 
     For your own model it is PyMC's log likelihood, and needs ``model`` unless the result has one.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> result = cz.exact(cz.models.poisson(y), progressbar=False)
+    >>> idata = cz.with_log_likelihood(result.draw(500, random_seed=1))
+    >>> dict(idata.log_likelihood["y"].sizes)
+    {'chain': 4, 'draw': 500, 'time': 112}
     """
     posterior = Posterior(result, model)
     groups = groups_of(posterior.idata)

@@ -22,6 +22,14 @@ def mask_unused(idata: Result | Summary, *, model: pm.Model | None = None) -> Re
     idata : result of `cpzoo.fit` or `pm.sample`, or a Summary
     model : pm.Model, optional
         Your own model, if `pm.sample` made the result.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> model = cz.models.poisson([4, 6, 3, 7, 5, 4, 2, 3, 4, 2])
+    >>> masked = cz.mask_unused(cz.fit(model, random_seed=1, progressbar=False))
+    >>> masked.posterior["rate"].isnull().any(["chain", "draw"]).values.tolist()  # by regime
+    [False, True]
     """
     posterior = Posterior(idata, model)
     masked = _zoo(posterior) if posterior.family else _own(posterior)

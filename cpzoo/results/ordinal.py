@@ -21,6 +21,15 @@ def non_maximum_suppression(
 
     The paper uses ``window=30``. The default is 3% of the series, which is that at n = 1,000.
     Unlike the paper's rule, this one also looks within a window of either end.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = [0, 1, 0, 0] * 5 + [3, 2, 3, 3] * 5
+    >>> model = cz.models.ordinal_probit(y, changepoints=(0, 1))
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> cz.non_maximum_suppression(idata, window=5, threshold=0.3)
+    [20]
     """
     inclusion = summarize(result).location.to_numpy()
     window = max(1, round(0.03 * (len(inclusion) + 1))) if window is None else window
@@ -59,6 +68,18 @@ def segment_medians(
 
     A segment's draws are the levels at all of its times, whatever the number of changes.
     ``changepoints`` are by default those that `cpzoo.summarize` reports.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = [0, 1, 0, 0] * 5 + [3, 2, 3, 3] * 5
+    >>> model = cz.models.ordinal_probit(y, changepoints=(0, 1))
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> medians = cz.segment_medians(idata)["median"]
+    >>> medians.index.tolist()
+    ['level[0]', 'level[1]', 'cutpoints[1|2]', 'cutpoints[2|3]']
+    >>> print(medians["level[0]"] < medians["level[1]"])
+    True
     """
     check_level(level)
     posterior = _ordinal(result)
@@ -83,7 +104,18 @@ def segment_medians(
 
 
 def category_probabilities(result: Result) -> pd.DataFrame:
-    """The posterior mean probability of each category (columns) at each time (rows)."""
+    """The posterior mean probability of each category (columns) at each time (rows).
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = [0, 1, 0, 0] * 5 + [3, 2, 3, 3] * 5
+    >>> model = cz.models.ordinal_probit(y, changepoints=(0, 1))
+    >>> idata = cz.fit(model, random_seed=1, progressbar=False)
+    >>> table = cz.category_probabilities(idata)
+    >>> table.idxmax(axis=1).iloc[[0, -1]].tolist()  # the likeliest category, first and last
+    ['0', '3']
+    """
     posterior = _ordinal(result)
     draws, y = posterior.sample(), posterior.y
     shares = np.moveaxis(category_shares(draws), -1, 0)

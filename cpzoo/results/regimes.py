@@ -18,6 +18,15 @@ def regime_probabilities(
 
     For Chib's model these are Rao-Blackwellized: they average exact probabilities given each
     draw's parameters, which is far less noisy than counting.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.poisson(y), random_seed=1, progressbar=False)
+    >>> table = cz.regime_probabilities(idata)
+    >>> table.loc[[1880, 1900]].idxmax(axis=1).to_dict()  # the likeliest regime
+    {1880: 0, 1900: 1}
     """
     posterior = Posterior(result, model)
     y, family = posterior.y, posterior.family

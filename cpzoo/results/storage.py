@@ -33,6 +33,14 @@ def save(
     A summary comes back from ``cz.summarize(cz.load(path))`` as it was. The file is replaced only
     once the new one is complete. If `pm.sample` made the result from your own model, pass that
     too, so that the file can be plotted and compared without it.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("nile")["flow"]
+    >>> cz.save(cz.detect(y, random_seed=1, progressbar=False), "nile.nc")
+    >>> cz.summarize(cz.load("nile.nc")).changepoints["first_after"].tolist()
+    [1899]
     """
     if not (isinstance(idata, Summary) or groups_of(idata)):
         raise ValueError(
@@ -49,7 +57,17 @@ def save(
 
 
 def load(path: str | os.PathLike) -> Result:
-    """Read a result written by `save`, wholly into memory."""
+    """Read a result written by `save`, wholly into memory.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("coal")["disasters"]
+    >>> idata = cz.fit(cz.models.poisson(y), draws=500, random_seed=1, progressbar=False)
+    >>> cz.save(idata, "coal.nc")
+    >>> dict(cz.load("coal.nc").posterior["rate"].sizes)
+    {'chain': 4, 'draw': 500, 'regime': 2}
+    """
     attrs, groups = read_file(path)
     if MONITOR in attrs:
         raise ValueError(f"{path} holds a monitor; open it with cz.Monitor.load.")

@@ -45,6 +45,15 @@ def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = No
     model : pm.Model, optional
         Your own model, if `pm.sample` made the result. Without it, the changepoints and the
         regimes are recognized by their shapes, and an error says if that is not enough.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> y = cz.datasets.load("nile")["flow"]
+    >>> idata = cz.fit(cz.models.autoregression(y, order=0), random_seed=1, progressbar=False)
+    >>> summary = cz.summarize(idata)
+    >>> summary.changepoints[["m", "last_before", "first_after"]].to_dict("records")
+    [{'m': 28, 'last_before': 1898, 'first_after': 1899}]
     """
     report.check_level(level)
     given = idata if isinstance(idata, Summary) else stored_answer(idata)

@@ -25,6 +25,14 @@ class AR1Gibbs(MetropolisStep):
     ----------
     vars : list of variables, optional
         The alpha or tau, or both, of the model's `SwitchingAR1`; by default both.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.latent_poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.AR1Gibbs()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['alpha', 'tau']
     """
 
     name = "ar1_gibbs"

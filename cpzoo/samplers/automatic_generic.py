@@ -21,6 +21,14 @@ class AutomaticGeneric(ProgramMetropolis):
     ----------
     most_at_once, omega
         A move touches 1 + Binomial(most_at_once - 1, omega) changes; the paper's M and omega.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.ordinal_probit([0, 1, 0, 0, 2, 1, 2, 2], expected_changes=1) as model:
+    ...     step = cz.samplers.AutomaticGeneric()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints', 'jump', 'log_gap']
     """
 
     name = "automatic_generic"

@@ -47,6 +47,14 @@ class BirthDeathMove(MetropolisStep):
     score : "evidence" or "bic"
         For `cpzoo.models.autoregression`: the exact evidence, or the draft's exp(-BIC / 2). The
         second is an approximation, and its draws are not from the model's posterior.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.BirthDeathMove(window=2)
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints', 'rate']
     """
 
     name = "birth_death_move"

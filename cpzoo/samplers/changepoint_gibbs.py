@@ -23,6 +23,14 @@ class ChangepointGibbs(MetropolisStep):
     max_candidates : int
         With more positions than this, the draw is among a random, evenly spaced set of them
         that includes the present one. That is still exact, and keeps a step linear in n.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.ChangepointGibbs()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints']
     """
 
     name = "changepoint_gibbs"

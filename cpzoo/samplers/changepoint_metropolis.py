@@ -27,6 +27,14 @@ class ChangepointMetropolis(MetropolisStep):
     switch : bool
         Where the number of changes is unknown, also propose switching the last one on or off.
         Turn this off only beside another step that changes the number.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.ChangepointMetropolis(p_local=0.8)
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints']
     """
 
     name = "changepoint_metropolis"

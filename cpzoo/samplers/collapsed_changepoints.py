@@ -18,6 +18,14 @@ class CollapsedChangepoints(ProgramMetropolis):
     The draw uses the recursion of Fearnhead, "Exact and efficient Bayesian inference for multiple
     changepoint problems", and ignores the present state. For one of the zoo's conjugate models it
     is always accepted; if the model was altered, it is an independence proposal.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.CollapsedChangepoints()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints', 'rate']
     """
 
     name = "collapsed_changepoints"

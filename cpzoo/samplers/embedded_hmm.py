@@ -65,6 +65,14 @@ class EmbeddedHMM(JointStep):
     ----------
     tied : bool
         Whether a term such as a constraint ties the regimes together. Some draws are then rejected.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.EmbeddedHMM()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints', 'rate']
     """
 
     name = "embedded_hmm"

@@ -30,6 +30,14 @@ class ForwardBackward(MetropolisStep):
     stay : tensor, optional
         Each regime's probability of lasting another step, the last regime excepted. By default
         the variable named "stay", and without one, equal probabilities.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.hidden_markov_poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.ForwardBackward()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints']
     """
 
     name = "forward_backward"

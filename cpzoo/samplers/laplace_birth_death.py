@@ -109,6 +109,14 @@ class LaplaceBirthDeath(JointStep):
     ----------
     refitted : list of variables
         The parameters that follow the changes. They need a step of their own as well.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.LaplaceBirthDeath()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints']
     """
 
     name = "laplace_birth_death"

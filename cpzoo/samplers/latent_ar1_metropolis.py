@@ -23,6 +23,14 @@ class LatentAR1Metropolis(MetropolisStep):
     ----------
     vars : variable, optional
         A `SwitchingAR1` variable, or the unobserved part of one; by default the model's only one.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.latent_poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.LatentAR1Metropolis()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['latent']
     """
 
     name = "latent_ar1_metropolis"

@@ -18,6 +18,14 @@ class LatentBlockMetropolis(LatentAR1Metropolis):
     ----------
     vars : variable, optional
         A `SwitchingAR1` variable; by default the model's only one.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.latent_poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.LatentBlockMetropolis()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['latent']
     """
 
     name = "latent_block_metropolis"

@@ -31,6 +31,14 @@ class MomentMatchedSwitch(MetropolisStep):
         `Changepoints` and every variable whose first dimension is named "regime".
     scale : float
         Where the scales start.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.MomentMatchedSwitch()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints']
     """
 
     name = "moment_matched_switch"

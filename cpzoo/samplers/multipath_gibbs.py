@@ -20,6 +20,14 @@ class MultipathGibbs(CompiledSweep):
     ----------
     collapsed : bool
         Integrate out the rates and the timing, which mixes far better at a small concentration.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.multipath_poisson(cz.datasets.load("hus")) as model:
+    ...     step = cz.samplers.MultipathGibbs(collapsed=True)
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['changepoints', 'rate', 'theta', 'timing']
     """
 
     name = "multipath_gibbs"

@@ -66,6 +66,17 @@ def steps(
     target_accept : float, optional
         As for `pm.NUTS`. In your own model, it also gives NUTS the parameters that the regimes
         share, which are otherwise slice sampled if they are few.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import cpzoo as cz
+    >>> with pm.Model() as model:
+    ...     m = cz.distributions.Changepoints("changepoints", 6, (0, 1))
+    ...     rate = cz.distributions.by_regime(pm.Exponential("rate", 0.2, shape=2), m, 6)
+    ...     y = pm.Poisson("y", rate, observed=[4, 6, 5, 1, 0, 1])
+    >>> [type(step).__name__ for step in cz.samplers.steps(model)]  # for pm.sample(step=...)
+    ['EmbeddedHMM', 'AdaptiveSlice']
     """
     model = check_request(model, method)
     for_nuts = _for_nuts(model, [nuts] if isinstance(nuts, str) else list(nuts))

@@ -24,6 +24,14 @@ class RegimeRandomWalk(MetropolisStep):
     vars : list of variables, optional
         Continuous variables; by default those whose first dimension is named "regime".
         Any other variable is taken to span the whole series.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> with cz.models.poisson([4, 6, 5, 7, 1, 0, 2, 1]) as model:
+    ...     step = cz.samplers.RegimeRandomWalk()
+    >>> sorted(model.values_to_rvs[value].name for value in step.vars)  # what it samples
+    ['rate']
     """
 
     name = "regime_random_walk"

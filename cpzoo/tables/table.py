@@ -308,7 +308,7 @@ def read_table(
     units: bool = False,
     **options: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Read a file as the ``cpzoo`` command does, indexed by time.
+    r"""Read a file as the ``cpzoo`` command does, indexed by time.
 
     The options are the command's: ``time``, ``time_format``, ``dayfirst``, ``decimal``,
     ``encoding``, ``sheet``, ``duplicates``, ``count_per``, ``header_line``, ``missing``, ``zero``
@@ -316,6 +316,14 @@ def read_table(
     ``stack=True``, a grid with a row for each year and a column for each month or quarter becomes
     one series, as the command makes it. With ``units=True``, cells such as ``845 ms`` become
     numbers, as they do there too.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import cpzoo as cz
+    >>> _ = Path("sales.csv").write_text("year;sales\n2021;1,5\n2022;2,25\n2023;4,0\n")
+    >>> cz.data.read_table("sales.csv")["sales"].to_dict()
+    {2021: 1.5, 2022: 2.25, 2023: 4.0}
     """
     if unknown := set(options) - set(Reading.__annotations__):
         raise TypeError(f"read_table has no argument {min(unknown)!r}.")
