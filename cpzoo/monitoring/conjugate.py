@@ -23,6 +23,12 @@ from cpzoo.programs.streams import RegressionStream, Stream
 _LATEST, _OLDER = (64, 256), 64
 #: The prior is checked after so many values, and also 4, 8, 16 and so on after an alarm.
 _CHECK_EVERY = 2048
+#: Release 0.2 named a saved stream only by what it takes.
+_BY_ARGUMENT = {
+    "exposure": "PoissonStream",
+    "trials": "BinomialStream",
+    "covariates": "RegressionStream",
+}
 
 
 @dataclass
@@ -138,19 +144,18 @@ class Conjugate:
         starts = self.starts[:, int(self.scalars[NEWEST]) :]
         table = {"starts": (("entry", "start"), starts), "scalars": ("scalar", self.scalars)}
         return {
-            "filter": xr.Dataset(
-                table, {"time": labels}, {**self.settings._asdict(), "follows": 1}
-            ),
+            "filter": xr.Dataset(table, {"time": labels}, self.settings._asdict()),
             "stream": xr.Dataset(
                 {name: ([f"{name}_dim"] * each.ndim, each) for name, each in stream.items()},
-                attrs={"takes": self.stream.takes},
+                attrs={"takes": self.stream.takes, "kind": type(self.stream).__name__},
             ),
         }
 
     @staticmethod
     def from_groups(groups: dict[str, xr.Dataset]) -> "Conjugate":
         table, stored = groups["filter"], groups["stream"]
-        kind = {each.takes: each for each in Stream.__subclasses__()}[stored.attrs["takes"]]
+        name = stored.attrs.get("kind") or _BY_ARGUMENT[stored.attrs["takes"]]
+        kind = {each.__name__: each for each in Stream.__subclasses__()}[name]
         stream = kind(**{str(k): v.to_numpy() if v.ndim else v.item() for k, v in stored.items()})
         settings = Settings._make(table.attrs[name].item() for name in Settings._fields)
         kept, scalars = table["starts"].to_numpy(), table["scalars"].to_numpy().copy()
@@ -158,6 +163,6 @@ class Conjugate:
         scalars[NEWEST] = newest = starts.shape[1] - kept.shape[1]
         starts[:, max(newest, 1) :] = kept
         found = Conjugate(stream, settings, starts, scalars, stream.score())
-        if not table.attrs.get("follows"):  # it was saved by a release in which it could go deaf
+        if "kind" not in stored.attrs:  # it was saved by a release in which it could go deaf
             found._follow()
         return found

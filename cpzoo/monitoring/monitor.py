@@ -77,6 +77,15 @@ def monitor(
         Raise an alarm only for such a change of level or slope.
     min_effect : float, optional
         The smallest relative change that raises one, so 0.05 is 5%. Small steps add up.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> front = cz.datasets.load("seatbelts")["front"]
+    >>> watch = cz.monitor(front[:"1982-12"])
+    >>> table = watch.update(front["1983-01":])
+    >>> print(watch.alarms["since"].iloc[0].date(), watch.alarms["kind"].iloc[0])
+    1983-02-01 level
     """
     settings = settings_of(threshold, window, hazard, direction, min_effect)
     pymc = sys.modules.get("pymc")  # a model cannot exist unless it has been imported
