@@ -108,7 +108,7 @@ class Columns:
         if limits.is_open and "level" in (self.vary or ["level"]):
             question = question.without_stuck_runs(limits.min_segment)
         question.may_profile, question.resolution = False, _resolution(question)
-        question.vary = self._kinds_of(question)
+        question.vary, question.degrees = self._kinds_of(question), priors.COLUMN_DEGREES
         group = Group(_noise_for(question, design_of(question, Group(candidates.VALUES))))
         if not group.kinds(question):  # nothing that was named can change in it
             question.vary = ["level"]

@@ -107,8 +107,8 @@ def detect(
         Days that may stand apart, or a country's code in the package holidays, such as "US". Those
         that keep their date or their weekday are learned without it.
     min_effect : float, optional
-        The smallest relative change worth reporting, so 0.05 is 5%. By default a change of level
-        is left out only if it is under a tenth both of the largest one and of the data's range.
+        The smallest relative change worth reporting, so 0.05 is 5%. By default a change is left
+        out if it would hardly show on a plot, as when it is under a tenth of the largest.
     direction : "up" or "down", optional
         Count and report only such changes of the level or the slope.
     min_segment : int, optional

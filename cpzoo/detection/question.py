@@ -98,6 +98,7 @@ class Question:
     #: Whether a trend may stand in for its changes, and whether its season may be a profile, which
     #: is a covariate that no other series could share.
     may_trend = may_profile = True
+    degrees = priors.DEGREES
 
     def __init__(
         self,

@@ -57,7 +57,7 @@ def _trend(question: Question, group: Group) -> Iterator[Term]:
         yield Drift(*cosine_columns(share, group.drift), {group.drift: priors.DRIFT})
     degrees = (0, 1) if group.kinds(question, has_line=False) else (1,)
     if question.may_trend:
-        yield Slope(times, {degree: priors.DEGREES[degree] for degree in degrees})
+        yield Slope(times, {degree: question.degrees[degree] for degree in degrees})
 
 
 def _seasons(question: Question, kinds: list[str]) -> Iterator[Term]:

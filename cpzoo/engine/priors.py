@@ -66,6 +66,9 @@ CHANGE_ODDS, FURTHER_CHANGE_ODDS = 0.7, 0.5
 FURTHER_CHANGE_POWER = 1.5
 
 # Where several columns share their changes:
+#: The probability that a column has no trend, and a line. Each column may have one of its own, so
+#: that is rarer than in a lone series.
+COLUMN_DEGREES = {0: 0.82, 1: 0.15}
 #: The probabilities that a change touches each further column: none, a half, most or all. Those
 #: below a half are added in steps of the second number, down to one column in all.
 SHARES, SHARE_STEP = (0.0, 0.5, 0.85, 1.0), 4
