@@ -16,6 +16,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--share", metavar="K/N", help="Run every Nth selected test, from the Kth.")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if share := config.getoption("--share"):
+        first, step = map(int, share.split("/"))
+        items[:] = items[first % step :: step]
+
+
 @pytest.fixture(scope="session")
 def coal():
     return cz.datasets.load("coal")["disasters"]

@@ -1,28 +1,53 @@
-"""The manual's examples run, its models are the tested ones, and its reference is complete."""
+"""The manual's examples print what it shows, its models are the tested ones, and its reference is complete."""
 
 import re
 
 import pytest
 
 import cpzoo as cz
-from docs import examples
+from docs import examples, staleness
 
 ROOT = examples.ROOT
 PAGES = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in examples.pages()}
+RUNS = r"```python|```console\n\$ cpzoo"
 
 
 @pytest.mark.filterwarnings("default::cpzoo.CpzooWarning")
-@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])
+@pytest.mark.parametrize("page", [k for k, text in PAGES.items() if re.search(RUNS, text)])
 @pytest.mark.thorough
-def test_the_examples_run_and_show_a_result(page, tmp_path, monkeypatch):
+def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    fresh = examples.with_python_results(PAGES[page], ROOT / page, tmp_path)
-    for text in (fresh, PAGES[page]):
-        results = re.findall(r"<!-- result.*? -->(.*?)<!-- end -->", text, re.DOTALL)
-        assert results
-        assert all(result.strip() for result in results)
+
+    def rerun(text):
+        return examples.with_python_results(
+            examples.with_command_output(text), ROOT / page, tmp_path
+        )
+
+    assert staleness.stale(PAGES[page], rerun) == []
+    assert all(map(str.strip, re.findall(r"<!-- result.*? -->(.*?)<!-- end", PAGES[page], re.S)))
     drawn = {image.name for image in tmp_path.glob("*.png")}
     assert drawn <= {image.name for image in (ROOT / "docs/images").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_stale"),
+    [
+        ("fell in 1892, with a probability of 0.83", False),
+        ("fell in 1892, with a probability of 0.86", False),
+        ("fell in 1892, with a probability of 0.60", True),
+        ("fell in 1895, with a probability of 0.81", True),
+        ("rose in 1892, with a probability of 0.81", True),
+        ("fell in 1892", True),
+    ],
+)
+def test_a_page_is_stale_if_it_is_beyond_what_other_seeds_print(shown, is_stale):
+    def page(seed, output):
+        return f"random_seed={seed}\n<!-- result -->\n{output}\n<!-- end -->"
+
+    def rerun(text):
+        return page(text[12], f"fell in 1892, with a probability of 0.8{text[12]}")
+
+    assert bool(staleness.stale(page(1, shown), rerun)) == is_stale
 
 
 def test_the_guide_shows_the_gallerys_models_as_they_are():
