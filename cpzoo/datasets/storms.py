@@ -34,11 +34,20 @@ def one_row_per_storm(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_hurdat2(path: str | os.PathLike) -> pd.DataFrame:
-    """Read NOAA's HURDAT2 text file into one row per storm, in the file's order.
+    r"""Read NOAA's HURDAT2 text file into one row per storm, in the file's order.
 
     The columns are ``name``, ``year``, ``first_date``, ``peak_wind_kt``, ``any_wind_missing`` and
     ``category``: the Saffir-Simpson category of the highest wind in any record, 0 below hurricane
     force, and NaN if no wind is known. The index is the storm's identifier.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import cpzoo as cz
+    >>> text = "AL092011, IRENE, 1,\n20110824, 1200, , HU, 22.7N, 74.3W, 105, 957,\n"
+    >>> _ = Path("hurdat2.txt").write_text(text)
+    >>> cz.data.read_hurdat2("hurdat2.txt")[["name", "year", "category"]].to_dict("index")
+    {'AL092011': {'name': 'IRENE', 'year': 2011, 'category': 3}}
     """
     records, storm, expected = [], ("", ""), 0
     for number, line in enumerate(decode(Path(path).read_bytes())[0].split("\n"), start=1):

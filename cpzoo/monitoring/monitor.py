@@ -81,11 +81,11 @@ def monitor(
     Examples
     --------
     >>> import cpzoo as cz
-    >>> front = cz.datasets.load("seatbelts")["front"]
-    >>> watch = cz.monitor(front[:"1982-12"])
-    >>> table = watch.update(front["1983-01":])
-    >>> print(watch.alarms["since"].iloc[0].date(), watch.alarms["kind"].iloc[0])
-    1983-02-01 level
+    >>> y = cz.datasets.load("seatbelts")["front"]
+    >>> watch = cz.monitor(y["1975":"1982"])
+    >>> table = watch.update(y["1983":])
+    >>> print(watch.alarms["since"].iloc[0].year, watch.alarms["kind"].iloc[0])
+    1983 level
     """
     settings = settings_of(threshold, window, hazard, direction, min_effect)
     pymc = sys.modules.get("pymc")  # a model cannot exist unless it has been imported

@@ -33,8 +33,8 @@ _AGREEING = 0.05
 def summarize(idata: Result, *, level: float = 0.95, model: pm.Model | None = None) -> Summary:
     """Say whether the series changed, when, and how sure that is.
 
-    The regimes' estimates use only the draws that have the reported number of changes, so no
-    switched-off regime enters them.
+    The regimes' estimates use the draws that have the reported number of changes, or else each
+    draw's regime at that time, so no switched-off regime enters them.
 
     Parameters
     ----------
