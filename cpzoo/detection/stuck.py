@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpzoo.arrays import median
+from cpzoo.arrays import median, quantiles
 from cpzoo.engine.priors import STUCK_ODDS, short_term_variance
 from cpzoo.engine.terms.base import Effect
 
@@ -33,11 +33,14 @@ def stuck_runs(y: np.ndarray, shortest: int) -> list[Run]:
     starts = np.flatnonzero(np.diff(values, prepend=np.nan))
     lengths, found = np.diff(starts, append=n), []
     repeats = np.sum(lengths > 1) / (len(lengths) + 1)
-    bar = np.log(n**2 / STUCK_ODDS)
-    is_long = (lengths >= shortest) & (-(lengths - 1) * np.log(repeats + 1e-300) / 2 > bar)
+    low, high = quantiles(values[starts], [0.05, 0.95])
+    is_far = (np.abs(values[starts] - (low + high) / 2) > 1.5 * (high - low)) & (lengths > 2)
+    # A value far from all the others is no accident of rounding, and has said where the run is.
+    bars = np.log(np.where(is_far, 1, n**2) / STUCK_ODDS)
+    is_long = (lengths >= shortest) & (-(lengths - 1) * np.log(repeats + 1e-300) / 2 > bars)
     if not 0 < is_long.sum() <= 2 + np.log(n) or n - lengths[is_long].sum() < 2 * _NEIGHBOURS:
         return []
-    for first, length in zip(starts[is_long], lengths[is_long], strict=True):
+    for first, length, bar in zip(starts[is_long], lengths[is_long], bars[is_long], strict=True):
         others = lengths[~is_long & (values[starts] == values[first])]
         chance = max(
             repeats, others.sum() / lengths[~is_long].sum(), (others - 1).sum() / (others.sum() + 3)

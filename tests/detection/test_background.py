@@ -65,6 +65,14 @@ def test_a_ragged_episode_is_a_change_of_level_and_loud_noise_is_not(memory):
     assert found(y) == []
 
 
+@pytest.mark.parametrize("length", [3, 5])
+def test_a_brief_outage_among_rounded_values_is_found(length):
+    y = (25 + lfilter([1], [1, -0.7], np.random.default_rng(1).normal(size=240))).round(2)
+    y[130 : 130 + length] = 0
+    y[[129, 130 + length]] *= 0.6
+    assert found(y) == pytest.approx([130, 130 + length], abs=1)
+
+
 def test_two_clean_steps_close_together_are_no_slide():
     assert found(np.random.default_rng(1).normal(np.repeat([0, 8, 16], [90, 10, 100]))) == [90, 100]
 
