@@ -62,6 +62,13 @@ CATALOGUE = {
         "date",
         "rate",
     ),
+    "indometh": Entry(
+        "Plasma indometacin (mcg/ml) in six subjects, in the eight hours after an injection",
+        "Kwan, Breault, Umbenhauer, McMahon and Duggan (1976); R package datasets",
+        "hours",
+        "concentration",
+        path="subject",
+    ),
     "claims": Entry(
         "Monthly wage-loss claimants with cuts in British Columbia, 1985-1994",
         "Freeland (1998); Freeland and McCabe (2004); R package coconots",
@@ -109,12 +116,26 @@ CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> {"coal", "nile", "seatbelts"} <= set(cz.datasets.names())
+    True
+    """
     return list(CATALOGUE)
 
 
 def describe(name: str) -> str:
-    """What a data set holds, and whom to credit for it."""
+    """What a data set holds, and whom to credit for it.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> print(cz.datasets.describe("nile"))
+    Yearly flow of the Nile at Aswan, 1871-1970. Source: Cobb (1978); R package datasets.
+    """
     entry = lookup(name)
     return f"{entry.about}. Source: {entry.credit}."
 
@@ -130,7 +151,16 @@ def load(name: str, *, wide: bool = False) -> pd.DataFrame:
     name : str
         One of `names()`.
     wide : bool
-        For ``horse_kicks`` and ``spikes``: one column per path instead of one row per value.
+        For ``horse_kicks``, ``indometh`` and ``spikes``: one column per path or subject instead
+        of one row per value.
+
+    Examples
+    --------
+    >>> import cpzoo as cz
+    >>> cz.datasets.load("coal")["disasters"].head(3).to_dict()
+    {1851: 4, 1852: 5, 1853: 4}
+    >>> cz.datasets.load("horse_kicks", wide=True).shape  # years by corps
+    (20, 14)
     """
     entry = lookup(name)
     if entry.bundled:

@@ -39,6 +39,14 @@ def test_indexes_are_times():
     assert list(kicks.columns[:3]) == ["G", "I", "II"]
 
 
+def test_indometh_has_every_subject_at_the_same_hours():
+    wide = cz.datasets.load("indometh", wide=True)
+    assert list(wide.columns) == [1, 2, 3, 4, 5, 6]
+    assert list(wide.index) == [0.25, 0.5, 0.75, 1, 1.25, 2, 3, 4, 5, 6, 8]
+    assert wide.to_numpy().sum() == pytest.approx(39.06)
+    assert "Kwan" in cz.datasets.describe("indometh")
+
+
 def test_unknown_name_lists_the_choices():
     with pytest.raises(ValueError, match=r"'cole'.*coal"):
         cz.datasets.load("cole")
