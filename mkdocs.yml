@@ -1,26 +1,24 @@
+# Zensical reads this file. Run `python docs/gather.py` first, which fills `docs_dir`.
 site_name: cpzoo
 site_description: Bayesian changepoint models for PyMC
-strict: true
+docs_dir: build/manual
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
 extra_css: [wide.css]
-exclude_docs: |
-  *.py
-  __pycache__/
+# The case studies' formulas.
+extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-mml-chtml.js]
 validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
   - pymdownx.superfences
+  - tables
   - toc: {permalink: true}
 plugins:
   - search
-  # Without `ignore`, it hands the reference page to any pandoc that it finds, and that hangs.
-  - mkdocs-jupyter: {include: ["*.ipynb"], ignore: ["*.md"], ignore_h1_titles: true, cache: false}
   - mkdocstrings:
       handlers:
         python:
@@ -38,19 +36,18 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             filters: ["!^_", "!^(step|start_chain)$"]
-hooks: [docs/notebook_links.py]
 nav:
   - Start: index.md
   - Getting an answer:
       - detect.md
       - columns.md
       - breakpoints.md
+      - monitor.md
       - command.md
       - files.md
       - data.md
       - many-series.md
       - long-series.md
-      - monitor.md
   - Working with models:
       - choosing.md
       - fitting.md
@@ -71,9 +68,24 @@ nav:
       - models/ordinal.md
   - Case studies:
       - case_studies/README.md
+      - case_studies/1_first_changepoint.md
+      - case_studies/2_your_own_model.md
+      - case_studies/3_benefit_claims.md
+      - case_studies/4_power_study.md
+      - case_studies/5_partly_observed.md
+      - case_studies/6_bayes_factors.md
+      - case_studies/7_many_paths.md
+      - case_studies/8_autoregression.md
+      - case_studies/9_cyclones.md
+      - case_studies/10_seat_belts.md
+      - case_studies/11_bend_or_curve.md
+      - case_studies/12_watching_a_metric.md
+      - case_studies/13_shared_change.md
+      - case_studies/14_subjects.md
   - Reference:
       - glossary.md
       - reference.md
+      - upgrading.md
   - Behind the scenes:
       - methods.md
       - papers.md
