@@ -1,4 +1,4 @@
-"""The manual's examples print what it shows, its models are the tested ones, and its reference is complete."""
+"""The manual prints what it shows, its models are the tested ones, and its reference is whole."""
 
 import re
 

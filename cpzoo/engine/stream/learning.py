@@ -131,6 +131,24 @@ def _by_shift(shifts: np.ndarray, squares: np.ndarray, old: np.ndarray) -> np.nd
     return np.exp(found - np.average(found, weights=counts)).clip(1e-4, 1e4)
 
 
+def _weights(squares: np.ndarray, caps: np.ndarray) -> np.ndarray:
+    return np.minimum(1, 2 * caps / (squares + 1e-300))
+
+
+def _variance(track: Track, errors: np.ndarray, caps: np.ndarray) -> tuple[float, float]:
+    """Return the one at which a score's variance is its information, and the values it is worth."""
+    noise, variance = track.noise, track.noise.variance
+    for _ in range(2):
+        squares = errors**2 * noise.variance / variance
+        weights = _weights(squares, caps)
+        total = noise.worth * noise.guess + variance * (weights**2 @ squares)
+        worth = noise.worth + weights.sum()
+        variance = max(total / worth if worth else variance, track.least)
+    if track.likelihood.has_link and variance < track.least * (1 + np.sqrt(4 / max(worth, 1))):
+        variance = track.least  # counts are taken at their word until they clearly vary more
+    return variance, worth
+
+
 def learn(track: Track, now: int, suspect: int) -> None:
     """The values from the time ``suspect`` on teach nothing, or a change could be explained away
     before it is sure. The records are kept in units of the present standard deviation."""
@@ -155,23 +173,15 @@ def learn(track: Track, now: int, suspect: int) -> None:
     caps = _caps(errors[is_old], states[is_old])
     own_caps = caps[1 * (errors > 0), states]
 
-    # The variance is the one at which a score's variance is its information.
-    is_new, variance = times >= noise.since, noise.variance
-    counts = is_new & (times < suspect)
-    for _ in range(2):
-        squares = errors[counts] ** 2 * noise.variance / variance
-        weights = np.minimum(1, 2 * own_caps[counts] / (squares + 1e-300))
-        total = noise.worth * noise.guess + variance * (weights**2 @ squares)
-        worth = noise.worth + weights.sum()
-        variance = max(total / worth if worth else variance, track.least)
-    if track.likelihood.has_link and variance < track.least * (1 + np.sqrt(4 / max(worth, 1))):
-        variance = track.least  # counts are taken at their word until they clearly vary more
+    is_new = times >= noise.since
+    is_used = is_new & (times < suspect)
+    variance, worth = _variance(track, errors[is_used], own_caps[is_used])
     factor = np.sqrt(noise.variance / variance)
     track.records[times[is_new] % RECORDS, MISS:] *= factor
     errors[is_new] *= factor
 
     errors, own_caps = errors[is_old], own_caps[is_old]
-    weights = np.minimum(1, 2 * own_caps / (errors**2 + 1e-300))
+    weights = _weights(errors**2, own_caps)
     doubt = 1 + _ALARMING * (1 / max(worth, 1) + 2 * min(lags, lags**2) / max(len(errors), 1))
     first, stop = runs_of(np.abs(errors) > WILD)
     noise = replace(noise, memory=memory, by_shift=by_shift)
