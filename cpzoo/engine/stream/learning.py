@@ -68,7 +68,7 @@ def _memory(records: np.ndarray, least: float) -> tuple[np.ndarray, float]:
     memory = shares @ solved / shares.sum()
     # Least squares finds too short a memory, and to err that way raises false alarms.
     total = np.clip(memory.sum(), 0, 1)
-    memory[0] += total * (6 / n + np.sqrt((1 - total**2) / n))
+    memory[0] += total * (6 / n + np.sqrt((1 - total**2) / n) / 2)
     memory /= max(memory.sum() / 0.9995, 1)
     while not _is_stable(memory):  # ends: no memory is stable
         memory *= 0.95
@@ -82,6 +82,8 @@ def _caps(errors: np.ndarray, states: np.ndarray) -> np.ndarray:
     chances = [wild[0] / (seen[0] + 1)]
     for k in range(1, STATES):
         chances.append((wild[k] + 2 * chances[k - 1 if k > 2 else 0]) / (seen[k] + 2))
+    for k in range(2, STATES):  # a long burst multiplies any shortfall in these
+        chances[k] += 1.5 * np.sqrt(chances[k] * (1 - chances[k]) / (seen[k] + 2)) * (wild[k] > 0)
     rises = (np.sum(errors > WILD) + 0.5) / (is_wild.sum() + 1)
     chances_by_side = np.outer([1 - rises, rises], chances)
     return -np.log(chances_by_side.clip(np.exp(-MOST_EVIDENCE), _MOST_PERSISTENT))
