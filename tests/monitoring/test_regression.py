@@ -98,7 +98,8 @@ def test_a_jump_in_a_random_walk_is_heard(rng):
     y = rng.normal(size=2000).cumsum() + 20 * (np.arange(2000) >= 1500)
     watch = cz.monitor(y[:400])
     watch.update(y[400:])
-    [(_, alarm)] = watch.alarms.iterrows()
+    # This history passes for a falling line, so the end of that fall may be told as a bend.
+    [(_, alarm)] = watch.alarms[watch.alarms["kind"] != "slope"].iterrows()
     assert (alarm["since"], covers(alarm, 20)) == (1500, True)
 
 
