@@ -34,6 +34,12 @@ def misses(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return values - np.linalg.lstsq(table @ table.T, table @ values)[0] @ table
 
 
+def constant_or_nan(sizes: np.ndarray) -> float:
+    """Return the exposure or the trials of the observed values, if they were always the same."""
+    seen = sizes[sizes > 0]
+    return float(seen[0]) if seen.min() == seen.max() else np.nan
+
+
 def median(values: np.ndarray) -> float:
     """Return what `np.median` does for finite values, at a fraction of its cost if they are few."""
     middle = (len(values) - 1) // 2, len(values) // 2

@@ -9,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
+from inspect import signature
 from types import SimpleNamespace as Options
 from typing import cast
 
@@ -22,18 +23,14 @@ from cpzoo.cli.reading import Arguments, Reader, holidays_of
 from cpzoo.data.files import remove_leftovers
 from cpzoo.data.labels import as_times, is_ordered, label_text
 from cpzoo.monitoring import source
-from cpzoo.monitoring.monitor import Monitor, settings_of
+from cpzoo.monitoring.monitor import Monitor, monitor, settings_of
 from cpzoo.monitoring.regression import Regression
 from cpzoo.results.summary import records
 
 ALARM, FAILED = 1, 2
 #: The flags that the first run settles, with their defaults. Any other may be given again.
 _SETTLED: dict = {
-    "threshold": 0.95,
-    "window": 200,
-    "hazard": 0.001,
-    "direction": None,
-    "min_effect": None,
+    name: signature(monitor).parameters[name].default for name in signature(settings_of).parameters
 }
 _NOT_KEPT = ("file", "state", "as_json")
 #: Those of ``cpzoo detect`` that its reader asks for.

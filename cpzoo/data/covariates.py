@@ -101,13 +101,18 @@ def built_columns(design: pd.DataFrame) -> list[str]:
     return [k for k, v in built.items() if v is not None and np.allclose(v, design[k], 0, 0.02)]
 
 
+def dated_column(name: str, labels: pd.Index) -> np.ndarray | None:
+    """Return the column of the stretch of the calendar, or of the holiday, that has this name."""
+    if (dates := local_dates(labels)) is None:
+        return None
+    return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
+
+
 def _calendar_column(name: str, past: np.ndarray, labels: pd.Index) -> np.ndarray | None:
     """The column that a profile, a stretch of the calendar or a holiday has under that name."""
     if (phase := phases_of(name, labels)) is not None:
         return continued(past, phase)
-    if (dates := local_dates(labels)) is None:
-        return None
-    return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
+    return dated_column(name, labels)
 
 
 def extend_design(design: pd.DataFrame, covariates: Any, labels: pd.Index) -> np.ndarray:

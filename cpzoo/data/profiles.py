@@ -17,12 +17,12 @@ def profile_label(period: str | int) -> str:
     return f"{PROFILE}{period}{' steps' * isinstance(period, int)}"
 
 
-def phases_of(label: str, labels: pd.Index) -> np.ndarray | None:
-    """Return each time's phase, if this is a profile's label."""
+def phases_of(label: str, labels: pd.Index, first: int = 0) -> np.ndarray | None:
+    """Return each time's phase, if this is a profile's label. ``first`` is the first's position."""
     if (match := re.fullmatch(rf"{PROFILE}(?:(day|week)|([1-9]\d*) steps)", label)) is None:
         return None
     if match[2]:
-        return np.arange(len(labels)) % int(match[2])
+        return (first + np.arange(len(labels))) % int(match[2])
     dates = local_dates(labels)
     return None if dates is None else BY_UNIT[match[1]].phase(dates)
 

@@ -24,6 +24,11 @@ from cpzoo.data.types import SeriesLike, TableLike
 Sizes = SeriesLike | TableLike | float | None
 
 
+def refuse_overflow(probabilities: np.ndarray) -> None:
+    if not np.isfinite(probabilities).all():
+        raise ValueError("values are too extreme for this model's arithmetic; check their units.")
+
+
 def _as_columns(values: SeriesLike | TableLike, names: list[str]) -> pd.DataFrame:
     """A dict or a Series of the columns' values is one row, as is a flat list."""
     if isinstance(values, Mapping) and not any(map(np.ndim, values.values())):

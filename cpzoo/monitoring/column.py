@@ -1,19 +1,18 @@
 """How one column's values become the engine's rows, and how its changes are told."""
 
-import re
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
 
+from cpzoo.arrays import constant_or_nan
 from cpzoo.data.clock import LENGTHS, Clock
-from cpzoo.data.covariates import built_columns
-from cpzoo.data.holidays import holiday_named
+from cpzoo.data.covariates import built_columns, dated_column
 from cpzoo.data.known import known_change
 from cpzoo.data.profiles import phases_of, profile_column
 from cpzoo.data.ranks import coarse_resolution
-from cpzoo.data.recurring import local_dates, stretch_named
+from cpzoo.data.recurring import local_dates
 from cpzoo.data.series import LARGE_COUNTS
 from cpzoo.engine.likelihoods import LIKELIHOODS
 from cpzoo.engine.likelihoods.base import Likelihood
@@ -34,12 +33,6 @@ _TURNS, _HARMONICS, _LONGEST = 3, 3, 20_000
 _RARE = 0.2
 #: An episode of so many values could be a burst.
 _BRIEF = 12
-
-
-def _dated(name: str, labels: pd.Index) -> np.ndarray | None:
-    if (dates := local_dates(labels)) is None:
-        return None
-    return stretch.column(dates) if (stretch := stretch_named(name)) else holiday_named(name, dates)
 
 
 def shift_unit(clock: Clock) -> str:
@@ -117,14 +110,11 @@ class Column:
 
     def calendar(self, labels: pd.Index, first: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the dated columns, and the places in the profile, from the ``first`` value on."""
-        found, places = [_dated(name, labels) for name in self.dated], np.zeros(len(labels))
-        steps = re.search(r"(\d+) steps", self.profile)
-        found += [phases_of(self.profile, labels)] if self.profile and not steps else []
+        found, places = [dated_column(name, labels) for name in self.dated], np.zeros(len(labels))
+        found += [phases_of(self.profile, labels, first)] if self.profile else []
         if len(columns := [each for each in found if each is not None]) < len(found):
             raise ValueError("This monitor follows the calendar, so its values need their dates.")
-        if steps:
-            places[:] = (first + np.arange(len(labels))) % int(steps[1])
-        elif self.profile:
+        if self.profile:
             places = np.interp(columns.pop(), self.phases, range(len(self.phases))).round()
         return np.reshape(columns, (-1, len(labels))).T, places.astype(np.intp)
 
@@ -199,19 +189,18 @@ def column_of(source: Source, clock: Clock) -> tuple[Column, History]:
         waves.append((frequency, np.pi / 2 * (name[0] == "s") - frequency))
     profile = next((k for k in table if phases_of(k, y.index) is not None), "")
     rest = [k for k in table if not (k in built or k == profile or is_trend(k))]
-    dated = [k for k in rest if np.array_equal(_dated(k, y.index), table[k])]  # type: ignore[arg-type]
+    dated = [k for k in rest if np.array_equal(dated_column(k, y.index), table[k])]  # type: ignore[arg-type]
     names = dated + [k for k in rest if k not in dated]
     is_sparse = family != "normal" and y.sum() < LARGE_COUNTS  # too few events to guess from
     unseen = [] if is_sparse else _unseen_waves(waves, clock)
     every, own = [*waves, *(each[:2] for each in unseen)], table[names].to_numpy(float)
     size = np.ones(len(y)) if source.size is None else source.size
-    sizes = np.unique(size[y.notna()])
     column = Column(
         name="" if y.name is None else str(y.name),
         family=family,
         floor=y.min() / 2 * is_logged,
         has_zero=bool(y.min() >= 0),
-        usual=float(sizes[0]) if len(sizes) == 1 else np.nan,
+        usual=constant_or_nan(size[y.notna()]),
         smoothing=source.smoothing,
         behind=np.zeros(0),
         waves=np.reshape(every, (-1, 2)),

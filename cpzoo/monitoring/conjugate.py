@@ -14,7 +14,7 @@ from cpzoo.kernels import filtering
 from cpzoo.kernels.filtering import LAST_ALARM, LOG_WEIGHT, NEWEST, NOW, TIME, TOTALS, Settings
 from cpzoo.kernels.scores import Score, fill_scores
 from cpzoo.monitoring.alarms import Effect, Outcome
-from cpzoo.monitoring.batch import Batch
+from cpzoo.monitoring.batch import Batch, refuse_overflow
 from cpzoo.monitoring.timeline import Timeline
 from cpzoo.programs.model_data import observed_series
 from cpzoo.programs.streams import RegressionStream, Stream
@@ -99,10 +99,7 @@ class Conjugate:
             filtering.advance(live, self.starts, self.scalars, self.settings, values, out)
             stop = int(self.scalars[NOW]) - origin
             recent, since = out[filtering.RECENT :, : stop - done]
-            if not np.isfinite(recent).all():
-                raise ValueError(
-                    "values are too extreme for this model's arithmetic; check their units."
-                )
+            refuse_overflow(recent)
             outcome.recent[done:stop], outcome.since[done:stop] = recent, since
             if recent[-1] >= self.settings.threshold:
                 outcome.alarms[stop - 1] = [self._effect(since[-1])]

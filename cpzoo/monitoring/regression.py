@@ -17,7 +17,7 @@ from cpzoo.engine.stream.first_fit import History, started
 from cpzoo.engine.stream.state import COLUMNS, DESIGN, SIZE, Noise, Rows, Settings, Starts, Track
 from cpzoo.engine.stream.watch import Heard, Watch
 from cpzoo.monitoring.alarms import Outcome
-from cpzoo.monitoring.batch import Batch
+from cpzoo.monitoring.batch import Batch, refuse_overflow
 from cpzoo.monitoring.column import Column, column_of, shift_unit, shifts_of
 from cpzoo.monitoring.source import Source
 from cpzoo.monitoring.stored import restored, stored
@@ -201,10 +201,7 @@ class Regression:
                 table = Rows.of(column.likelihood, y, sizes[j][part], design).table
                 rows.append(Rows(table, places[own][part], schedule.shifts[own][part]))
             after.watch.run(rows, gaps[part] / self.pace.usual, heard, first)
-        if not np.isfinite(heard.recent).all():
-            raise ValueError(
-                "values are too extreme for this model's arithmetic; check their units."
-            )
+        refuse_overflow(heard.recent)
         return after, after._outcome(heard)
 
     def groups(self, labels: pd.Index) -> dict[str, xr.Dataset]:

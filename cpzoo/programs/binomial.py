@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import scipy
 
+from cpzoo.arrays import constant_or_nan
 from cpzoo.data.series import as_counts, as_trials
 from cpzoo.distributions.introspect import as_beta
 from cpzoo.kernels import changepoints as cps
@@ -13,7 +14,7 @@ from cpzoo.kernels.binomial_score import BinomialScore, binomial_score, referenc
 from cpzoo.programs.base import Values
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.model_data import data_value, named, observed_series
-from cpzoo.programs.streams import BinomialStream, constant_or_nan
+from cpzoo.programs.streams import BinomialStream
 
 
 def read_trials(model: pm.Model) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import scipy
 
+from cpzoo.arrays import constant_or_nan
 from cpzoo.kernels import changepoints as cps
 from cpzoo.kernels.poisson_score import (
     PoissonScore,
@@ -17,7 +18,7 @@ from cpzoo.kernels.poisson_score import (
 from cpzoo.programs.base import Values
 from cpzoo.programs.conjugate import ConjugateProgram
 from cpzoo.programs.model_data import read_counts
-from cpzoo.programs.streams import PoissonStream, constant_or_nan
+from cpzoo.programs.streams import PoissonStream
 
 
 def log_gamma_density(values: np.ndarray, shape: Any, rate: Any) -> float:

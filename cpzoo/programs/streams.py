@@ -62,12 +62,6 @@ class Stream(ABC):
         """Given the totals of two regimes."""
 
 
-def constant_or_nan(sizes: np.ndarray) -> float:
-    """The exposure or the trials of the observed values, if they were always the same."""
-    seen = sizes[sizes > 0]
-    return float(seen[0]) if seen.min() == seen.max() else np.nan
-
-
 def _shift_of_rates(counts: np.ndarray, sizes: np.ndarray, share: float = 0) -> Shift:
     """By the score interval for the new regime. ``share`` is 1 for proportions."""
     (before, after), room = counts / sizes.clip(1e-300), 1.96**2 / max(sizes[1], 1e-300)

@@ -37,7 +37,6 @@ class Change(NamedTuple):
 
     column: int
     kind: int
-    probability: float
     before: float
     size: float
     error: float
@@ -197,7 +196,7 @@ def adopt(tracks: list[Track], starts: Starts, settings: Settings, is_alarm: boo
             track.carried *= track.carried * settings.direction >= 0
         if kind == STEP and not is_alarm:  # or steps that should add up would pass for a drift
             track.records[_places(first, starts.now), SIZE] = 0
-        change = Change(j, kind, min(chances[j], 1.0), before, size, error, track.level)
+        change = Change(j, kind, before, size, error, track.level)
         clarity = abs(size) / (error + 1e-300)
         changes.append((not (is_wanted and clarity > 1.96), -clarity, change))
     starts.used, starts.last_change = 0, starts.now

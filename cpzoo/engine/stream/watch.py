@@ -69,6 +69,7 @@ class Watch(NamedTuple):
                 is_alarm = heard.recent[last] >= self.settings.threshold
                 changes = adoption.adopt(self.tracks, starts, self.settings, is_alarm)
                 heard.alarms.update({last: changes} if is_alarm else {})
-                self.bound()
             if learns and (is_sure or starts.now >= starts.next_lesson):
                 self.learn()
+            elif is_sure:
+                self.bound()
