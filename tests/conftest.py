@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run one to a core already. This must be set before NumPy loads.
@@ -11,6 +12,8 @@ from matplotlib import pyplot
 
 import cpzoo as cz
 
+# Compiling makes many small objects, and collecting them at the usual pace is much of its time.
+gc.set_threshold(100_000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

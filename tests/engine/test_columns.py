@@ -117,7 +117,12 @@ def sampled(problem, changes):
 
 @pytest.mark.parametrize(
     ("factors", "changes", "number"),
-    [(0, 1, NUMBER), (0, 12, NUMBER), (1, 1, NUMBER), (1, 1, np.array([0, 1.0]))],
+    [
+        (0, 1, NUMBER),
+        (0, 12, NUMBER),
+        pytest.param(1, 1, NUMBER, marks=pytest.mark.thorough),
+        (1, 1, np.array([0, 1.0])),
+    ],
 )
 def test_the_chain_agrees_with_enumeration(factors, changes, number):
     problem = joint_problem(factors, number)

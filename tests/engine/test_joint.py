@@ -171,12 +171,15 @@ class Case:
         return joint_distribution_z(*parts, iterations, seed=1)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.thorough] * (k != "normal")) for k in CASES]
+)
 def test_the_joint_distribution_is_kept(name):
     assert Case(name).z(10_000) < Z_LIMIT
 
 
 @pytest.mark.parametrize("table", ["log_number", "log_stage", "log_order"])
+@pytest.mark.thorough
 def test_a_wrong_ratio_for_a_change_a_term_or_a_lag_is_caught(table):
     case = Case("normal")
     weights = np.asarray(getattr(case.problem.prior, table))

@@ -34,7 +34,13 @@ def assert_close(found: Summary, exact: Summary):
     )
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(k, marks=[pytest.mark.thorough] * (k in ("binomial", "autoregression")))
+        for k in MODELS
+    ],
+)
 def test_few_changes(name):
     model = MODELS[name]()
     assert_close(cz.summarize(cz.fit(model, approximate=True, random_seed=1)), cz.exact(model))

@@ -69,7 +69,10 @@ def model():
     )
 
 
-@pytest.mark.parametrize("how", ["auto", "paper", "step"])
+@pytest.mark.parametrize(
+    "how",
+    ["auto", "paper", pytest.param("step", marks=[pytest.mark.thorough, pytest.mark.both_pymcs])],
+)
 def test_samplers_agree_with_the_exact_answer(model, how):
     summary = cz.exact(model)
     np.testing.assert_allclose(
@@ -190,6 +193,7 @@ def joint_z(method, iterations=1500):
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
+@pytest.mark.thorough
 def test_joint_distribution(method):
     assert joint_z(method) < Z_LIMIT
 

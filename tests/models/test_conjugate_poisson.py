@@ -170,11 +170,13 @@ def gibbs(rng, y, exposure, rate, stay, run=hidden_markov.run_gibbs):
     ]
 
 
+@pytest.mark.thorough
 def test_joint_distribution_of_chibs_sampler():
     assert chib_joint_z(gibbs) < Z_LIMIT
 
 
 @pytest.mark.parametrize("with_durations", [True, False])
+@pytest.mark.thorough
 def test_joint_distribution_of_the_collapsed_draw_which_fails_without_its_prior_term(
     with_durations,
 ):

@@ -49,6 +49,8 @@ def test_agrees_with_enumeration(seed, allow_no_change, common, method):
     assert_matches(idata, *multipath_posterior(*case))
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_the_step_method_which_refuses_an_altered_model():
     model, case = small_case(1)
     idata = sample(model, cz.samplers.MultipathGibbs(model=model), 6000)
@@ -111,6 +113,7 @@ def joint_z(collapsed, run=multipath.run):
 
 
 @pytest.mark.parametrize("collapsed", [True, False])
+@pytest.mark.thorough
 def test_joint_distribution(collapsed):
     assert joint_z(collapsed) < Z_LIMIT
 

@@ -125,6 +125,7 @@ def joint_z(method, iterations=6000):
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
+@pytest.mark.thorough
 def test_joint_distribution(method):
     assert joint_z(method) < Z_LIMIT
 

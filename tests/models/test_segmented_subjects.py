@@ -107,6 +107,8 @@ def test_against_the_integral(likelihood):
     assert_matches(cz.fit(small_model(likelihood), draws=3000, random_seed=1), likelihood)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_the_step_method_against_the_integral():
     assert_matches(sample(small_model("normal"), draws=1500), "normal")
 

@@ -199,6 +199,8 @@ def test_bad_arguments(options, message):
         cz.models.segmented(T % 5, **options)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_a_prior_that_skips_a_number_of_changes_gives_way_to_the_general_steps():
     model = cz.models.segmented(np.arange(30.0) % 7, number=[1, 0, 0, 1])
     assert "compiled_sweep" not in [step.name for step in cz.samplers.steps(model)]

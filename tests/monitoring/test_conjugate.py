@@ -116,6 +116,7 @@ def test_merging_old_starts_costs_little_and_the_state_does_not_grow(rng, tmp_pa
     assert sizes[1] < 1.2 * sizes[0] < 50_000
 
 
+@pytest.mark.thorough
 def test_a_regime_longer_than_the_tables_is_scored_as_the_exact_recursion_scores_it(rng):
     y = rng.normal(np.repeat([0, 0.25], [700, 300]))
     model = cz.models.autoregression(y, order=0, changepoints=(0, 4), min_segment=1)

@@ -44,7 +44,7 @@ MORE = [
 
 
 MARKS = {name: pytest.mark.slow if name in MORE else pytest.mark.thorough for name in CASES}
-MARKS["student_t"] = ()
+MARKS["student_t"] = (pytest.mark.thorough, pytest.mark.both_pymcs)
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS[name]) for name in CASES])
