@@ -142,6 +142,16 @@ def other_results():
     levels = pd.Series(rng.normal(np.repeat([10, 12, 20], 20), 0.3), days)
     yield "detect", with_few_draws(cz.detect(levels, random_seed=1))
     yield "detect_min_effect", with_few_draws(cz.detect(levels, min_effect=0.3, random_seed=1))
+    dose, subject = np.tile(np.arange(10.0), 6), np.arange(60) // 10
+    response = rng.normal(2 * np.maximum(dose - 5.5, 0) + subject / 10, 0.3)
+    questions = {
+        "columns": (pd.DataFrame({"a": levels, "b": rng.poisson(levels)}), {}),
+        "at": (levels, {"at": days[20]}),
+        "along": (response, {"along": dose}),
+        "groups": (response, {"along": dose, "groups": subject}),
+    }
+    for name, (y, options) in questions.items():
+        yield f"detect_{name}", with_few_draws(cz.detect(y, **options, random_seed=1))
     long = {
         "long_poisson": cz.models.poisson(rng.poisson(np.repeat([3, 2], [12_000, 9_000]))),
         "long_segmented": cz.models.segmented(rng.normal(np.repeat([0, 2], [600, 400]))),
@@ -163,6 +173,7 @@ def small_monitors():
         "poisson": cz.monitor(cz.models.poisson(days)),
         "binomial": cz.monitor(cz.models.binomial(days, 10)),
         "autoregression": cz.monitor(cz.models.autoregression(days, changepoints=1)),
+        "series": cz.monitor(cz.detect(days, random_seed=1)),
     }
 
 

@@ -18,6 +18,7 @@ from tests.released import record
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 SAVED = [path for folder in RELEASES for path in sorted(folder.glob("*.nc"))]
 OTHERS = [path for folder in RELEASES for path in sorted(folder.glob("others/*.nc"))]
+MONITORS = [path for folder in RELEASES for path in sorted(folder.glob("monitors/*.nc"))]
 FIRST = Path(__file__).with_name("7d20270")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
@@ -81,7 +82,7 @@ def test_every_name_argument_and_flag_is_kept(release):
 def assert_contains(now, then):
     """Later releases may add fields, and reword sentences."""
     if isinstance(then, dict):
-        for key in set(then) - {"warnings", "notes"}:
+        for key in set(then) - {"warnings", "notes", "what"}:
             assert_contains(now[key], then[key])
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
@@ -117,14 +118,14 @@ def test_a_saved_result_opens_whole_and_gives_the_same_answers(path):
         with pytest.raises(ValueError, match="model"):
             cz.forecast(result, 2)
     model = record.own_models()[path.stem] if path.stem.startswith("own_") else None
-    assert len(cz.forecast(result, 2, model=model, random_seed=1).table()) >= 2
+    if path.stem not in ("detect_along", "detect_groups"):  # a dose has no future
+        assert len(cz.forecast(result, 2, model=model, random_seed=1).table()) >= 2
 
 
-@pytest.mark.parametrize("release", sorted(set(RELEASES) - {FIRST}), ids=lambda folder: folder.name)
-@pytest.mark.parametrize("name", ["poisson", "binomial", "autoregression"])
-def test_a_saved_monitor_carries_on_as_it_did(release, name):
-    found = record.carried_on(release / "monitors" / f"{name}.nc")
-    assert_contains(found, promised(release, "answers")[f"monitor of {name}"])
+@pytest.mark.parametrize("path", MONITORS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+def test_a_saved_monitor_carries_on_as_it_did(path):
+    then = promised(path.parents[1], "answers")[f"monitor of {path.stem}"]
+    assert_contains(record.carried_on(path), then)
 
 
 def test_the_first_release_saved_each_of_its_nine_models():
@@ -136,6 +137,11 @@ def test_detections_long_series_and_own_models_are_among_the_files():
     assert kinds == ["detect"] * 2 + ["long"] * 2 + ["own"] * 3
 
 
+def test_monitors_of_both_formats_are_among_the_files():
+    assert len([path for path in MONITORS if path.parents[1].name == "0.2.0"]) == 3
+    assert FIRST.with_name("0.3.0") / "monitors/series.nc" in MONITORS
+
+
 def test_a_summary_of_paths_keeps_its_own_fields():
     summary = cz.summarize(cz.load(FIRST / "multipath_poisson.nc"))
     assert isinstance(summary, MultipathSummary)
@@ -145,13 +151,17 @@ def test_a_summary_of_paths_keeps_its_own_fields():
 
 @each_release
 def test_a_released_output_file_opens_whole_and_its_rows_are_renewed(release, tmp_path):
+    """The data and the seed are the same, so only the version tells that a row is out of date."""
     output = Path(shutil.copy(release / "many.csv", tmp_path))
     # Only a row that is read back, not worked out again, can hold this model's name.
     output.write_bytes(output.read_bytes().replace(b",poisson,", b",from the file,"))
     before = pd.read_csv(output, index_col="series")
-    table = cz.detect_many({"steps": record.many_series()["steps"]}, output=output, workers=1)
+    series = {"steps": record.many_series()["steps"]}
+    table = cz.detect_many(series, output=output, workers=1, random_seed=1)
     assert table.loc["steps", ["model", "m"]].tolist() == ["segmented", [20]]
     kept = before[before["error"].isna()].drop("steps")
     assert len(kept)
-    after = pd.read_csv(output, index_col="series").loc[kept.index, kept.columns]
-    pd.testing.assert_frame_equal(after, kept, check_dtype=False)
+    after = pd.read_csv(output, index_col="series")
+    is_renewed = after.loc["steps", "key"] != before.loc["steps", "key"]
+    assert is_renewed == (release.name != cz.__version__)
+    pd.testing.assert_frame_equal(after.loc[kept.index, kept.columns], kept, check_dtype=False)
