@@ -132,7 +132,7 @@ def _executor(scheduler: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError as error:
         raise ImportError(
-            "--scheduler needs cpzoo's 'dask' extra: pip install '.[dask]'."
+            "--scheduler needs cpzoo's 'dask' extra: pip install -e '.[dask]'."
         ) from error
     with Client(scheduler, timeout=10) as client:
         yield client.get_executor(pure=False)

@@ -8,7 +8,7 @@ HOST = "https://raw.githubusercontent.com"
 _INSTEAD = "set CPZOO_DATA to a folder that holds the tidy CSV files"
 NEEDS_EXTRA = (
     "Downloading a data set needs pooch and rdata: install cpzoo with its 'data' extra "
-    f"(pip install '.[data]' in its checkout), or {_INSTEAD}."
+    f"(pip install -e '.[data]' in its checkout), or {_INSTEAD}."
 )
 
 

@@ -197,5 +197,5 @@ class Answer:
         rival = "slowly wandering noise" if wanders else "another kind of noise"
         return [
             f"A change and {'a smooth trend' if no.degree > yes.degree else rival} fit about "
-            f"equally well. The models that see a change have a probability of {shares[0]:.2f}."
+            f"equally well. The models that favour a change hold {shares[0]:.0%} of the weight."
         ]

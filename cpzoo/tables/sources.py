@@ -97,7 +97,7 @@ def _reading(kind: str, advice: str = "") -> Iterator[None]:
         raise
     except ImportError as error:
         raise ImportError(
-            f"Reading {kind} needs cpzoo's 'files' extra: pip install '.[files]'."
+            f"Reading {kind} needs cpzoo's 'files' extra: pip install -e '.[files]'."
         ) from error
     except Exception as error:  # each library has errors of its own for a damaged file
         cause = (str(error) or type(error).__name__)[:120].rstrip(".")

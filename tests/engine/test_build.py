@@ -63,6 +63,15 @@ def test_uncompiled_it_makes_the_same_draws_and_says_how_to_mend_it(tmp_path):
     assert "Install a C compiler" in warning
 
 
+def test_an_unbuilt_checkout_says_that_it_hides_the_installed_copy(tmp_path):
+    package = copy_of_the_package(tmp_path, "*.so", "*.pyd")
+    shutil.copy(ROOT / "build_backend.py", package)
+    code = "import cpzoo.engine; cpzoo.engine.warn_of_build()"
+    warning = start(tmp_path, code, package=package).communicate()[1]
+    assert f"the checkout in {package}" in warning
+    assert "pip install -e ." in warning
+
+
 @pytest.mark.parametrize("name", ["regression.py", "rows.pxd", "likelihoods/new.py"])
 def test_a_stale_build_is_refused(tmp_path, name):
     package = copy_of_the_package(tmp_path)
