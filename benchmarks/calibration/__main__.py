@@ -19,6 +19,12 @@ from benchmarks.common import show
 #: The chance that sound samplers fail anywhere in a run.
 FALSE_ALARM = 0.01
 NAMES = [*OWN, *columns.CASES, *subjects.CASES, *CASES]
+#: The slower models are fitted to fewer series, by these factors.
+FEWER = {
+    **{name: 2 for name in [*OWN, *CASES] if name.startswith(("own", "segmented"))},
+    **dict.fromkeys(subjects.CASES, 4),
+    **dict.fromkeys(columns.CASES, 6),
+}
 
 
 def run(name: str, replicates: int, seed: int) -> pd.DataFrame:
@@ -32,6 +38,7 @@ def judge(table: pd.DataFrame) -> dict:
     p_values = ranks.apply(uniformity)
     in_doubt = table["p_change"].between(0.05, 0.95)
     return {
+        "series": len(table),
         "quantities": len(p_values),
         "worst": p_values.idxmin(),
         "its p": p_values.min(),
@@ -56,7 +63,7 @@ if __name__ == "__main__":
 
     tables = {}
     for name in options.models:
-        replicates = options.replicates // (2 if name in OWN else 1)  # those are much slower
+        replicates = options.replicates // FEWER.get(name, 1)
         print(f"Fitting {name} {replicates} times", file=sys.stderr)
         tables[name] = run(name, replicates, options.seed)
     verdicts = pd.DataFrame([judge(table) for table in tables.values()], list(tables))
