@@ -1,5 +1,6 @@
 import gc
 import os
+import time
 
 # The tests run one to a core already. This must be set before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -21,6 +22,8 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--share", metavar="K/N", help="Run every Nth selected test, from the Kth.")
+    parser.addoption("--start", metavar="K/N", help="Begin this far into the tests, and go round.")
+    parser.addoption("--until", type=float, help="Skip the tests not begun by this Unix time.")
 
 
 @pytest.hookimpl(trylast=True)
@@ -28,6 +31,16 @@ def pytest_collection_modifyitems(config, items):
     if share := config.getoption("--share"):
         first, step = map(int, share.split("/"))
         items[:] = items[first % step :: step]
+    if start := config.getoption("--start"):
+        part, parts = map(int, start.split("/"))
+        first = len(items) * (part % parts) // parts
+        items[:] = items[first:] + items[:first]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if (until := item.config.getoption("--until")) and time.time() > until:
+        pytest.skip("the time is up")
 
 
 @pytest.fixture(scope="session")

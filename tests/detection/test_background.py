@@ -30,6 +30,7 @@ DAYS = pd.date_range("2021-03-01", periods=800)
         ("relation_flips", {}, [88], ["x"], "The effect of x on value fell"),
     ],
 )
+@pytest.mark.thorough
 def test_series_with_more_than_steps(name, options, changes, kinds, words):
     table = case(name)
     summary = detect(table["value"], table[["x"]] if "x" in table else None, **options)
@@ -44,6 +45,7 @@ def test_sizes_under_two_modes_are_each_regimes_own():
     assert ((effects["relative_lower"] < truth) & (truth < effects["relative_upper"])).all()
 
 
+@pytest.mark.thorough
 def test_a_slide_is_one_change_and_the_largest_is_printed(tmp_path):
     summary = detect(case("slide_among_steps")["value"])
     assert sorted(summary.changepoints["duration"]) == [1] * 14 + [pytest.approx(12, abs=1)]
@@ -53,6 +55,7 @@ def test_a_slide_is_one_change_and_the_largest_is_printed(tmp_path):
 
 
 @pytest.mark.parametrize("memory", [0, 0.8])
+@pytest.mark.thorough
 def test_a_ragged_episode_is_a_change_of_level_and_loud_noise_is_not(memory):
     rng = np.random.default_rng(1)
     y, inside = 25 + lfilter([1], [1, -memory], rng.normal(size=300)), np.s_[130:138]
@@ -78,6 +81,7 @@ def test_two_clean_steps_close_together_are_no_slide():
 
 
 @pytest.mark.parametrize(("days", "unit"), [(7, "day"), (5, "weekday")])
+@pytest.mark.thorough
 def test_opening_hours_follow_the_wall_clock_and_a_forecast_continues_them(days, unit):
     def hours(times):
         return 10 * ((times.hour >= 9) & (times.hour < 17) & (times.day_of_week < days))
@@ -90,6 +94,7 @@ def test_opening_hours_follow_the_wall_clock_and_a_forecast_continues_them(days,
     np.testing.assert_allclose(ahead, hours(ahead.index) + 4, atol=0.4)
 
 
+@pytest.mark.thorough
 def test_an_intricate_season_is_learned_as_a_profile():
     rng = np.random.default_rng(1)
     shape = rng.normal(0, 5, 96)
@@ -117,6 +122,7 @@ def test_a_stretch_is_known_again_by_its_name(calendar):
         )
 
 
+@pytest.mark.thorough
 def test_holidays_that_move_are_background_and_a_countrys_are_forecast():
     calendar = holidays.country_holidays("DE", years=range(2021, 2025))
     y = pd.Series(np.random.default_rng(1).normal([50 - 20 * (d in calendar) for d in DAYS]), DAYS)
@@ -170,6 +176,7 @@ def test_a_lone_spike_in_a_random_walk_is_no_step():
     assert all(abs(m - 150) > 5 for m in found(y))
 
 
+@pytest.mark.thorough
 def test_a_level_that_drifts_under_noise_is_no_staircase():
     rng = np.random.default_rng(1)
     y = rng.normal(rng.normal(0, 0.15, 900).cumsum() + 6 * (np.arange(900) >= 500))
@@ -252,6 +259,7 @@ LATER, WEEKDAY = np.arange(420) >= 210, DAYS[:420].day_of_week
         ),
     ],
 )
+@pytest.mark.thorough
 def test_a_weekly_peak_may_grow_or_move(mean, words):
     summary = detect(noisy(mean))
     assert summary.changepoints["m"].tolist() == pytest.approx([210], abs=6)

@@ -46,6 +46,7 @@ def test_detect_printing_and_the_command_import_neither_pymc_nor_numba(tmp_path)
 
 @pytest.mark.filterwarnings("ignore::cpzoo.CpzooWarning")
 @pytest.mark.parametrize("name", SERIES)
+@pytest.mark.thorough
 def test_the_models_own_draws_tell_the_same_story(name):
     summary = cz.detect(SERIES[name], random_seed=1)
     again = cz.summarize(summary.idata)
@@ -60,6 +61,7 @@ def test_the_models_own_draws_tell_the_same_story(name):
 
 
 @pytest.mark.filterwarnings("ignore::cpzoo.CpzooWarning")
+@pytest.mark.thorough
 def test_cycles_that_are_not_there_leave_the_models_own_probability_as_it_is():
     y = cz.datasets.load("hus")["newcastle"]  # 20 counts, in which the screening sees two cycles
     summary = cz.detect(y, draws=20_000, random_seed=1)

@@ -36,6 +36,7 @@ def test_a_small_step_in_every_column_is_one_change():
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])
+@pytest.mark.thorough
 def test_three_of_forty_are_named(correlation):
     summary = detect(noise(40, correlation) + 1.2 * AFTER * (np.arange(40) % 15 == 2))
     assert summary.changepoints["m"].tolist() == pytest.approx([120], abs=3)
@@ -140,6 +141,7 @@ def test_a_bad_table_is_refused_by_its_cause(table, spoil, words):
         detect(spoil(table))
 
 
+@pytest.mark.thorough
 def test_the_command_takes_some_columns_or_all_and_groups(table, tmp_path):
     pd.concat([table.assign(site=name) for name in "xy"]).to_csv(both := tmp_path / "both.csv")
     table.rename(columns={"visits": "all"}).to_csv(one := tmp_path / "one.csv")

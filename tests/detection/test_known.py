@@ -52,6 +52,7 @@ def test_the_command_takes_repeated_doses():
     assert change["x_lower"] < 6 < change["x_upper"]
 
 
+@pytest.mark.thorough
 def test_a_known_date_allows_for_the_week_and_another_change(tmp_path):
     since = DAYS >= "2020-03-16"
     mean = 200 * np.where(DAYS.day_of_week > 4, 0.7, 1) * np.where(DAYS > "2019-07-01", 1.15, 1)

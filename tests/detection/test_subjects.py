@@ -64,12 +64,14 @@ def test_it_is_plotted_and_saved(summary, tmp_path):
         cz.forecast(summary, 2)
 
 
+@pytest.mark.thorough
 def test_straight_lines_have_no_change():
     summary = detect(children(bend=0)[0])
     assert summary.p_change < 0.3
     assert str(summary).startswith("No change was found")
 
 
+@pytest.mark.thorough
 def test_subjects_with_odd_names_change_in_opposite_directions():
     x, subject = np.tile(np.arange(10.0), 8), np.arange(80) // 10
     y = np.random.default_rng(1).normal(np.where(subject % 2, 5, -5) * (x > 4))
@@ -80,6 +82,7 @@ def test_subjects_with_odd_names_change_in_opposite_directions():
     assert summary.groups["'1'"].effects["size"].item() == pytest.approx(5, abs=2)
 
 
+@pytest.mark.thorough
 def test_the_command_keeps_the_subjects_names(tmp_path):
     children()[0].to_csv(tmp_path / "children.csv", index=False)
     flags = ["--along", "age", "--groups", "child", "--draws", "100", "--seed", "1", "--json"]
@@ -115,6 +118,7 @@ def test_bad_input_names_its_cause(options, cause):
 
 
 @pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
+@pytest.mark.thorough
 def test_weights_in_whole_grams_are_no_counts():
     rng, day = np.random.default_rng(1), np.tile(np.arange(0, 22, 2), 10)
     grams = rng.normal(40 + 6 * day + 4 * np.maximum(day - 9, 0), 5).round()

@@ -52,6 +52,7 @@ def copy_of_the_package(folder, *ignored):
     return shutil.copytree(ROOT / "cpzoo", folder / "site/cpzoo", ignore=patterns).parent
 
 
+@pytest.mark.thorough
 def test_uncompiled_it_makes_the_same_draws_and_says_how_to_mend_it(tmp_path):
     package = copy_of_the_package(tmp_path, "*.so", "*.pyd")
     (fast, silence), (slow, warning) = (

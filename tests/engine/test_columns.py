@@ -131,6 +131,7 @@ def test_the_chain_agrees_with_enumeration(factors, changes, number):
         assert_mean(draws, exact[i], f"feature {i}", precision=0.03)
 
 
+@pytest.mark.thorough
 def test_a_wrong_ratio_for_a_further_change_is_caught():
     problem = joint_problem(0)
     exact = enumerated(problem, NUMBER)

@@ -171,9 +171,8 @@ class Case:
         return joint_distribution_z(*parts, iterations, seed=1)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[pytest.mark.thorough] * (k != "normal")) for k in CASES]
-)
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough
 def test_the_joint_distribution_is_kept(name):
     assert Case(name).z(10_000) < Z_LIMIT
 

@@ -103,6 +103,7 @@ def test_the_bic_score_is_least_squares():
     assert_locations(idata, enumerate_posterior(14, range(3), segment, 3)[0], 14, precision=0.04)
 
 
+@pytest.mark.thorough
 def test_a_flat_likelihood_returns_the_prior():
     number = stats.poisson(1.5).pmf(range(4))
     with pm.Model() as model:

@@ -42,6 +42,8 @@ def chib_segment(y, a=10, b=0.1):
 
 
 @pytest.mark.parametrize("step", [None, cz.samplers.CollapsedChangepoints])
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_poisson_in_pm_sample(short, step):
     model = cz.models.poisson(short, changepoints=(0, 2), priors={"rate": pm.Gamma.dist(2, 1)})
     idata = sample(model, step and step(model=model), 2000, tune=0)

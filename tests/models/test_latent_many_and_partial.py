@@ -50,6 +50,7 @@ def assert_matches(idata, posterior, means, precision=0.02):
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("kind", ["none", "gaps", pytest.param("full", marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_up_to_two_changes_against_the_grid(kind, method):
     idata = cz.fit(
         build(kind), method, draws=5000, thin=1 if method == "auto" else 15, random_seed=1
@@ -106,6 +107,7 @@ def slides(seed, every=4, **truth):
     )
 
 
+@pytest.mark.thorough
 def test_counts_give_alpha_a_sign_that_the_baseline_cannot():
     data, drawn = slides(1, beta=2)
     both = cz.fit(partial_latent_poisson(data["y"], data["latent"], changepoints=0), random_seed=1)
@@ -120,6 +122,7 @@ def test_counts_give_alpha_a_sign_that_the_baseline_cannot():
     cz.plot(both, ["fit", "latent"]).canvas.draw()
 
 
+@pytest.mark.thorough
 def test_effects_are_in_the_datas_own_units():
     data, _ = slides(1, every=1)
     data.loc[100:180, "latent"] = nan  # a long gap
@@ -134,6 +137,7 @@ def test_effects_are_in_the_datas_own_units():
     np.testing.assert_allclose(scaled["latent"][0, 0, :100], 30 * data["latent"][:100] + 1000)
 
 
+@pytest.mark.thorough
 def test_a_change_in_the_process_only():
     data, _ = slides(1, every=2, changepoints=[200], tau=[16, 1])
     model = partial_latent_poisson(data["y"], data["latent"], vary=["alpha", "tau"])

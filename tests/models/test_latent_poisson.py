@@ -128,6 +128,7 @@ def test_set_data_with_another_length_and_with_bad_counts():
     ("rates", "changes"),
     [((0, 0), []), ((1e6, 1e6), []), ((1e6, 1.002e6), [60]), ((0.5, 1e6), [60]), ((0, 50), [60])],
 )
+@pytest.mark.thorough
 def test_default_priors_suit_any_size_of_count(rates, changes):
     y = np.random.default_rng(1).poisson(np.repeat(rates, 60))
     found = cz.detect(y, model="latent_poisson", random_seed=1).changepoints

@@ -20,6 +20,7 @@ def coal_exact(coal):
     return integrate(coal.to_numpy())
 
 
+@pytest.mark.thorough
 def test_the_grid_gives_the_known_values_for_coal(coal_exact):
     assert coal_exact.p_change == pytest.approx(0.96, abs=0.005)
     assert np.argmax(coal_exact.location) + 1 == 41
@@ -60,18 +61,21 @@ def test_exactly_one_change_with_a_minimum_segment(short, method):
     assert_matches(fit(short, method, changepoints=1, min_segment=3), exact)
 
 
+@pytest.mark.thorough
 def test_bic_penalty_is_a_prior_factor(short):
     exact = integrate(short, odds=len(short) ** -((1 + 3) / 2))
     changed = fit(short, penalty="bic").posterior["n_changepoints"]
     assert_mean(changed, exact.p_change, precision=0.003)
 
 
+@pytest.mark.thorough
 def test_all_zeros():
     assert_matches(fit(np.zeros(6)), integrate(np.zeros(6)), precision=0.01)
 
 
 @pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_claims_give_the_exact_values_and_not_the_printed_ones(external, method):
     """The expected values come from numerical integration, and are known to the digits given."""
     y = external("claims")["claims"]

@@ -200,6 +200,7 @@ def test_ordered_labels_with_empty_categories():
     assert cz.plot(summary).axes[0].get_yticklabels()[0].get_text() == "none"
 
 
+@pytest.mark.thorough
 def test_booleans_a_constant_and_a_short_episode():
     assert cz.summarize(
         cz.fit(ordinal_probit([True] * 50, expected_changes=1), random_seed=1)

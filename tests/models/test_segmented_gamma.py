@@ -48,6 +48,7 @@ def test_refusals(options, message):
 @pytest.mark.filterwarnings("ignore::cpzoo.ConvergenceWarning")
 @pytest.mark.parametrize("approximate", [False, True])
 @pytest.mark.parametrize(("shape", "factor"), [(0.05, 30), (0.2, 5), (1e16, 1 + 5e-8)])
+@pytest.mark.thorough
 def test_one_change_is_found_however_skewed_or_precise_the_values(shape, factor, approximate):
     y = np.random.default_rng(1).gamma(shape, np.repeat([1, factor], 750) / shape)
     model = cz.models.segmented(y, likelihood="gamma", expected_changes=1)

@@ -45,6 +45,7 @@ def test_a_drop_under_a_monthly_pattern_and_the_fit_without_it():
     assert gap[4:] == pytest.approx(3, abs=0.6)
 
 
+@pytest.mark.thorough
 def test_each_change_is_named():
     rng = np.random.default_rng(1)
     y = rng.normal(5 * (T >= 30) + 0.5 * np.maximum(T - 59, 0), np.where(T >= 90, 4, 0.7))

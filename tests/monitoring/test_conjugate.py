@@ -58,6 +58,7 @@ def test_counts_with_exposure_and_gaps_agree_on_every_prefix(rng):
     assert_same(watch, watch.update(y[20:], exposure=exposure[20:]), expected)
 
 
+@pytest.mark.thorough
 def test_proportions_agree_on_every_prefix(rng):
     trials = rng.integers(0, 60, 60)
     y = rng.binomial(trials, np.repeat([0.2, 0.45], [40, 20]))
@@ -73,6 +74,7 @@ def test_proportions_agree_on_every_prefix(rng):
     assert_same(watch, watch.update(y[20:], trials=trials[20:]), expected)
 
 
+@pytest.mark.thorough
 def test_an_autoregression_agrees_on_every_prefix(rng):
     x = rng.normal(size=45)
     y = 50 + x + rng.normal(np.repeat([0, 6], [33, 12]))
@@ -93,6 +95,7 @@ def test_an_autoregression_agrees_on_every_prefix(rng):
     assert_same(watch, watch.update(y[20:], x[20:]), exact_filter(segment, 45, 200, shortest=5))
 
 
+@pytest.mark.thorough
 def test_merging_old_starts_costs_little_and_the_state_does_not_grow(rng, tmp_path):
     y = rng.poisson(np.repeat([5, 8, 5], [300, 150, 50]))
     totals, watch = (
@@ -126,6 +129,7 @@ def test_a_regime_longer_than_the_tables_is_scored_as_the_exact_recursion_scores
     assert history["p_recent"].iloc[-1] == pytest.approx(1 - weights[0] / weights.sum(), rel=0.05)
 
 
+@pytest.mark.thorough
 def test_one_by_one_in_a_batch_and_through_a_file_are_the_same(rng, tmp_path):
     days = pd.date_range("2024-01-01", periods=90, tz="Europe/Paris")
     y = pd.Series(
@@ -249,6 +253,7 @@ def test_it_still_hears_counts_and_proportions_that_have_left_the_prior(rates, s
         assert heard(cz.monitor(model), y[100:], changes, within=15)
 
 
+@pytest.mark.thorough
 def test_following_the_series_does_not_depend_on_the_batches_and_each_alarm_is_told(tmp_path):
     y = pd.read_csv(Path(__file__).with_name("rare_errors.csv")).iloc[:, -1].to_numpy()
     whole, watch, rows = cz.monitor(model := cz.models.poisson(y[:100])), cz.monitor(model), []

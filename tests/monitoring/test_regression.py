@@ -31,6 +31,7 @@ def covers(alarm, truth, prefix=""):
 
 
 @pytest.mark.parametrize("name", PLAIN | ORDINARY)
+@pytest.mark.thorough
 def test_an_ordinary_stream_is_quiet_and_a_step_in_it_is_heard(name, rng):
     """At 5 in 100,000, three false alarms in 10,000 values have a chance of 1.4%."""
     y = (PLAIN | ORDINARY)[name](rng, np.repeat([0, 4], [10_365, 60]))[0]
@@ -118,6 +119,7 @@ def test_direction_and_min_effect_choose_among_changes_and_small_steps_add_up(rn
     assert watch.alarms["relative"].iloc[-1] == pytest.approx(0.06, abs=0.01)
 
 
+@pytest.mark.thorough
 def test_columns_hear_together_what_none_hears_soon_alone(rng):
     y = pd.DataFrame(rng.normal(0.7 * (np.arange(500) >= 400)[:, None], 1, (500, 12)))
     y.iloc[350] += 25
@@ -140,6 +142,7 @@ def test_an_alarm_names_the_columns_that_changed_and_a_constant_one_is_watched(r
         watch.update(y.drop(columns="load").shift(1000, "D"))
 
 
+@pytest.mark.thorough
 def test_copies_of_a_column_are_no_more_evidence(rng):
     y = pd.DataFrame(rng.normal(size=(5300, 1)) + rng.normal(0, 0.1, (5300, 8)))
     assert cz.monitor(y[:300]).update(y[300:])["alarm"].sum() <= 1
@@ -153,6 +156,7 @@ def test_holidays_a_calendar_and_skipped_days_are_followed(rng):
     assert places(watch.update(y[800:].sample(500, random_state=1).sort_index())) == []
 
 
+@pytest.mark.thorough
 def test_an_intricate_day_and_a_running_mean_are_carried_on(rng):
     times = pd.date_range("2025-01-01", periods=96 * 40, freq="15min")
     shift = 3 * (np.arange(len(times)) >= 3500)
@@ -232,6 +236,7 @@ def test_bad_input_is_refused_and_leaves_no_trace(rng):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("size", [6, 1000])
+@pytest.mark.thorough
 def test_a_large_step_is_never_told_as_spread(seed, size):
     y = np.random.default_rng(seed).normal(100 + size * (np.arange(300) >= 250))
     watch = cz.monitor(y[:200])

@@ -108,6 +108,8 @@ def test_loo_with_a_latent_path_matches_exact_refits(short):
         )
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_compare_ranks_scores_and_refuses():
     models = {
         "change": cz.models.poisson(Y),

@@ -61,6 +61,7 @@ def test_a_threshold_with_any_prior_and_missing_values_is_plotted_and_scored_row
 
 
 @pytest.mark.parametrize("bounded", [False, True])
+@pytest.mark.thorough
 def test_two_switchpoints_each_get_the_regimes_beside_them(bounded, tmp_path):
     with pm.Model() as model:
         first = pm.DiscreteUniform("first", 1, N - 2)

@@ -36,6 +36,7 @@ def picture(answer):
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[thorough] * (k in ("categories", "long"))) for k in ANSWERS]
 )
+@pytest.mark.thorough
 def test_the_text_the_tables_and_the_plot_are_the_same(name, tmp_path):
     answer = ANSWERS[name]()
     cz.save(answer, tmp_path / "first.nc")

@@ -170,5 +170,6 @@ def test_damaged_files(tmp_path_factory, data, sample, flags):
 
 @settings(max_examples=EXAMPLES)
 @given(DOCUMENTS)
+@pytest.mark.thorough
 def test_any_json(tmp_path_factory, document):
     check(tmp_path_factory, json.dumps(document).encode(), "")

@@ -61,6 +61,7 @@ def exports(draw):
 
 @settings(max_examples=120)
 @given(exports())
+@pytest.mark.thorough
 def test_a_series_comes_back_the_same_or_with_its_cause(tmp_path_factory, export):
     times, texts, order, name = export
     path = file_of(tmp_path_factory.mktemp("export") / "file", texts, order, name)
