@@ -94,6 +94,7 @@ def test_each_column_keeps_its_own_model(answer):
     assert "Set aside as constant: 'version'." in answer.remarks
 
 
+@pytest.mark.thorough
 def test_the_answer_is_saved_and_forecast(answer, tmp_path):
     cz.save(answer, tmp_path / "answer.nc")
     loaded = cz.summarize(idata := cz.load(tmp_path / "answer.nc"))

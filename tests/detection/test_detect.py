@@ -135,6 +135,7 @@ def test_the_limits_on_changes_are_honoured():
     assert found(noise() * (1 + 7 * AFTER), vary=["level", "slope"]) == []
 
 
+@pytest.mark.thorough
 def test_a_model_of_ranks_answers_in_the_units_of_the_data(tmp_path):
     rng = np.random.default_rng(1)
     y = pd.Series(rng.gamma(4, 2, 160) * (rng.random(160) < 0.1 + 0.7 * AFTER))

@@ -55,6 +55,7 @@ def test_a_subject_with_one_row_gets_the_populations_answer(summary):
     assert len(cz.plot(summary.groups["019"]).axes) == 1
 
 
+@pytest.mark.thorough
 def test_it_is_plotted_and_saved(summary, tmp_path):
     assert len(cz.plot(summary).axes) == 13
     cz.save(summary, tmp_path / "answer.nc")

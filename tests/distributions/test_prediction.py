@@ -107,6 +107,7 @@ def assert_refused(use, result, model, message=STALE):
 @pytest.mark.parametrize("n", [LONGER, SHORTER])
 @pytest.mark.parametrize("slots", [1, 2])
 @pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.thorough
 def test_each_result_predicts_at_its_own_length_only(source, slots, n):
     model = build(source, changepoints=(0, slots))
     old = fitted(model, [4, OLD][-slots:], [4, 7][-slots:])

@@ -58,6 +58,7 @@ def test_during_the_recursion(monkeypatch, kernel):
     assert len(calls) == 2
 
 
+@pytest.mark.thorough
 def test_within_one_heavily_thinned_draw(monkeypatch, short):
     model = cz.models.latent_poisson(short)
     calls = press_at_call(monkeypatch, sweep, "run", 12 * 5 + 1)

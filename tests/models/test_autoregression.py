@@ -92,6 +92,7 @@ def test_samplers_agree_with_the_exact_answer(model, how):
     assert cz.summarize(idata).y.equals(pd.Series(Y))
 
 
+@pytest.mark.thorough
 def test_the_bic_score_is_least_squares():
     y = np.nan_to_num(Y, nan=2.7)
     model = autoregression(y, order=0, changepoints=(0, 2))

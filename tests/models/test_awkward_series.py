@@ -71,6 +71,7 @@ def test_an_answer_or_a_clear_refusal(name, shape):
 
 @pytest.mark.parametrize("name", ["partial_ar1", "partial_latent_poisson"])
 @pytest.mark.parametrize("x", [np.sin(np.arange(112) / 10), np.eye(112)[57]], ids=["wave", "spike"])
+@pytest.mark.thorough
 def test_a_process_that_is_seen_exactly_at_its_centre(name, x):
     """The conditional mean of alpha is then about 1e30, far outside its bounds."""
     result = cz.fit(build(name, x), draws=300, random_seed=1)

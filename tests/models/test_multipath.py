@@ -126,6 +126,7 @@ def test_the_joint_test_notices_a_dropped_term(monkeypatch):
     assert joint_z(True, multipath.run) > Z_LIMIT
 
 
+@pytest.mark.thorough
 def test_horse_kicks_mix_at_a_small_concentration_and_change_early():
     kicks = cz.datasets.load("horse_kicks", wide=True)
     summary = cz.summarize(cz.fit(cz.models.multipath_poisson(kicks), random_seed=1))
@@ -138,6 +139,7 @@ def test_horse_kicks_mix_at_a_small_concentration_and_change_early():
         cz.plot(summary, kind).canvas.draw()
 
 
+@pytest.mark.thorough
 def test_spikes_respond_about_a_quarter_second_after_the_odour(external):
     spikes = external("spikes", wide=True)
     summary = cz.summarize(

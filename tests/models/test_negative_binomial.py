@@ -99,6 +99,7 @@ def joint_z(iterations=6000):
     return joint_distribution_z(draw_prior, draw_data, transition, features, iterations, seed=1)
 
 
+@pytest.mark.thorough
 def test_joint_distribution():
     assert joint_z() < Z_LIMIT
 

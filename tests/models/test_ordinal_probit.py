@@ -186,6 +186,7 @@ def test_cyclones(external):
     assert cz.geweke(idata)["z"].abs().max() < Z_LIMIT
 
 
+@pytest.mark.thorough
 def test_ordered_labels_with_empty_categories():
     names = ["none", "low", "fair", "high", "top"]
     y = pd.Categorical.from_codes(

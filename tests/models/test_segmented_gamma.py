@@ -9,6 +9,7 @@ import cpzoo as cz
 Y = np.random.default_rng(1).gamma(5, np.repeat([2e6, 4e6], 60) / 5)
 
 
+@pytest.mark.thorough
 def test_a_doubled_mean_is_found_scored_saved_and_forecast(tmp_path):
     model = cz.models.segmented(np.where(np.arange(120) == 9, np.nan, Y), likelihood="gamma")
     idata = cz.fit(model, random_seed=1, progressbar=False)

@@ -55,6 +55,7 @@ def test_each_change_is_named():
     assert summary.effects["size"].tolist() == pytest.approx([5, 0.5, 3.3], rel=0.25)
 
 
+@pytest.mark.thorough
 def test_a_step_in_a_random_walk_and_a_regime_of_one():
     rng = np.random.default_rng(1)
     walk = lfilter([1], [1, -0.99], rng.normal(size=120)) + 15 * (T >= 80)

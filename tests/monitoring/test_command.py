@@ -89,6 +89,7 @@ def test_two_runs_at_once_tell_an_alarm_once_and_import_no_pymc(job):
     assert sorted(run.returncode for run in runs) == [0, 1]
 
 
+@pytest.mark.thorough
 def test_a_day_of_events_that_is_not_over_waits_and_a_file_that_ends_early_is_named(job):
     times = DAYS[0] + pd.to_timedelta(np.random.default_rng(1).uniform(0, 70, 7000), "D").round("s")
     log = pd.Series(times.sort_values(), name="time")

@@ -79,6 +79,7 @@ def test_it_never_goes_deaf(rng, levels, draw):
     assert (found % 70 < 12).all()
 
 
+@pytest.mark.thorough
 def test_a_change_of_spread_and_a_bend_are_told_and_then_carried_on(rng):
     t = np.arange(700)
     watch = cz.monitor(rng.normal(t[:500] / 10))
@@ -104,6 +105,7 @@ def test_a_jump_in_a_random_walk_is_heard(rng):
     assert (alarm["since"], covers(alarm, 20)) == (1500, True)
 
 
+@pytest.mark.thorough
 def test_direction_and_min_effect_choose_among_changes_and_small_steps_add_up(rng):
     y = rng.normal(np.repeat([100, 90, 100, 103, 106, 109], [200, *[100] * 5]), 0.5)
     for options, expected in [
@@ -148,6 +150,7 @@ def test_copies_of_a_column_are_no_more_evidence(rng):
     assert cz.monitor(y[:300]).update(y[300:])["alarm"].sum() <= 1
 
 
+@pytest.mark.thorough
 def test_holidays_a_calendar_and_skipped_days_are_followed(rng):
     is_closed = np.isin(DAYS.date, list(holidays.US(years=range(2021, 2026))))
     is_break = (DAYS.strftime("%m-%d") >= "12-20") | (DAYS.day_of_year <= 3)

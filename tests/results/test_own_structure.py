@@ -35,6 +35,7 @@ def threshold(shape, prior=lambda: pm.DiscreteUniform("k", 20, 80), y=RESPONSE):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.thorough
 def test_a_threshold_on_unsorted_rows_is_told_in_their_units(shape):
     model, first = threshold(shape), SHAPES[shape][1]
     summary = cz.summarize(result_at(model, k=50, a=10.0, b=15.0), model=model)

@@ -90,6 +90,7 @@ def test_partial_autocorrelations_of_an_ar2():
         pd.Index(list("nmlkjihgfedcba")),
     ],
 )
+@pytest.mark.thorough
 def test_labels_reach_the_summary_and_the_plots(labels):
     y = pd.Series([40, 38, 45, None, 41, 39, 44, 8, 9, 7, 11, 9, 8, 10], labels)
     summary = cz.detect(y, model="latent_poisson", random_seed=1)
