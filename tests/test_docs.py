@@ -17,15 +17,15 @@ RUNS = r"```python|```console\n\$ cpzoo"
 @pytest.mark.thorough
 def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    images = tmp_path / "images"  # apart from the files that the examples write themselves
+    images.mkdir()
 
     def rerun(text):
-        return examples.with_python_results(
-            examples.with_command_output(text), ROOT / page, tmp_path
-        )
+        return examples.with_python_results(examples.with_command_output(text), ROOT / page, images)
 
     assert staleness.stale(PAGES[page], rerun) == []
     assert all(map(str.strip, re.findall(r"<!-- result.*? -->(.*?)<!-- end", PAGES[page], re.S)))
-    drawn = {image.name for image in tmp_path.glob("*.png")}
+    drawn = {image.name for image in images.glob("*.png")}
     assert drawn <= {image.name for image in (ROOT / "docs/images").iterdir()}
 
 
