@@ -48,7 +48,7 @@ def assert_matches(idata, posterior, means, precision=0.02):
         assert_mean(draws, means[name], name, rounding=2e-3 * (1 + abs(means[name])))
 
 
-@pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("method", ["auto", "paper"])
 @pytest.mark.parametrize("kind", ["none", "gaps", pytest.param("full", marks=pytest.mark.slow)])
 @pytest.mark.thorough
 def test_up_to_two_changes_against_the_grid(kind, method):
