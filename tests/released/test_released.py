@@ -82,7 +82,7 @@ def test_every_name_argument_and_flag_is_kept(release):
 def assert_contains(now, then):
     """Later releases may add fields, and reword sentences."""
     if isinstance(then, dict):
-        for key in set(then) - {"warnings", "notes", "what"}:
+        for key in set(then) - {"warnings", "notes"}:
             assert_contains(now[key], then[key])
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
