@@ -21,7 +21,8 @@ FALSE_ALARM = 0.01
 NAMES = [*OWN, *columns.CASES, *subjects.CASES, *CASES]
 #: The slower models are fitted to fewer series, by these factors.
 FEWER = {
-    **{name: 2 for name in [*OWN, *CASES] if name.startswith(("own", "segmented"))},
+    **{name: case.fewer for name, case in CASES.items()},
+    **dict.fromkeys(OWN, 2),
     **dict.fromkeys(subjects.CASES, 4),
     **dict.fromkeys(columns.CASES, 6),
 }
@@ -63,7 +64,7 @@ if __name__ == "__main__":
 
     tables = {}
     for name in options.models:
-        replicates = options.replicates // FEWER.get(name, 1)
+        replicates = options.replicates // FEWER[name]
         print(f"Fitting {name} {replicates} times", file=sys.stderr)
         tables[name] = run(name, replicates, options.seed)
     verdicts = pd.DataFrame([judge(table) for table in tables.values()], list(tables))

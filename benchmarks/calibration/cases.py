@@ -33,6 +33,8 @@ class Case:
     placeholder: Any
     #: The model that is fitted, if it is not the one that is simulated from.
     fitted: Callable[[Any], pm.Model] | None = None
+    #: A slower model is fitted to fewer series, by this factor.
+    fewer: int = 1
 
 
 def _process_priors() -> dict:
@@ -131,8 +133,8 @@ def segmented(y: pd.Series, likelihood: str, vary: tuple[str, ...], **options: A
     )
 
 
-def _segmented(likelihood: str, *vary: str, **options: Any) -> Case:
-    return Case(partial(segmented, likelihood=likelihood, vary=vary, **options), SERIES)
+def _segmented(likelihood: str, *vary: str, series: pd.Series = SERIES, **options: Any) -> Case:
+    return Case(partial(segmented, likelihood=likelihood, vary=vary, **options), series, fewer=2)
 
 
 CASES = {
@@ -142,9 +144,7 @@ CASES = {
     "segmented, poisson": _segmented("poisson", "level", order=1, exposure=EXPOSURE),
     "segmented, negative_binomial": _segmented("negative_binomial", "level", "slope"),
     "segmented, binomial": _segmented("binomial", "slope", trials=TRIALS),
-    "segmented, gamma": Case(
-        partial(segmented, likelihood="gamma", vary=("level", "slope")), SERIES + 1
-    ),
+    "segmented, gamma": _segmented("gamma", "level", "slope", series=SERIES + 1),
     "segmented, along": _segmented("normal", "slope", along=DOSES),
     "segmented, counts along": _segmented("poisson", "level", "slope", along=DOSES),
     "segmented, errors and at": _segmented("normal", "level", errors=0.1 + TIMES % 3 / 4, at=22),
