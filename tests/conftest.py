@@ -19,6 +19,10 @@ matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+# These folders' tests compile the papers' samplers. They come first, so that they fall to one
+# worker, and two do not compile the same sampler side by side.
+COMPILING = ("inference", "models", "results")
+
 
 def pytest_addoption(parser):
     parser.addoption("--share", metavar="K/N", help="Run every Nth selected test, from the Kth.")
@@ -28,6 +32,7 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
+    items.sort(key=lambda item: item.path.parent.name not in COMPILING)
     if share := config.getoption("--share"):
         first, step = map(int, share.split("/"))
         items[:] = items[first % step :: step]

@@ -71,7 +71,11 @@ def model():
 
 @pytest.mark.parametrize(
     "how",
-    ["auto", "paper", pytest.param("step", marks=[pytest.mark.thorough, pytest.mark.both_pymcs])],
+    [
+        "auto",
+        pytest.param("paper", marks=pytest.mark.thorough),
+        pytest.param("step", marks=[pytest.mark.thorough, pytest.mark.both_pymcs]),
+    ],
 )
 def test_samplers_agree_with_the_exact_answer(model, how):
     summary = cz.exact(model)

@@ -121,7 +121,14 @@ def test_plain_sample_and_a_prior_of_another_family():
 
 
 @pytest.mark.parametrize(
-    "likelihood", ["student_t", "poisson", "negative_binomial", "binomial", "gamma"]
+    "likelihood",
+    [
+        pytest.param("student_t", marks=pytest.mark.thorough),
+        "poisson",
+        "negative_binomial",
+        "binomial",
+        "gamma",
+    ],
 )
 def test_each_likelihood_against_quadrature(likelihood):
     counts, size = np.array([5, 7, 3, 6, np.nan, 0, 0, 0, 1, 6, 2, 9]), 9 + T % 3
