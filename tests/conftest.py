@@ -4,6 +4,9 @@ import time
 
 # The tests run one to a core already. This must be set before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The README's command spares pip a minute of compiling modules that are mostly never imported.
+# So the bytecode of the rest must be kept, or each process that the tests start compiles it again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import matplotlib
 import numpy as np

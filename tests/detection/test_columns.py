@@ -104,6 +104,8 @@ def test_the_answer_is_saved_and_forecast(answer, tmp_path):
     assert means["errors"].mean() == pytest.approx(9, abs=1)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_a_few_columns_are_stacked_and_many_are_mapped(answer):
     assert [ax.get_ylabel() for ax in cz.plot(answer).axes] == [*answer.y, "probability"]
     wide = detect(noise(12) + 2 * AFTER * (np.arange(12) < 2))

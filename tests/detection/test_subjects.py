@@ -34,6 +34,8 @@ def summary():
     return detect(children()[0].sample(frac=1, random_state=1))
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_the_population_and_each_subject_are_found(summary):
     [change], [effect] = summary.changepoints.itertuples(), summary.effects.itertuples()
     assert change.x_lower < 13 < change.x_upper

@@ -119,7 +119,7 @@ def sampled(problem, changes):
     ("factors", "changes", "number"),
     [
         (0, 1, NUMBER),
-        (0, 12, NUMBER),
+        pytest.param(0, 12, NUMBER, marks=pytest.mark.thorough),
         pytest.param(1, 1, NUMBER, marks=pytest.mark.thorough),
         (1, 1, np.array([0, 1.0])),
     ],

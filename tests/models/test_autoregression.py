@@ -73,7 +73,7 @@ def model():
     "how",
     [
         "auto",
-        pytest.param("paper", marks=pytest.mark.thorough),
+        pytest.param("paper", marks=[pytest.mark.thorough, pytest.mark.both_pymcs]),
         pytest.param("step", marks=[pytest.mark.thorough, pytest.mark.both_pymcs]),
     ],
 )

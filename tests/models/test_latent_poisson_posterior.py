@@ -30,6 +30,8 @@ def test_the_grid_gives_the_known_values_for_coal(coal_exact):
 
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_coal(coal, coal_exact, method):
     run = {"draws": 8000, "thin": 250} if method == "paper" else None
     assert_matches(fit(coal, method, run), coal_exact, precision=0.01)

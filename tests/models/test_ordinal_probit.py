@@ -59,7 +59,9 @@ def model():
     return ordinal_probit(Y, expected_changes=2, changepoints=(0, 3), priors=priors())
 
 
-@pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    "method", ["auto", pytest.param("paper", marks=[pytest.mark.thorough, pytest.mark.both_pymcs])]
+)
 def test_agrees_with_the_grid(model, method):
     assert_matches(cz.fit(model, method, random_seed=1), *integrate(Y))
 

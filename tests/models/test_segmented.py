@@ -123,7 +123,7 @@ def test_plain_sample_and_a_prior_of_another_family():
 @pytest.mark.parametrize(
     "likelihood",
     [
-        pytest.param("student_t", marks=pytest.mark.thorough),
+        pytest.param("student_t", marks=[pytest.mark.thorough, pytest.mark.both_pymcs]),
         "poisson",
         "negative_binomial",
         "binomial",

@@ -202,6 +202,8 @@ def test_a_whole_series_with_default_labels_is_not_taken_again(rng):
     assert len(watch.update(np.tile(y, 2))) == 202
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_a_skipped_time_is_named_once(rng):
     y = pd.Series(rng.normal(size=110), DAYS[:110])
     watch = cz.monitor(cz.models.autoregression(y[:100]))
@@ -246,6 +248,8 @@ def test_a_constant_history_warns_unless_it_is_given_a_scale():
 
 @pytest.mark.parametrize("rates", [(0.05, 3, 9, 3), (10_000, 20_000, 20_400, 5, 15)])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_it_still_hears_counts_and_proportions_that_have_left_the_prior(rates, seed):
     rng, changes = np.random.default_rng(seed), 60 * np.arange(len(rates) - 1)
     y = rng.poisson(np.repeat(rates, [100] + [60] * len(changes)))

@@ -126,6 +126,8 @@ def test_compare_ranks_scores_and_refuses():
         cz.compare(fits | {"other": fit(cz.models.poisson(Y + 1))})
 
 
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_leave_future_out_is_a_ratio_of_evidences():
     def build(y):
         return cz.models.poisson(y, priors={"rate": pm.Gamma.dist(2, 0.5)})

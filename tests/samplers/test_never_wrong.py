@@ -143,6 +143,8 @@ def with_prior(prior, changepoints=(0, 1), potential=None):
     ],
 )
 @pytest.mark.parametrize("run", [cz.fit, sample, lambda model: ChangepointGibbs(model=model)])
+@pytest.mark.thorough
+@pytest.mark.both_pymcs
 def test_an_improper_prior_on_an_unused_regime_is_refused_by_name(arguments, run):
     with pytest.raises(ValueError, match="prior of level is improper"):
         run(with_prior(*arguments))
